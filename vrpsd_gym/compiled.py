@@ -1,0 +1,35 @@
+"""How this project compiles its hot loops.
+
+Kernels release the GIL and never start threads themselves. Parallel work runs them on ordinary
+Python threads, so a process can fork at any time and Ctrl-C is seen between two calls.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _compile(function: F, **options: Any) -> F:
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
+        return cast(F, numba.njit(**options)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile a function that may allocate arrays."""
+    return _compile(function, _nrt=True)
+
+
+def lean_kernel(function: F) -> F:
+    """Compile a function that allocates nothing, without the cost of counting references."""
+    return _compile(function, _nrt=False)
+
+
+def inline_kernel(function: F) -> F:
+    """Compile a small lean kernel into the body of each caller."""
+    return _compile(function, _nrt=False, forceinline=True)

@@ -1,0 +1,1 @@
+"""What the single-vehicle and fleet environments share."""

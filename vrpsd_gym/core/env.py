@@ -1,0 +1,149 @@
+"""The Gymnasium interface to a simulator of one episode at a time."""
+
+import copy
+import operator
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import gymnasium as gym
+import numpy as np
+
+from vrpsd_gym.checks import one_of, whole_number
+from vrpsd_gym.core.simulator import Simulator
+from vrpsd_gym.errors import EpisodeOverError, InputError
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.types import Array, Observation
+
+S = TypeVar("S", bound=Simulator)
+Step = tuple[Observation, float, bool, bool, dict[str, Any]]
+FIRST_ROW = np.zeros(1, np.int64)
+
+
+@dataclass(frozen=True)
+class EnvState:
+    """A saved episode. It holds the unseen demands, so whatever reads it acts with hindsight."""
+
+    simulator: Simulator
+    history: tuple[Observation, ...]
+
+
+class RoutingEnv(gym.Env[Observation, Any], Generic[S]):
+    """Seeding, reset options, masks, saved states and rendering, for all the envs."""
+
+    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 3}  # noqa: RUF012
+
+    def __init__(self, simulator: S, render_mode: str | None) -> None:
+        if render_mode is not None:
+            one_of(render_mode, "render_mode", self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self.observation_space = simulator.observation_space()
+        self.action_space = gym.spaces.Discrete(simulator.num_actions)
+        self._default = self._simulator = simulator
+        self._seeded_by: np.random.Generator | None = None
+        self._instance: Instance | None = None
+        self._history: list[Observation] = []  # kept only for rendering
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of the current episode."""
+        if self._instance is None:
+            if not isinstance(self._simulator.worlds.source, Instance):
+                self._require_reset()
+            self._instance = self._simulator.instance(0)
+        return self._instance
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        simulator, start = self._default.prepare(options) if options else (self._default, None)
+        if seed is not None:
+            seed = whole_number(seed, "seed")
+            super().reset(seed=seed)
+        elif self.np_random is not self._seeded_by:
+            seed = int(self.np_random.integers(2**63))
+        if seed is not None:
+            simulator.worlds.seed(FIRST_ROW, [seed])
+            self._seeded_by = self.np_random
+        elif simulator is not self._simulator:
+            simulator.worlds.keys[:] = self._simulator.worlds.keys
+        self._simulator, self._instance = simulator, None
+        (start or simulator.start)(FIRST_ROW)
+        if self.render_mode:
+            self._history = []
+            self._record()
+        return self._observe(), self._info()
+
+    def step(self, action: Any) -> Step:
+        simulator = self._simulator
+        simulator.step(np.array([self._checked(action)]))
+        if self.render_mode:
+            self._record()
+        reward, over = float(simulator.rewards[0]), bool(simulator.over[0])
+        return self._observe(), reward, over, False, self._info()
+
+    def action_masks(self) -> Array:
+        """The observation's ``action_mask`` as booleans, where sb3-contrib looks for it."""
+        return np.asarray(self._simulator.masks[0] != 0)
+
+    def get_state(self) -> EnvState:
+        """Save the episode, with its hidden day and its place in the random stream."""
+        self._require_reset()
+        return EnvState(copy.deepcopy(self._simulator), tuple(self._history))
+
+    def set_state(self, state: EnvState) -> Observation:
+        """Return to a saved state, which can be used again, and give its observation."""
+        saved = getattr(state, "simulator", None)
+        if not isinstance(saved, type(self._default)) or saved.kind != self._default.kind:
+            raise InputError("set_state takes what get_state returned in an env like this one.")
+        self._simulator, self._instance = copy.deepcopy(saved), None
+        self._seeded_by = self.np_random
+        self._history = list(state.history) or [self._observe()]
+        return self._observe()
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn("Nothing is rendered unless the env is made with render_mode=.")
+            return None
+        self._require_reset()
+        from vrpsd_gym.rendering import render
+
+        return render(self._viewer(), self.render_mode, id(self), self.metadata["render_fps"])
+
+    def close(self) -> None:
+        if self.render_mode == "human":
+            from vrpsd_gym.rendering import close_window
+
+            close_window(id(self))
+
+    @abstractmethod
+    def _viewer(self) -> Any:
+        """What draws and describes the history of this episode."""
+
+    def _observe(self) -> Observation:
+        return {key: value[0].copy() for key, value in self._simulator.observation().items()}
+
+    def _info(self) -> dict[str, Any]:
+        return {key: value[0].item() for key, value in self._simulator.info().items()}
+
+    def _record(self) -> None:
+        self._history.append(self._observe())
+        if self.render_mode == "human":
+            self.render()
+
+    def _require_reset(self) -> None:
+        if self._seeded_by is None:
+            raise EpisodeOverError("No episode has begun; call reset() first.")
+
+    def _checked(self, action: Any) -> int:
+        simulator = self._simulator
+        if simulator.over[0]:
+            self._require_reset()
+            raise EpisodeOverError("The episode has ended; call reset() before the next step().")
+        try:
+            index = operator.index(action)
+        except TypeError:
+            raise simulator.outside_the_space(action) from None
+        if not 0 <= index < simulator.num_actions:
+            raise simulator.outside_the_space(index)
+        return index

@@ -1,0 +1,162 @@
+"""The Gymnasium vector interface to a simulator of many episodes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from vrpsd_gym.checks import one_of, whole_number
+from vrpsd_gym.core.simulator import Simulator
+from vrpsd_gym.errors import EpisodeOverError, IllegalActionError, InputError
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.types import Array, Observation
+
+
+class RoutingVectorEnv(VectorEnv[Observation, Array, Array]):
+    """A batch that steps in one compiled call.
+
+    After ``reset(seed=s)``, env k plays the episodes of a single env reset with seed s + k.
+
+    Args:
+        simulator: The batch.
+        copy: Whether observations are the caller's to keep. Otherwise they are buffers, to be
+            read and not written, that the next step overwrites.
+        autoreset_mode: Any of Gymnasium's three, as an `AutoresetMode` or its value.
+        render_mode: Only None: a native batch keeps no history to draw.
+    """
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        copy: bool = True,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError('To render a batch, make it with vectorization_mode="sync".')
+        if not isinstance(autoreset_mode, AutoresetMode):
+            one_of(autoreset_mode, "autoreset_mode", [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
+        self.num_envs = simulator.count
+        self.copy = copy
+        self.single_observation_space = simulator.observation_space()
+        self.single_action_space = spaces.Discrete(simulator.num_actions)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._default = self._simulator = simulator
+        self._started = False
+
+    def get_instance(self, index: int) -> Instance:
+        """The instance that env ``index`` is in now."""
+        self._require_reset()
+        return self._simulator.instance(index)
+
+    def action_masks(self) -> Array:
+        """Every env's legal actions, as booleans."""
+        return self._simulator.masks.astype(bool)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Takes the single env's options, and ``reset_mask`` to reset only some envs.
+
+        An ``instance`` holds, through autoresets, until the next reset of all envs.
+        """
+        options = dict(options or {})
+        chosen = options.pop("reset_mask", None)
+        rows = np.arange(self.num_envs) if chosen is None else self._rows(chosen, options)
+        seeds = self._seeds(seed)
+        simulator, start = (self._default if chosen is None else self._simulator).prepare(options)
+        simulator.worlds.keys[:] = self._simulator.worlds.keys
+        if seeds[0] is not None:
+            super().reset(seed=seeds[0])
+        if not self._started:
+            simulator.worlds.keys[:] = self.np_random.integers(2**63, size=self.num_envs)
+        seeded = {row: value for row in rows.tolist() if (value := seeds[row]) is not None}
+        simulator.worlds.seed(np.array(list(seeded), np.int64), list(seeded.values()))
+        self._simulator, self._started = simulator, True
+        start(rows)
+        return self._observe(), self._info(np.isin(np.arange(self.num_envs), rows))
+
+    def step(self, actions: Any) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
+        self._require_reset()
+        simulator, mode = self._simulator, self.autoreset_mode
+        ended_before = simulator.over.nonzero()[0]
+        if mode is AutoresetMode.DISABLED and len(ended_before):
+            raise EpisodeOverError(
+                f"The episode of env {ended_before[0]} has ended and autoreset is disabled; "
+                'call reset(options={"reset_mask": terminated}) first.'
+            )
+        simulator.step(self._checked(actions))
+        if len(ended_before):
+            simulator.start(ended_before)
+        rewards, terminated = simulator.rewards.copy(), simulator.over.copy()
+        final = self._finish(terminated) if mode is AutoresetMode.SAME_STEP else {}
+        info = self._info(np.ones(self.num_envs, bool)) | final
+        return self._observe(), rewards, terminated, np.zeros(self.num_envs, bool), info
+
+    def _finish(self, terminated: Array) -> dict[str, Any]:
+        """Restart the envs that just ended, and return how they ended."""
+        rows = terminated.nonzero()[0]
+        if not len(rows):
+            return {}
+        last = {key: value[rows] for key, value in self._simulator.observation().items()}
+        final_obs = np.full(self.num_envs, None)
+        for index, row in enumerate(rows):
+            final_obs[row] = {key: value[index] for key, value in last.items()}
+        final_info = self._info(terminated)
+        self._simulator.start(rows)
+        return {
+            "final_obs": final_obs,
+            "_final_obs": terminated.copy(),
+            "final_info": final_info,
+            "_final_info": terminated.copy(),
+        }
+
+    def _observe(self) -> Observation:
+        observation = self._simulator.observation()
+        return {k: v.copy() for k, v in observation.items()} if self.copy else observation
+
+    def _info(self, reported: Array) -> dict[str, Any]:
+        info = {}
+        for key, value in self._simulator.info().items():
+            info[key], info["_" + key] = value * reported, reported.copy()
+        return info
+
+    def _require_reset(self) -> None:
+        if not self._started:
+            raise EpisodeOverError("No episode has begun; call reset() first.")
+
+    def _checked(self, actions: Any) -> Array:
+        array = np.asarray(actions)
+        if array.shape != (self.num_envs,) or array.dtype.kind not in "iu":
+            raise IllegalActionError(
+                f"actions has shape {array.shape} and type {array.dtype}; "
+                f"give {self.num_envs} integers, one per env."
+            )
+        return array.astype(np.int64)
+
+    def _rows(self, chosen: Any, options: dict[str, Any]) -> Array:
+        self._require_reset()
+        if np.shape(chosen) != (self.num_envs,) or np.asarray(chosen).dtype != bool:
+            raise InputError(f"reset_mask must hold {self.num_envs} booleans, one per env.")
+        if options.get("instance") is not None:
+            raise InputError("An instance is for all envs at once; give it without reset_mask.")
+        return np.flatnonzero(chosen)
+
+    def _seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            first = whole_number(seed, "seed")
+            return [first + row for row in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise InputError(f"seed lists {len(seed)} seeds; give one, or {self.num_envs}.")
+        return [None if each is None else whole_number(each, "seed") for each in seed]

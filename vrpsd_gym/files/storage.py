@@ -1,0 +1,142 @@
+"""The one way in which files are read, and the one way in which they are written."""
+
+import codecs
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from vrpsd_gym.errors import InputError, TooLargeError
+from vrpsd_gym.limits import MAX_FILE_BYTES
+from vrpsd_gym.types import PathLike
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+@contextmanager
+def naming(place: PathLike) -> Iterator[None]:
+    """Put a file's name in front of the input errors raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise TooLargeError(
+            f"the file holds {size / 2**20:,.0f} MiB, above the limit of {limit // 2**20:,} MiB; "
+            "use fewer customers or rows."
+        )
+
+
+def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    check_size(Path(path).stat().st_size, limit)
+    chunks: list[bytes] = []
+    with Path(path).open("rb") as file:
+        while chunk := file.read(2**24):  # A pipe has no size to check beforehand.
+            chunks.append(chunk)
+            check_size(sum(map(len, chunks)), limit)
+    return b"".join(chunks)
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and end every line with a line feed."""
+    candidates = [encoding] if encoding else [v for k, v in _MARKS.items() if data.startswith(k)]
+    if not candidates and b"\0" in data[:200]:
+        even_zeros, odd_zeros = data[0:200:2].count(0), data[1:200:2].count(0)
+        candidates = ["utf-16-be" if even_zeros > odd_zeros else "utf-16-le"]
+    for candidate in candidates[:1] or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(candidate).lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeDecodeError:
+            continue
+        except LookupError:
+            raise InputError(f"unknown encoding {encoding!r}; try utf-8 or cp1252.") from None
+        if "\0" in text:
+            break
+        if not text.strip():
+            raise InputError("the file is empty.")
+        return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("the file is not text in a known encoding; save it as UTF-8.")
+
+
+def read_text(path: PathLike) -> str:
+    return decode(read_bytes(path))
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Write a whole file or, if interrupted, leave what was there."""
+    data = content.encode() if isinstance(content, str) else content
+    if Path(path).exists() and not Path(path).is_file():  # a device or a pipe cannot be replaced
+        Path(path).write_bytes(data)
+        return
+    target = Path(path).resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    record: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in record:
+            raise InputError(f"the key {key!r} appears twice in one object; keep one.")
+        record[key] = value
+    return record
+
+
+def parse_record(text: str, kind: str, newest: int) -> dict[str, Any]:
+    """Parse a JSON object that declares this ``format`` and a ``version`` up to ``newest``."""
+    try:
+        record = json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: {error.msg}. "
+            "The JSON is damaged or truncated; repair it or write it again."
+        ) from None
+    except RecursionError:
+        raise InputError("the JSON is nested too deeply to be one of this project's.") from None
+    if not isinstance(record, dict) or record.get("format") != kind:
+        raise InputError(f'expected a JSON object with "format": "{kind}" and a "version".')
+    version = record.get("version")
+    if type(version) is not int or not 1 <= version <= newest:
+        raise InputError(
+            f"the format's version is {version!r}, and this release reads up to version {newest}; "
+            "upgrade vrpsd-gym."
+        )
+    return {key: value for key, value in record.items() if key not in ("format", "version")}
+
+
+def format_record(kind: str, version: int, record: dict[str, Any]) -> str:
+    """The JSON that `parse_record` reads, with one line per field and per row of a table."""
+
+    def compact(value: Any) -> str:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+    def field(key: str, value: Any) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], list | dict):
+            rows = ",\n".join(f"    {compact(row)}" for row in value)
+            return f"  {compact(key)}: [\n{rows}\n  ]"
+        return f"  {compact(key)}: {compact(value)}"
+
+    fields = {"format": kind, "version": version, **record}
+    return "{\n" + ",\n".join(field(*item) for item in fields.items()) + "\n}\n"

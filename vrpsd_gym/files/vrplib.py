@@ -1,0 +1,208 @@
+"""VRPLIB files, read line by line so that every complaint can name its line."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from vrpsd_gym import limits
+from vrpsd_gym.checks import one_of, real_number, whole_number
+from vrpsd_gym.errors import InputError
+from vrpsd_gym.files import edge_weights
+from vrpsd_gym.files.benchmark import Benchmark
+from vrpsd_gym.files.numbers import NumberReader
+from vrpsd_gym.types import Array
+
+_USED = (
+    *("NAME", "COMMENT", "TYPE", "DIMENSION", "CAPACITY", "VEHICLES", "EDGE_WEIGHT_TYPE"),
+    *("EDGE_WEIGHT_FORMAT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE", "NODE_COORD_SECTION"),
+    *("DISPLAY_DATA_SECTION", "EDGE_WEIGHT_SECTION", "DEMAND_SECTION", "DEPOT_SECTION"),
+)
+_CONSTRAINTS = {
+    "DISTANCE": "route length limit",
+    "SERVICE_TIME": "service times",
+    "SERVICE_TIME_SECTION": "service times",
+    "TIME_WINDOW_SECTION": "time windows",
+    "RELEASE_TIME_SECTION": "release times",
+    "PRIZE_SECTION": "prizes",
+    "BACKHAUL_SECTION": "backhauls",
+}
+_KEYWORD = re.compile(r"([A-Za-z][A-Za-z0-9_]*)\s*([:=]?)\s*(.*)")
+_NOT_FINITE = ("NAN", "INF", "INFINITY")
+
+
+def split_numbers(line: str) -> list[str]:
+    return line.replace(";", " ").split()
+
+
+@dataclass
+class _Entry:
+    """A specification and its value, or a section and its numbered lines."""
+
+    line: int
+    value: str
+    rows: list[tuple[int, str]] = field(default_factory=list)
+
+
+class _File:
+    def __init__(self, text: str) -> None:
+        self.entries: dict[str, _Entry] = {}
+        self.ended = text.endswith("\n")
+        self._split(text)
+        rows = (row for entry in self.entries.values() for _, row in entry.rows)
+        commas = (cell for row in rows if "," in row for cell in split_numbers(row))
+        self.number = NumberReader(commas, None, usual=".")
+
+    def _split(self, text: str) -> None:
+        section = None
+        for line, raw in enumerate(text.split("\n"), start=1):
+            content = raw.strip().strip(";")
+            if not content or content.startswith("#"):
+                continue
+            match = _KEYWORD.match(content)
+            key = match[1].upper() if match else ""
+            if key == "EOF":
+                self.ended = True
+                return
+            is_section = key.endswith("_SECTION")
+            if match and (is_section or key in _USED or key in _CONSTRAINTS or match[2]):
+                entry = _Entry(line, match[3].strip())
+                earlier = self.entries.setdefault(key, entry)
+                differs = is_section or earlier.value != entry.value
+                if earlier is not entry and differs and key != "COMMENT":
+                    raise InputError(f"line {line}: {key} is also on line {earlier.line}; keep one.")
+                section = entry if is_section else None
+                if is_section and entry.value:
+                    entry.rows.append((line, entry.value))
+            elif section is not None and (not match or key in _NOT_FINITE):
+                section.rows.append((line, content))
+            elif self.entries:  # What comes before the first keyword is a title.
+                raise InputError(
+                    f"line {line}: cannot read {content[:40]!r}; expected KEY : value, a section's "
+                    "name or its numbers. Check whether the file is truncated."
+                )
+
+    def required(self, key: str) -> _Entry:
+        if not self.entries:
+            raise InputError("this is not a JSON, VRPLIB or Solomon instance.")
+        if key not in self.entries:
+            raise InputError(f"{key} is missing; add it, or check whether the file is truncated.")
+        return self.entries[key]
+
+    def numeric(self, key: str) -> tuple[float, str]:
+        entry = self.required(key)
+        place = f"line {entry.line}: {key}"
+        return self.number(entry.value, place), place
+
+    def choice(self, key: str, choices: tuple[str, ...]) -> str:
+        entry = self.required(key)
+        return one_of(entry.value.upper(), f"{key} on line {entry.line}:", choices)
+
+    def stream(self, key: str) -> Array:
+        """All of a section's numbers, however they are wrapped."""
+        parts = [np.zeros(0)]
+        for line, row in self.required(key).rows:
+            cells = split_numbers(row)
+            try:
+                part = np.array(cells, dtype=np.float64)
+            except ValueError:
+                part = np.array([np.nan])
+            if not np.isfinite(part).all():
+                part = np.array([self.number(cell, f"line {line}: a value") for cell in cells])
+            parts.append(part)
+        return np.concatenate(parts)
+
+    def by_node(self, key: str, nodes: int, width: int) -> tuple[Array, Array, Array]:
+        """A section with one line per node: node numbers, values and lines, in node order."""
+        entry, found = self.required(key), {}
+        for line, row in entry.rows:
+            cells = [self.number(cell, f"line {line}: a value") for cell in split_numbers(row)]
+            if len(cells) != width + 1:
+                raise InputError(
+                    f"line {line}: {key} needs a node and {width} value(s) on each line, and this "
+                    f"one has {len(cells)} number(s); check whether the file is truncated."
+                )
+            node = whole_number(cells[0], f"line {line}: the node")
+            if node in found:
+                raise InputError(f"line {line}: node {node} is listed twice in {key}; keep one.")
+            found[node] = [node, *cells[1:], line]
+        if len(found) != nodes:
+            raise InputError(
+                f"line {entry.line}: {key} lists {len(found)} nodes, but DIMENSION is {nodes}; "
+                "correct one of them, or check whether the file is truncated."
+            )
+        table = np.array([found[node] for node in sorted(found)])
+        return table[:, 0].astype(np.int64), table[:, 1:-1], table[:, -1].astype(np.int64)
+
+
+def _depot(file: _File, numbers: Array) -> int:
+    """The depot's place among the nodes."""
+    if "DEPOT_SECTION" not in file.entries and file.ended:
+        return 0
+    place = f"line {file.required('DEPOT_SECTION').line}: DEPOT_SECTION"
+    depots = [node for node in file.stream("DEPOT_SECTION").tolist() if node != -1]
+    if len(depots) > 1:
+        raise InputError(f"{place} lists several depots, and the model has one; keep one.")
+    if not depots or depots[0] not in numbers:
+        raise InputError(f"{place} names no node; name the depot, or check for truncation.")
+    return int(np.flatnonzero(numbers == depots[0])[0])
+
+
+def _places(file: _File, numbers: Array) -> tuple[Array | None, Array | None, bool]:
+    """Coordinates, distances where they are not plain Euclidean ones, and if those were listed."""
+    metric = "EXPLICIT" if "EDGE_WEIGHT_SECTION" in file.entries else "EUC_2D"
+    if "EDGE_WEIGHT_TYPE" in file.entries:
+        metric = file.choice("EDGE_WEIGHT_TYPE", ("EXPLICIT", *edge_weights.METRICS))
+    explicit = metric == "EXPLICIT"
+    if not explicit and "EDGE_WEIGHT_SECTION" in file.entries:
+        raise InputError(f"EDGE_WEIGHT_TYPE is {metric}, but a matrix is listed; use EXPLICIT.")
+    key, coords = "NODE_COORD_SECTION", None
+    if explicit and key not in file.entries:
+        key = "DISPLAY_DATA_SECTION"
+    if not explicit or key in file.entries:
+        declared = file.entries.get("NODE_COORD_TYPE", _Entry(0, "")).value.upper()
+        in_space = metric.endswith("3D") or (explicit and declared == "THREED_COORDS")
+        listed, coords, _ = file.by_node(key, len(numbers), 3 if in_space else 2)
+        if (listed != numbers).any():
+            raise InputError(f"{key} and DEMAND_SECTION number the nodes differently; align them.")
+    if explicit or coords is None:
+        layout = file.choice("EDGE_WEIGHT_FORMAT", edge_weights.LAYOUTS)
+        distances = edge_weights.unpack(file.stream("EDGE_WEIGHT_SECTION"), layout, len(numbers))
+    else:
+        distances = None if metric == "EUC_2D" else edge_weights.METRICS[metric](coords)
+    if coords is not None:
+        coords = coords[:, ::-1] if metric == "GEO" else coords[:, :2]
+    return coords, distances, explicit
+
+
+def parse_vrplib(text: str) -> Benchmark:
+    file = _File(text)
+    nodes = whole_number(*file.numeric("DIMENSION"), 2, limits.MAX_CUSTOMERS + 1)
+    capacity = real_number(*file.numeric("CAPACITY"), 1e-12)
+    for key in ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION"):  # Name the first section cut short.
+        if "DEMAND_SECTION" not in file.entries and key in file.entries:
+            _places(file, np.arange(1, nodes + 1))
+    numbers, demands, lines = file.by_node("DEMAND_SECTION", nodes, 1)
+    coords, distances, explicit = _places(file, numbers)
+    depot = _depot(file, numbers)
+    if demands[depot, 0] != 0:
+        raise InputError(
+            f"line {lines[depot]}: the depot, node {numbers[depot]}, has a demand; "
+            "set it to 0, or name the right node in DEPOT_SECTION."
+        )
+    order = [depot, *(node for node in range(nodes) if node != depot)]
+    ignored = [
+        f"{_CONSTRAINTS[key]} ({key})" if key in _CONSTRAINTS else key
+        for key in file.entries
+        if key not in _USED
+    ]
+    return Benchmark(
+        name=file.entries["NAME"].value.strip('"') if "NAME" in file.entries else "",
+        coords=None if coords is None else coords[order],
+        distances=None if distances is None else distances[np.ix_(order, order)],
+        explicit=explicit,
+        quantities=[(float(demands[node, 0]), int(lines[node])) for node in order[1:]],
+        capacity=capacity,
+        vehicles=whole_number(*file.numeric("VEHICLES"), 1) if "VEHICLES" in file.entries else 1,
+        ignored=ignored,
+    )

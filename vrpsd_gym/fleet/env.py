@@ -1,0 +1,108 @@
+"""MultiVRPSD-v0 and VRPSCDB-v0, one at a time and in batches."""
+
+from typing import Any, ClassVar
+
+from gymnasium.vector import AutoresetMode
+
+from vrpsd_gym.core.env import RoutingEnv
+from vrpsd_gym.core.simulator import source_of
+from vrpsd_gym.core.vector_env import RoutingVectorEnv
+from vrpsd_gym.fleet.generator import fleet_class
+from vrpsd_gym.fleet.simulator import FleetSimulator
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.types import PathLike
+
+
+def _simulator(
+    calls: bool, count: int, instance: Any, invalid_action: str, options: dict[str, Any], *own: str
+) -> FleetSimulator:
+    if instance is None and not calls:
+        options = {"pickup_share": 0.0} | options
+    source = source_of(instance, options, fleet_class, *own)
+    return FleetSimulator(source, count, source.capacity if calls else 0, invalid_action)
+
+
+class VrpscdbEnv(RoutingEnv[FleetSimulator]):
+    """A dispatcher directs vehicles that deliver and collect, on a clock (thesis chapter 6).
+
+    Each step is an order to the vehicle whose next event is earliest. On reaching a customer a
+    vehicle sees the demand and serves all it can. Whether a customer calls is known from the
+    cut-off time W; a vehicle that arrives sooner waits there until W.
+
+    Observation:
+        ``vehicle``, the one to act. Per vehicle: ``position`` (where it is or is heading),
+        ``time`` (of its next event), ``load`` (q_t), ``deliverable`` (q_d) and ``status``.
+        Per node: ``delta``, ``pickup`` and ``presence`` (the probability, then 0 or 1 once
+        ``revealed``). Also ``limits`` (W, OL and SL; -1 for none), ``action_mask``, ``capacity``,
+        ``x``, ``y``, ``demand_mean`` and ``demand_std``.
+
+    Action:
+        0 to n: drive to that node. The depot unloads pickups and fills the vehicle.
+        n + 1: wait for another vehicle's next event or for W, whichever is sooner.
+        n + 2: finish for the day, at the depot, leaving the rest to the others.
+        n + 3 + k: keep only k units to deliver, at the depot; the same vehicle then acts again.
+
+    Reward:
+        Minus the cost of the time committed. Time beyond OL costs ``overtime_factor`` times as
+        much, and passing SL costs ``relief_penalty``.
+
+    Termination:
+        Every customer who called is served, and every vehicle is back at the depot.
+
+    Args:
+        instance: An `Instance` or a path. Without one, each reset draws a new instance.
+        invalid_action: As in VRPSD-v0.
+        render_mode: "rgb_array", "human" or "ansi".
+        generator: The arguments of `generate_fleet`, except the seed.
+
+    The options of `reset` hold for one episode: ``instance``, ``demands`` and ``present``.
+    """
+
+    CALLS: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        instance: Instance | PathLike | None = None,
+        invalid_action: str = "penalize",
+        render_mode: str | None = None,
+        **generator: Any,
+    ) -> None:
+        simulator = _simulator(self.CALLS, 1, instance, invalid_action, generator)
+        super().__init__(simulator, render_mode)
+
+    def _viewer(self) -> Any:
+        from vrpsd_gym.rendering.fleet import FleetViewer
+
+        return FleetViewer(self.instance, self._history)
+
+
+class MultiVrpsdEnv(VrpscdbEnv):
+    """`VrpscdbEnv` with deliveries only and every customer present, so without load actions."""
+
+    CALLS = False
+
+
+class VrpscdbVectorEnv(RoutingVectorEnv):
+    """A native batch of `VrpscdbEnv`, with its arguments and those of `RoutingVectorEnv`."""
+
+    CALLS: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: Instance | PathLike | None = None,
+        invalid_action: str = "penalize",
+        copy: bool = True,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **generator: Any,
+    ) -> None:
+        own = ("copy", "autoreset_mode")
+        simulator = _simulator(self.CALLS, num_envs, instance, invalid_action, generator, *own)
+        super().__init__(simulator, copy, autoreset_mode, render_mode)
+
+
+class MultiVrpsdVectorEnv(VrpscdbVectorEnv):
+    """A native batch of `MultiVrpsdEnv`."""
+
+    CALLS = False

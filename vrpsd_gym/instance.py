@@ -1,0 +1,265 @@
+"""The problem to solve: where the customers are, what they may ask for, and the vehicles."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from vrpsd_gym import geometry, limits
+from vrpsd_gym.checks import known_keys, real_array, real_number, whole_number
+from vrpsd_gym.demand import Demand, DemandTable
+from vrpsd_gym.errors import InputError, TooLargeError
+from vrpsd_gym.types import Array
+
+_LABELS = ("name", "node_names", "unit")
+FIELDS = (
+    *("coords", "distances", "demands", "capacity", "num_vehicles", "pickup", "presence"),
+    *("cutoff", "overtime_limit", "shift_limit", "overtime_factor", "relief_penalty"),
+    *("handling_time", "shuffle_time", *_LABELS),
+)
+
+
+class Instance:
+    """An immutable, validated routing problem. Node 0 is the depot and 1 to n are the customers.
+
+    Args:
+        coords: One (x, y) per node.
+        demands: One distribution per customer, in any form that `Demand` takes.
+        capacity: What a vehicle holds (Q).
+        distances: The cost of driving from row to column; Euclidean by default. It may be
+            asymmetric or break the triangle inequality. The diagonal is read as zero.
+        num_vehicles: The size of the fleet (m).
+        pickup: Per customer, whether goods are collected there rather than delivered.
+        presence: Per customer, the probability that it calls on a given day (φ).
+        cutoff: The time at which the day's calls become known (W); at the start by default.
+        overtime_limit: The time after which a vehicle costs more (OL).
+        shift_limit: The time after which a vehicle needs a relief driver (SL).
+        overtime_factor: How many times as much the time beyond OL costs.
+        relief_penalty: The cost of passing SL; by default SL, the price of one more shift.
+        handling_time: The time taken by each stop at which goods change hands.
+        shuffle_time: The further time taken by a delivery while pickups are on board.
+        name: A label for tables and plots.
+        node_names: A label per node, the depot first.
+        unit: The real quantity that one unit of demand or capacity stands for.
+    """
+
+    def __init__(
+        self,
+        coords: Any = None,
+        demands: Iterable[Any] | None = None,
+        capacity: int | None = None,
+        *,
+        distances: Any = None,
+        num_vehicles: int = 1,
+        pickup: Any = None,
+        presence: Any = None,
+        cutoff: float | None = None,
+        overtime_limit: float | None = None,
+        shift_limit: float | None = None,
+        overtime_factor: float = 1.5,
+        relief_penalty: float | None = None,
+        handling_time: float = 0.0,
+        shuffle_time: float = 0.0,
+        name: str = "",
+        node_names: Sequence[str] | None = None,
+        unit: float = 1.0,
+        **unknown: Any,
+    ) -> None:
+        known_keys(unknown, "instance field", FIELDS)
+        self.demands = _demands(demands)
+        self.num_customers = count = len(self.demands)
+        self.capacity = whole_number(capacity, "capacity", 1, limits.MAX_QUANTITY)
+        if coords is None and distances is None:
+            raise InputError("An instance needs coords, distances, or both.")
+        self.coords = None if coords is None else _coords(coords, count)
+        self._matrix = None if distances is None else _matrix(distances, count)
+
+        self.num_vehicles = whole_number(num_vehicles, "num_vehicles", 1, limits.MAX_VEHICLES)
+        self.pickup = _pickup(pickup, count)
+        self.presence = _per_customer(presence, "presence", count, default=1.0)
+        self.cutoff = _optional(cutoff, "cutoff")
+        self.overtime_limit = _optional(overtime_limit, "overtime_limit")
+        self.shift_limit = _optional(shift_limit, "shift_limit")
+        self.overtime_factor = real_number(overtime_factor, "overtime_factor", 1, 1000)
+        self.relief_penalty = _optional(relief_penalty, "relief_penalty")
+        self.handling_time = real_number(handling_time, "handling_time")
+        self.shuffle_time = real_number(shuffle_time, "shuffle_time")
+
+        self.name = str(name)
+        self.node_names = _node_names(node_names, count)
+        self.unit = real_number(unit, "unit", 1e-12)
+        self._sealed = True
+
+    @cached_property
+    def distances(self) -> Array:
+        """The (n + 1) × (n + 1) matrix of driving costs (c)."""
+        if self._matrix is not None:
+            return self._matrix
+        return _read_only(geometry.euclidean(self.layout))
+
+    @cached_property
+    def layout(self) -> Array:
+        """Where to draw the nodes: the coordinates, or else points fitted to the matrix."""
+        return _read_only(geometry.embed(self.distances)) if self.coords is None else self.coords
+
+    @cached_property
+    def demand_table(self) -> DemandTable:
+        return DemandTable(*map(_read_only, DemandTable.of(self.demands)))
+
+    @cached_property
+    def demand_mean(self) -> Array:
+        """Each node's mean demand, given that it is present."""
+        return _read_only(np.array([0.0, *(demand.mean for demand in self.demands)]))
+
+    @cached_property
+    def demand_std(self) -> Array:
+        return _read_only(np.array([0.0, *(demand.std for demand in self.demands)]))
+
+    @property
+    def largest_demand(self) -> int:
+        return int(self.demand_table.quantities.max())
+
+    @property
+    def has_calls(self) -> bool:
+        """Whether any customer is a pickup or may be absent, which only VRPSCDB-v0 models."""
+        return bool(self.pickup.any() or (self.presence < 1).any())
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether the cost depends on time as well as distance, which only the fleet envs model."""
+        limited = self.overtime_limit is not None or self.shift_limit is not None
+        return limited or self.handling_time > 0
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A SHA-256 of everything that affects costs; labels are left out."""
+        digest = hashlib.sha256()
+        for field, value in self.fields().items():
+            if field not in _LABELS and value is not None:
+                digest.update(field.encode())
+                for part in self.demand_table if field == "demands" else [value]:
+                    digest.update((np.asarray(part, dtype="<f8") + 0.0).tobytes())
+        return digest.hexdigest()
+
+    def node_name(self, node: int) -> str:
+        if self.node_names is not None:
+            return self.node_names[node]
+        return str(node) if node else "depot"
+
+    def fields(self) -> dict[str, Any]:
+        """The arguments that make this instance again."""
+        return {
+            field: self._matrix if field == "distances" else getattr(self, field)
+            for field in FIELDS
+        }
+
+    def replace(self, **changes: Any) -> "Instance":
+        """A copy with some fields changed."""
+        return Instance(**{**self.fields(), **changes})
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Instance):
+            return NotImplemented
+        same_labels = all(getattr(self, label) == getattr(other, label) for label in _LABELS)
+        return same_labels and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return (
+            f"Instance(name={self.name!r}, num_customers={self.num_customers}, "
+            f"capacity={self.capacity}, num_vehicles={self.num_vehicles})"
+        )
+
+    def __setattr__(self, field: str, value: Any) -> None:
+        if "_sealed" in self.__dict__:
+            raise AttributeError(f"An Instance is immutable; use instance.replace({field}=...).")
+        super().__setattr__(field, value)
+
+    def __delattr__(self, field: str) -> None:
+        raise AttributeError("An Instance is immutable.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.fields()
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        Instance.__init__(self, **fields)
+
+    def __deepcopy__(self, memo: Any) -> "Instance":
+        return self
+
+
+def _read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def _optional(value: Any, field: str) -> float | None:
+    return None if value is None or value == np.inf else real_number(value, field)
+
+
+def _demands(demands: Any) -> tuple[Demand, ...]:
+    if isinstance(demands, Mapping | str) or not isinstance(demands, Iterable):
+        raise InputError("demands must be a list with one distribution per customer.")
+    counted = "The number of customers in demands"
+    if isinstance(demands, Sized):
+        whole_number(len(demands), counted, 1, limits.MAX_CUSTOMERS)
+    checked, total = [], 0
+    for index, demand in enumerate(islice(demands, limits.MAX_CUSTOMERS + 1)):
+        field = f"demands[{index}] (customer {index + 1})"
+        checked.append(demand if isinstance(demand, Demand) else Demand(demand, field))
+        total += len(checked[-1])
+        if total > limits.MAX_TOTAL_SUPPORT:
+            raise TooLargeError(
+                f"demands list more than {limits.MAX_TOTAL_SUPPORT:,} possible values in all; "
+                "count quantities in a larger unit."
+            )
+    whole_number(len(checked), counted, 1, limits.MAX_CUSTOMERS)
+    return tuple(checked)
+
+
+def _check_shape(array: Array, field: str, shape: tuple[int, ...], count: int, per: str) -> None:
+    if array.shape != shape:
+        raise InputError(
+            f"{field} has shape {array.shape}, but demands lists {count} customers; "
+            f"give shape {shape}: {per}."
+        )
+
+
+def _coords(coords: Any, count: int) -> Array:
+    array = real_array(coords, "coords", -limits.MAX_LENGTH, limits.MAX_LENGTH)
+    _check_shape(array, "coords", (count + 1, 2), count, "one (x, y) per node, the depot first")
+    return _read_only(array)
+
+
+def _matrix(distances: Any, count: int) -> Array:
+    array = real_array(distances, "distances", 0, limits.MAX_LENGTH)
+    per = "one row and column per node, the depot first"
+    _check_shape(array, "distances", (count + 1, count + 1), count, per)
+    np.fill_diagonal(array, 0)
+    return _read_only(array)
+
+
+def _per_customer(values: Any, field: str, count: int, default: float) -> Array:
+    array = np.full(count, default) if values is None else real_array(values, field, 0, 1)
+    _check_shape(array, field, (count,), count, "one value per customer")
+    return _read_only(array)
+
+
+def _pickup(pickup: Any, count: int) -> Array:
+    array = _per_customer(pickup, "pickup", count, default=0.0)
+    if (array % 1).any():
+        raise InputError("pickup must hold True or False for each customer.")
+    return _read_only(array.astype(bool))
+
+
+def _node_names(names: Any, count: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    if isinstance(names, str) or not hasattr(names, "__len__") or len(names) != count + 1:
+        raise InputError(f"node_names must list {count + 1} names, the depot's first.")
+    return tuple(map(str, names))

@@ -1,0 +1,1 @@
+"""VRPSD-v0: one vehicle, deliveries only."""
