@@ -33,6 +33,12 @@ def real_number(value: Any, field: str, minimum: float = 0.0, maximum: float = M
     return float(value)
 
 
+def flag(value: Any, field: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{field} is {value!r}; give True or False.")
+    return bool(value)
+
+
 def real_array(values: Any, field: str, minimum: float, maximum: float) -> Array:
     """Return a float copy of ``values``, every entry between ``minimum`` and ``maximum``."""
     try:

@@ -1,4 +1,4 @@
-"""Nearest neighbour and 2-opt, which both the fleet generator and the cyclic heuristic use."""
+"""Short tours and their length, which both the fleet generator and the baselines need."""
 
 from vrpsd_gym.compiled import lean_kernel
 from vrpsd_gym.types import Array
@@ -38,3 +38,19 @@ def two_opt(distances: Array, tour: Array) -> None:
                 if new < old * (1 - 1e-12):
                     reverse(tour, first, last)
                     improved = True
+
+
+@lean_kernel
+def direct_cost(distances: Array, presence: Array, start: int, route: Array) -> float:
+    """The expected length from ``start`` to the depot, skipping absent customers: dc in (6.2.1)."""
+    total = 0.0
+    for first in range(-1, len(route)):
+        origin = route[first] if first >= 0 else start
+        chance = presence[origin] if first >= 0 else 1.0
+        for later in range(first + 1, len(route) + 1):
+            target = route[later] if later < len(route) else 0
+            total += chance * presence[target] * distances[origin, target]
+            chance *= 1 - presence[target]
+            if chance == 0:
+                break
+    return total

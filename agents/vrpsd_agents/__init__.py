@@ -1,0 +1,1 @@
+"""Learned policies and their training. The modules that need torch import it themselves."""

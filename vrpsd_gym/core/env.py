@@ -27,6 +27,11 @@ class EnvState:
     simulator: Simulator
     history: tuple[Observation, ...]
 
+    @property
+    def demands(self) -> Array:
+        """Every customer's demand on this day; 0 for one who does not call."""
+        return self.simulator.actual_demands(0)
+
 
 class RoutingEnv(gym.Env[Observation, Any], Generic[S]):
     """Seeding, reset options, masks, saved states and rendering, for all the envs."""

@@ -77,6 +77,10 @@ class Simulator(ABC):
         """What two simulators must share for one's state to stand in for the other's."""
         return self.nodes, self.num_actions
 
+    def actual_demands(self, row: int) -> Array:
+        """The hidden day of env ``row``, by customer. Only hindsight may use it."""
+        return self.worlds.day[row, 1:].astype(np.int64)
+
     def info(self) -> dict[str, Array]:
         return {"invalid_action": self.invalid}
 

@@ -19,7 +19,7 @@ from vrpsd_gym.fleet.dynamics import (
 )
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.single.generator import chosen_seed
-from vrpsd_gym.tours import nearest_neighbour, two_opt
+from vrpsd_gym.tours import direct_cost, nearest_neighbour, two_opt
 from vrpsd_gym.types import Array
 
 CUTOFF_SHARE, SHIFT_SHARE = 0.4, 1.2  # W and SL as multiples of OL
@@ -94,21 +94,6 @@ def generate_fleet(seed: int | None = 0, **options: Any) -> Instance:
 
 
 @kernel
-def expected_tour_length(distances: Array, tour: Array, presence: Array) -> float:
-    """The direct cost of (6.2.1): a closed tour from the depot that skips absent customers."""
-    total = 0.0
-    for first in range(len(tour)):
-        chance = presence[tour[first]]
-        for later in range(first + 1, len(tour) + 1):
-            node = tour[later] if later < len(tour) else tour[0]
-            total += chance * presence[node] * distances[tour[first], node]
-            chance *= 1 - presence[node]
-            if chance == 0:
-                break
-    return total
-
-
-@kernel
 def draw_fleet_fields(
     keys: Array, rows: Array, xy: Array, pickup_share: float, limit_per_length: float,
     nodes: Array, presence: Array, terms: Array,
@@ -127,6 +112,6 @@ def draw_fleet_fields(
                 distances[node, other] = distances[other, node] = length
         nearest_neighbour(distances, tour)
         two_opt(distances, tour)
-        limit = expected_tour_length(distances, tour, presence[row]) * limit_per_length
+        limit = direct_cost(distances, presence[row], 0, tour[1:]) * limit_per_length
         terms[row, CUTOFF], terms[row, OVERTIME_LIMIT] = CUTOFF_SHARE * limit, limit
         terms[row, SHIFT_LIMIT] = terms[row, RELIEF_PENALTY] = SHIFT_SHARE * limit

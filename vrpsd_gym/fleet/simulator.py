@@ -107,6 +107,9 @@ class FleetSimulator(Simulator):
         totals = dict(zip(TOTALS, self._totals, strict=True))
         return super().info() | totals | {"breaches": totals["breaches"].astype(np.int64)}
 
+    def actual_demands(self, row: int) -> Array:
+        return np.asarray(super().actual_demands(row) * self.customers[row, dynamics.PRESENT, 1:])
+
     def instance(self, row: int) -> Instance:
         terms = self.terms[row]
         return self.worlds.instance(

@@ -1,0 +1,1 @@
+"""The neural cost-to-go agent, and search on top of it."""

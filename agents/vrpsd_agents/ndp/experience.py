@@ -1,0 +1,144 @@
+"""Simulated states, labelled with each action's cost to go.
+
+There are two signals. *Exact* labels are the solver's Q-values on small instances. *Rollout*
+labels need no solver: the network plays a day, its visiting order is improved by local search,
+and each action is priced by the best fixed route that begins with it. Fitting those labels is one
+step of approximate policy iteration.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from vrpsd_agents.ndp.features import LEADING, Scene, encode
+from vrpsd_agents.ndp.network import COST_UNIT, CostNetwork
+from vrpsd_baselines.apriori.annealing import Annealer
+from vrpsd_baselines.apriori.cyclic import option_costs
+from vrpsd_baselines.apriori.recursion import Model, load_after, model_of
+from vrpsd_baselines.exact.subsets import SubsetTable
+from vrpsd_baselines.support.random_stream import new_stream
+from vrpsd_gym import Instance
+from vrpsd_gym.types import Array
+
+NEVER = 1e4  # the label of an action that does not exist
+
+
+class Experience:
+    """Examples grouped by their number of customers, so that batches need no padding."""
+
+    def __init__(self) -> None:
+        self._groups: dict[int, list[tuple[Array, Array]]] = defaultdict(list)
+        self.tokens = 0
+
+    def add(self, scene: Scene, position: int, load: int, remaining: Array, costs: Array) -> Array:
+        """Store a state, and return its labels: costs above the best, in the network's unit."""
+        features, scales = encode(scene, np.array([position]), np.array([load]), remaining[None])
+        labels = np.minimum((costs - costs.min()) / (scales[0] * COST_UNIT), NEVER)
+        self._groups[len(remaining)].append((features[0], labels.astype(np.float32)))
+        self.tokens += len(remaining) + LEADING
+        return np.asarray(labels)
+
+    def groups(self) -> list[tuple[Array, Array]]:
+        return [
+            (np.stack([features for features, _ in group]), np.stack([costs for _, costs in group]))
+            for group in self._groups.values()
+        ]
+
+
+def _day(instance: Instance, rng: np.random.Generator) -> Array:
+    starts, quantities, probabilities = instance.demand_table
+    nodes = np.arange(len(starts) - 1)  # Node j's probabilities take the running sum from j to j + 1.
+    entries = np.searchsorted(probabilities.cumsum(), nodes + rng.random(len(nodes)))
+    return np.asarray(quantities[np.clip(entries, starts[:-1], starts[1:] - 1)])
+
+
+def _simulate(
+    experience: Experience,
+    instance: Instance,
+    remaining: Array,
+    price: Callable[[int, int, Array], tuple[Array, Array]],
+    rng: np.random.Generator,
+    noise: float,
+    fewest: int,
+) -> None:
+    """Follow the labels with some noise. ``price`` gives costs and what remains after each choice."""
+    scene, day, capacity = Scene.of(instance), _day(instance, rng), instance.capacity
+    position, load = 0, capacity if rng.random() < 0.75 else int(rng.integers(capacity)) + 1
+    while len(remaining) >= fewest:
+        costs, rests = price(position, load, remaining)
+        labels = experience.add(scene, position, load, remaining, costs)
+        slip = noise * (6 if rng.random() < (0.05 if position else 0.3) else 1)
+        index, refill = divmod(int((labels - slip * rng.gumbel(size=labels.shape)).argmin()), 2)
+        position, remaining = int(remaining[index]), rests[index, refill]
+        load = int(load_after(capacity if refill else load, day[position], capacity))
+
+
+def add_exact(experience: Experience, instance: Instance, rng: np.random.Generator) -> None:
+    count, distances = instance.num_customers, instance.distances
+    table = SubsetTable(model_of(instance), np.arange(1, count + 1))
+    table.solve(distances[1:, :1])
+
+    def price(position: int, load: int, remaining: Array) -> tuple[Array, Array]:
+        unseen = np.zeros(count, bool)
+        unseen[remaining - 1] = True
+        costs = np.empty((len(remaining), 2))
+        costs[:, 0] = distances[position, remaining] + table.arrivals(unseen, load)[remaining - 1]
+        costs[:, 1] = table.arrivals(unseen, instance.capacity)[remaining - 1]
+        costs[:, 1] += distances[position, 0] + distances[0, remaining] if position else np.inf
+        steps = np.arange(len(remaining))
+        rests = remaining[steps[:-1] + (steps[:-1] >= steps[:, None])]
+        return costs, np.broadcast_to(rests[:, None], (len(rests), 2, len(rests) - 1))
+
+    for _ in range(max(1, round(2 ** (count / 2 - 4.5)))):  # A dearer solve is used for more days.
+        _simulate(experience, instance, table.nodes, price, rng, 0.7, int(rng.integers(1, 5)))
+
+
+def _route_prices(model: Model, position: int, load: int, route: Array) -> tuple[Array, Array]:
+    """Bring each customer to the front in four ways, and keep the cheapest."""
+    step, first = np.arange(len(route)), np.arange(len(route))[:, None]
+    ways = [
+        np.where(step > first, step, np.where(step, step - 1, first)),  # alone
+        np.where(step > first, step, first - step),  # reversing the stretch before it
+        (first + step) % len(route),  # going round the cycle
+        (first - step) % len(route),  # and the other way round
+    ]
+    routes = route[np.stack(ways)]
+    direct, by_depot = option_costs(model, position, routes.reshape(-1, len(route)), load, load)
+    costs = np.column_stack([direct, by_depot]).reshape(len(ways), len(route), 2)
+    return costs.min(axis=0), routes[costs.argmin(axis=0), first, 1:]
+
+
+def _played_orders(network: CostNetwork, instances: list[Instance], days: Array) -> Array:
+    """The order in which the greedy network visits each instance's customers."""
+    scenes, rows = [Scene.of(instance) for instance in instances], np.arange(len(instances))
+    capacities = np.array([instance.capacity for instance in instances])
+    orders = np.tile(np.arange(1, instances[0].num_customers + 1), (len(rows), 1))
+    positions, loads = np.zeros_like(rows), capacities
+    for done in range(orders.shape[1] - 1):
+        features = [
+            encode(scenes[k], positions[k : k + 1], loads[k : k + 1], orders[k : k + 1, done:].copy())
+            for k in rows
+        ]
+        costs = network.costs(np.concatenate([tokens for tokens, _ in features]))
+        index, refill = np.divmod(costs.reshape(len(rows), -1).argmin(axis=1), 2)
+        positions = orders[rows, done + index]
+        orders[rows, done + index], orders[:, done] = orders[:, done].copy(), positions
+        loads = load_after(np.where(refill, capacities, loads), days[rows, positions], capacities)
+    return orders
+
+
+def add_rollouts(
+    experience: Experience, network: CostNetwork, instances: list[Instance], rng: np.random.Generator
+) -> None:
+    """The instances all have one size."""
+    days = np.array([_day(instance, rng) for instance in instances])
+    for instance, order in zip(instances, _played_orders(network, instances, days), strict=True):
+        model, count = model_of(instance), instance.num_customers
+        annealer = Annealer(model, [order.tolist()], new_stream(int(rng.integers(2**62))))
+        annealer.cool(count**2 / 20, 0.3)
+        route = np.array(annealer.best[0])
+        for _ in range(3):
+            price = partial(_route_prices, model)
+            _simulate(experience, instance, route, price, rng, 0.1, min(12, count // 2 + 1))

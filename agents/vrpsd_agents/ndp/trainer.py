@@ -1,0 +1,103 @@
+"""Fitting the cost network, one round of fresh experience at a time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from vrpsd_agents.ndp import experience
+from vrpsd_agents.ndp.features import MIRRORED
+from vrpsd_agents.ndp.network import CostNetwork
+from vrpsd_agents.ndp.policy import NdpPolicy
+from vrpsd_agents.training.recipe import Recipe, bounded
+from vrpsd_agents.training.trainer import Trainer, training_instance
+from vrpsd_baselines.policies.base import Policy
+
+
+@dataclass(frozen=True)
+class NdpRecipe(Recipe):
+    """``exact_share`` is the part of the experience that the solver labels; 0 needs no solver."""
+
+    width: int = 128
+    layers: int = 4
+    heads: int = 4
+    tokens_per_round: int = 400_000
+    tokens_per_batch: int = 2048
+    learning_rate: float = 0.002
+    exact_share: float = bounded(0.6, 0, 1)
+    exact_sizes: tuple[int, ...] = (8, 10, 10, 12, 12, 13, 14, 14, 15, 16)
+    rollout_sizes: tuple[int, ...] = (20, 20, 24, 28, 32, 40, 48)
+    unusual_share: float = bounded(0.12, 0, 1)
+
+
+def _loss(costs: Tensor, labels: Tensor) -> Tensor:
+    """Match the softmin of the labels, and penalise the regret of acting on the softmin."""
+    exists = labels < experience.NEVER
+    log_chances = (-costs).masked_fill(~exists, -1e4).log_softmax(1)
+    wanted = (-2 * labels).softmax(1)
+    regret = (log_chances.exp() * labels.clamp(max=10)).sum(1)
+    return (0.5 * regret - (wanted * log_chances).sum(1)).mean()
+
+
+class NdpTrainer(Trainer[NdpRecipe]):
+    RECIPE = NdpRecipe
+
+    def __init__(self, recipe: NdpRecipe, device: torch.device) -> None:
+        self.architecture = {"width": recipe.width, "layers": recipe.layers, "heads": recipe.heads}
+        self.recipe, self.device = recipe, device
+        self.network = self._network = CostNetwork(**self.architecture).to(device)
+        matrices = [each for each in self._network.layers.parameters() if each.ndim == 2]
+        others = [each for each in self._network.parameters() if all(each is not m for m in matrices)]
+        self.optimizers = [
+            torch.optim.Muon(matrices, weight_decay=0.02, adjust_lr_fn="match_rms_adamw"),
+            torch.optim.AdamW(others, weight_decay=0),
+        ]
+        # Half precision doubles the speed, but only where the hardware has it.
+        native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
+        self._half = torch.cuda.is_bf16_supported() if device.type == "cuda" else native
+
+    def policy(self) -> Policy:
+        return NdpPolicy.of(self._network)
+
+    def _gather(self, rng: np.random.Generator) -> experience.Experience:
+        recipe, gathered = self.recipe, experience.Experience()
+        while gathered.tokens < recipe.exact_share * recipe.tokens_per_round:
+            size = int(rng.choice(recipe.exact_sizes))
+            experience.add_exact(gathered, training_instance(size, rng, recipe.unusual_share), rng)
+        while gathered.tokens < recipe.tokens_per_round:
+            size = int(rng.choice(recipe.rollout_sizes))
+            count = max(2, 200 // size)
+            instances = [training_instance(size, rng, recipe.unusual_share) for _ in range(count)]
+            with torch.autocast(self.device.type, torch.bfloat16, self._half):
+                experience.add_rollouts(gathered, self._network, instances, rng)
+        return gathered
+
+    def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
+        recipe, batches = self.recipe, []
+        for features, labels in self._gather(rng).groups():
+            parts = math.ceil(features.shape[0] * features.shape[1] / recipe.tokens_per_batch)
+            for mirror in (1, -1):
+                for rows in np.array_split(rng.permutation(len(features)), min(parts, len(features))):
+                    batch = features[rows]
+                    batch[..., MIRRORED] *= mirror
+                    batches.append((batch, labels[rows].reshape(len(rows), -1)))
+        # Two groups share each step, so that no step pulls towards one size alone.
+        pairs = np.array_split(rng.permutation(len(batches)), math.ceil(len(batches) / 2))
+        losses = []
+        for step, pair in enumerate(pairs):
+            done = (index + (step + 1) / len(pairs)) / recipe.rounds
+            self.set_learning_rate(recipe.learning_rate * min(50 * done, 1.005 - done))
+            for features, labels in (batches[each] for each in pair):
+                with torch.autocast(self.device.type, torch.bfloat16, self._half):
+                    costs = self._network(torch.from_numpy(features).to(self.device))
+                loss = _loss(costs.flatten(1), torch.from_numpy(labels).to(self.device))
+                fullness = features.shape[0] * features.shape[1] / recipe.tokens_per_batch
+                (loss * fullness).backward()  # type: ignore[no-untyped-call]
+                losses.append(loss.item())
+            torch.nn.utils.clip_grad_norm_(self._network.parameters(), 2.0)
+            for optimizer in self.optimizers:
+                optimizer.step()
+                optimizer.zero_grad()
+        return {"loss": float(np.mean(losses))}

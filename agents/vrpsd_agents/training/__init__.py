@@ -1,0 +1,1 @@
+"""What all training shares: recipes, the loop, validation and checkpoints."""

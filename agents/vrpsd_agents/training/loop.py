@@ -1,0 +1,133 @@
+"""A training run: rounds, logs, validation, checkpoints and resuming."""
+
+import dataclasses
+import json
+import pkgutil
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.tensorboard import SummaryWriter
+
+import vrpsd_gym
+from vrpsd_agents.checkpoint import AGENT_FILE, Checkpoint, fitting
+from vrpsd_agents.training.recipe import read_recipe
+from vrpsd_agents.training.trainer import Trainer
+from vrpsd_agents.training.validation import validate
+from vrpsd_baselines.support.progress import Progress
+from vrpsd_gym import InputError
+from vrpsd_gym.checks import one_of
+from vrpsd_gym.types import PathLike
+
+TRAINERS = {
+    "ndp": "vrpsd_agents.ndp.trainer:NdpTrainer",
+    "ndp-linear": "vrpsd_agents.linear.trainer:LinearTrainer",
+    "ppo": "vrpsd_agents.ppo.trainer:PpoTrainer",
+    "ppo-fleet": "vrpsd_agents.ppo.trainer:FleetPpoTrainer",
+}
+RESUME_FILE = "resume.json"
+
+
+def _device(name: str | None) -> torch.device:
+    try:
+        device = torch.device(name or ("cuda" if torch.cuda.is_available() else "cpu"))
+        torch.zeros(1, device=device)
+    except (RuntimeError, AssertionError):
+        raise InputError(f"The device {name!r} is not available here; try cpu.") from None
+    return device
+
+
+def _resume(trainer: Trainer[Any], folder: Path, history: dict[str, Any]) -> dict[str, Any]:
+    """The history of the run in ``folder``, with its state loaded; else the fresh ``history``."""
+    if not (folder / RESUME_FILE).exists():
+        if (folder / AGENT_FILE).exists():
+            raise InputError(f"{folder} already holds an agent; choose another folder.")
+        return history
+    saved = Checkpoint.load(folder / RESUME_FILE, trainer.recipe.agent)
+    with fitting():
+        before = saved.training["recipe"]
+    changed = [key for key, value in history["recipe"].items() if before.get(key, value) != value]
+    if changed:
+        raise InputError(
+            f"{folder} holds a run with another {', '.join(changed)}; "
+            "repeat its settings to resume it, or choose another folder."
+        )
+    with fitting():
+        trainer.load_state(saved.tensors)
+    return saved.training
+
+
+def train(
+    recipe: PathLike,
+    output: PathLike,
+    *,
+    device: str | None = None,
+    report: Callable[[str], None] = print,
+    **overrides: Any,
+) -> dict[str, Any]:
+    """Train an agent into the folder ``output``, or resume the run there. Return its history.
+
+    Args:
+        recipe: A shipped recipe's name, or a TOML file.
+        output: Receives agent.json, which the agent's ``checkpoint`` option takes, the state
+            to resume from, and TensorBoard logs.
+        device: A torch device; by default a GPU where there is one.
+        report: Is given a line after each validation.
+        overrides: Settings that replace the recipe's.
+    """
+    settings, folder = read_recipe(recipe) | overrides, Path(output)
+    kind = pkgutil.resolve_name(TRAINERS[one_of(settings.get("agent"), "agent", TRAINERS)])
+    plan = kind.RECIPE.checked(settings)
+    torch.manual_seed(plan.seed)
+    trainer: Trainer[Any] = kind(plan, _device(device))
+    fresh = {
+        "recipe": json.loads(json.dumps(dataclasses.asdict(plan))),
+        "release": vrpsd_gym.__version__,
+        "rounds_done": 0,
+        "seconds": 0.0,
+        "cpu_seconds": 0.0,
+        "validation": [],
+    }
+    history = _resume(trainer, folder, fresh)
+    done = history["rounds_done"]
+    log: Any = SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1 if done else None)  # type: ignore[no-untyped-call]
+
+    def record(section: str, figures: dict[str, float]) -> None:
+        for name, value in figures.items():
+            log.add_scalar(f"{section}/{name}", value, history["rounds_done"])
+        log.flush()
+
+    def check() -> None:
+        figures = validate(trainer.policy(), plan)
+        record("validation", figures)
+        history["validation"].append({"round": history["rounds_done"], **figures})
+        gap = f", {figures['gap']:.2f}% above the optimum" if "gap" in figures else ""
+        report(f"Round {history['rounds_done']} of {plan.rounds}: cost {figures['cost']:.4f}{gap}")
+
+    def save(name: str, tensors: dict[str, torch.Tensor]) -> None:
+        Checkpoint(plan.agent, trainer.architecture, history, tensors).save(folder / name)
+
+    with log, Progress(f"Training {plan.agent}", plan.rounds - done) as bar:
+        if done:
+            report(f"Resuming after round {done} of {plan.rounds}.")
+            save(AGENT_FILE, trainer.network.state_dict())
+        else:
+            check()
+        for index in range(done, plan.rounds):
+            began, cpu_began = time.perf_counter(), time.process_time()
+            rng = np.random.default_rng([plan.seed, index])
+            torch.manual_seed(int(rng.integers(2**62)))
+            figures = trainer.train_round(index, rng)
+            history["rounds_done"] = index + 1
+            history["seconds"] += time.perf_counter() - began
+            history["cpu_seconds"] += time.process_time() - cpu_began
+            record("training", figures)
+            if (index + 1) % plan.validate_every == 0 or index + 1 == plan.rounds:
+                check()
+            save(RESUME_FILE, trainer.state())
+            save(AGENT_FILE, trainer.network.state_dict())
+            bar.advance()
+    return history

@@ -1,0 +1,71 @@
+"""A recipe: the settings of one training run, kept as TOML."""
+
+import dataclasses
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from vrpsd_gym import InputError
+from vrpsd_gym.checks import known_keys, one_of, real_number, whole_number
+from vrpsd_gym.files.storage import naming, read_text
+from vrpsd_gym.types import PathLike
+
+VERSION = 1
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the recipes inside the package; a checkout has them beside it.
+RECIPES = next(path for path in (_PACKAGE / "_recipes", _PACKAGE.parent / "recipes") if path.is_dir())
+
+
+def bounded(default: float, low: float, high: float) -> Any:
+    """A setting with its own range. Others must be positive."""
+    return dataclasses.field(default=default, metadata={"range": (low, high)})
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A run is a number of rounds. Each ends with a checkpoint, and some with a validation."""
+
+    agent: str = ""
+    seed: int = bounded(0, 0, 2**32)
+    rounds: int = 100
+    validate_every: int = 10
+    validation_size: int = 10
+    validation_instances: int = 40
+    validation_episodes: int = 4
+
+    @classmethod
+    def checked(cls, settings: Mapping[str, Any]) -> Self:
+        fields = {field.name: field for field in dataclasses.fields(cls)}
+        known_keys(settings, "setting", fields)
+        return cls(**{name: _checked(value, fields[name]) for name, value in settings.items()})
+
+
+def _checked(value: Any, field: "dataclasses.Field[Any]") -> Any:
+    low, high = field.metadata.get("range", (1e-12, 1e12))
+    if isinstance(field.default, str):
+        return value
+    if isinstance(field.default, tuple):
+        if not isinstance(value, list | tuple) or not value:
+            raise InputError(f"{field.name} is {value!r}; give a list such as {list(field.default)}.")
+        return tuple(whole_number(each, field.name, 2) for each in value)
+    if isinstance(field.default, int):
+        return whole_number(value, field.name, int(low > 0), int(high))
+    return real_number(value, field.name, low, high)
+
+
+def read_recipe(source: PathLike) -> dict[str, Any]:
+    """The settings in a TOML file, or in the shipped recipe of that name."""
+    path = Path(source)
+    if path.suffix != ".toml":
+        names = sorted(each.stem for each in RECIPES.glob("*.toml"))
+        path = RECIPES / f"{one_of(str(source), 'recipe', names)}.toml"
+    with naming(path):
+        try:
+            settings = tomllib.loads(read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{error}; a recipe is TOML.") from None
+        if settings.pop("version", VERSION) != VERSION:
+            raise InputError(f"this release reads recipes of version {VERSION}; upgrade vrpsd-gym.")
+    return settings

@@ -1,0 +1,79 @@
+"""What the training loop needs of each kind of agent."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import torch
+
+from vrpsd_agents.training.recipe import Recipe
+from vrpsd_baselines.policies.base import Policy
+from vrpsd_baselines.support.seeds import derived_seed
+from vrpsd_gym import Demand, Instance, generate
+
+R = TypeVar("R", bound=Recipe)
+
+
+class Trainer(ABC, Generic[R]):
+    """A round depends only on the network, the optimisers and its generator, so a run can resume."""
+
+    RECIPE: type[R]
+    recipe: R
+    architecture: dict[str, Any]
+    network: torch.nn.Module
+    optimizers: list[torch.optim.Optimizer]
+
+    @abstractmethod
+    def __init__(self, recipe: R, device: torch.device) -> None: ...
+
+    @abstractmethod
+    def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
+        """Train, and return figures for the log."""
+
+    @abstractmethod
+    def policy(self) -> Policy:
+        """The agent as it is now."""
+
+    def set_learning_rate(self, rate: float) -> None:
+        for optimizer in self.optimizers:
+            for group in optimizer.param_groups:
+                group["lr"] = rate
+
+    def state(self) -> dict[str, torch.Tensor]:
+        tensors = {f"network/{name}": value for name, value in self.network.state_dict().items()}
+        for number, optimizer in enumerate(self.optimizers):
+            for index, moments in optimizer.state_dict()["state"].items():
+                tensors |= {f"{number}/{index}/{name}": value for name, value in moments.items()}
+        return tensors
+
+    def load_state(self, tensors: dict[str, torch.Tensor]) -> None:
+        weights: dict[str, torch.Tensor] = {}
+        states = [optimizer.state_dict() for optimizer in self.optimizers]
+        for key, value in tensors.items():
+            owner, _, rest = key.partition("/")
+            if owner == "network":
+                weights[rest] = value
+            else:
+                index, name = rest.split("/")
+                states[int(owner)]["state"].setdefault(int(index), {})[name] = value
+        self.network.load_state_dict(weights)
+        for optimizer, state in zip(self.optimizers, states, strict=True):
+            optimizer.load_state_dict(state)
+
+
+def training_seed(rng: np.random.Generator) -> int:
+    return derived_seed("training", rng.integers(2**62))
+
+
+def training_instance(size: int, rng: np.random.Generator, unusual_share: float = 0.0) -> Instance:
+    """One of chapter 5's instances or, with ``unusual_share``, one further from them."""
+    if rng.random() >= unusual_share:
+        return generate(size, float(rng.uniform(0.65, 1.9)), seed=training_seed(rng))
+    failures, depot = float(rng.uniform(0.3, min(5, size / 3))), str(rng.choice(["center", "corner"]))
+    instance = generate(size, failures, depot=depot, seed=training_seed(rng))
+    if rng.random() < 0.5:
+        return instance
+    means = rng.integers(1, 16, size).tolist()
+    reaches = [int(rng.integers(0, min(mean, 7) + 1)) for mean in means]
+    pairs = zip(means, reaches, strict=True)
+    return instance.replace(demands=[Demand.uniform(mean - by, mean + by) for mean, by in pairs])

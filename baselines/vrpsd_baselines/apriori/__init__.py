@@ -1,0 +1,1 @@
+"""Fixed routes: what they cost, and how to find good ones."""

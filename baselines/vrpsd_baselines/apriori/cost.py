@@ -1,0 +1,82 @@
+"""The expected cost of given routes, and the restocking rule that attains it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from vrpsd_baselines.apriori import recursion
+from vrpsd_gym import InputError, Instance
+from vrpsd_gym.checks import one_of, whole_number
+from vrpsd_gym.files import as_instance
+from vrpsd_gym.types import Array, PathLike
+
+
+def checked_routes(instance: Instance, routes: Any) -> list[list[int]]:
+    """Lists of distinct customers. One flat list is taken as one route."""
+    wanted = "routes must be lists of customers, such as [[1, 3], [2]]."
+    if isinstance(routes, str) or not isinstance(routes, Iterable):
+        raise InputError(wanted)
+    routes, checked, seen = list(routes), [], set()
+    for index, route in enumerate([routes] if routes and np.isscalar(routes[0]) else routes):
+        if isinstance(route, str) or not isinstance(route, Iterable):
+            raise InputError(wanted)
+        checked.append([whole_number(stop, f"A stop of routes[{index}]") for stop in route])
+        for stop in checked[-1]:
+            if not 1 <= stop <= instance.num_customers:
+                raise InputError(
+                    f"routes[{index}] lists {stop}; customers are 1 to {instance.num_customers}, "
+                    "and the depot is left out."
+                )
+            if stop in seen:
+                raise InputError(f"routes list customer {stop} twice; list each customer once.")
+            seen.add(stop)
+    return checked
+
+
+def complete_route(instance: Instance, route: Any) -> list[int]:
+    """One route through every customer."""
+    stops = [stop for part in checked_routes(instance, route) for stop in part]
+    if len(stops) != instance.num_customers:
+        missing = min(set(range(1, instance.num_customers + 1)) - set(stops))
+        raise InputError(f"The route leaves out customer {missing}; list every customer once.")
+    return stops
+
+
+def costs_by_load(instance: Instance, route: Any, recourse: str) -> Array:
+    """A route's expected cost for each load with which the vehicle might leave the depot."""
+    model, rule = recursion.model_of(instance), recursion.RECOURSES.index(recourse)
+    work = recursion.new_work(model)
+    recursion.price(model, np.array(route, np.int64), rule, 0, work)
+    return np.asarray(instance.distances[0, route[0]] + work[: instance.capacity + 1])
+
+
+def expected_cost(instance: Instance | PathLike, routes: Any, recourse: str = "optimal") -> float:
+    """The expected cost of fixed routes, one per vehicle, each driven in the order given.
+
+    The routes need not cover every customer. On an instance with pickups, presence or time limits
+    this is the cost in the fleet envs, with the best loads and the better choice at W.
+
+    Args:
+        instance: The instance.
+        routes: Lists of customers, without the depot.
+        recourse: A shortfall always forces a round trip to the depot. Between two customers,
+            "optimal" goes by the depot whenever that pays (5.1.2, 5.1.3), "when-empty" only if
+            nothing could be served otherwise (§6.2.1), and "detour" never.
+    """
+    instance = as_instance(instance)
+    one_of(recourse, "recourse", recursion.RECOURSES)
+    used = [route for route in checked_routes(instance, routes) if route]
+    if instance.has_calls or instance.has_clock:
+        from vrpsd_baselines.fleet.outcomes import price_route
+
+        return float(sum(price_route(instance, route, recourse).cost for route in used))
+    return float(sum(costs_by_load(instance, route, recourse)[-1] for route in used))
+
+
+def refill_table(instance: Instance, route: Any) -> Array:
+    """``table[k, q]``: whether optimal restocking goes by the depot to stop k when the load is q."""
+    model = recursion.model_of(instance)
+    table = np.zeros((len(route), instance.capacity + 1), bool)
+    recursion.refill_decisions(model, 0, np.array(route, np.int64), table, recursion.new_work(model))
+    return table

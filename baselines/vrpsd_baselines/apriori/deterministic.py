@@ -1,0 +1,47 @@
+"""Routes for known demands, from PyVRP."""
+
+import math
+import warnings
+
+import numpy as np
+
+from vrpsd_baselines.support.budget import Budget
+from vrpsd_gym.types import Array
+
+_LONGEST_EDGE = 100_000  # PyVRP works in integers, and its penalties suit these sizes.
+
+
+def solve_cvrp(
+    distances: Array,
+    loads: Array,
+    capacity: int,
+    budget: Budget,
+    seed: int,
+    vehicles: int | None = None,
+) -> list[list[int]]:
+    """Trips that carry one whole load per customer. With too few ``vehicles`` they may overflow."""
+    import pyvrp
+    from pyvrp.exceptions import PenaltyBoundWarning
+
+    count = len(loads)
+    factor = max(1, 10_000 // capacity)
+    lengths = np.rint(distances * (_LONGEST_EDGE / (distances.max() or 1))).astype(np.int64)
+    vehicles = vehicles or min(count, 2 * math.ceil(loads.sum() / capacity) + 1)
+    data = pyvrp.ProblemData(
+        [pyvrp.Location(0, 0)] * (count + 1),
+        [pyvrp.Client(node, [int(load) * factor]) for node, load in enumerate(loads, start=1)],
+        [pyvrp.Depot(0)],
+        [pyvrp.VehicleType(vehicles, [capacity * factor])],
+        [lengths],
+        [np.zeros_like(lengths)],
+    )
+
+    def stop(best_cost: float) -> bool:
+        budget.spend(1)
+        return budget.used >= 1
+
+    params = pyvrp.SolveParams(penalty=pyvrp.PenaltyParams(solutions_between_updates=20))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PenaltyBoundWarning)
+        result = pyvrp.solve(data, stop, seed % 2**32, collect_stats=False, params=params)
+    return [[stop.idx + 1 for stop in trip if stop.is_client()] for trip in result.best.routes()]

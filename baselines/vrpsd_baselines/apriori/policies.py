@@ -1,0 +1,130 @@
+"""Policies that visit the customers in an order fixed before the day begins."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from vrpsd_baselines.apriori.cost import complete_route, costs_by_load, refill_table
+from vrpsd_baselines.apriori.cyclic import ch_route
+from vrpsd_baselines.apriori.tours import TOUR_METHODS, build_tour
+from vrpsd_baselines.planning import cached_plan
+from vrpsd_baselines.policies.base import NonPreemptivePolicy
+from vrpsd_baselines.support.budget import Budget
+from vrpsd_gym.checks import flag, one_of, whole_number
+from vrpsd_gym.types import Array
+
+
+class FixedRoutePolicy(NonPreemptivePolicy):
+    """Follows ``route``, and goes by the depot whenever that lowers the expected cost."""
+
+    route: list[int]
+
+    @abstractmethod
+    def _make_route(self) -> Sequence[int]: ...
+
+    def _plan(self) -> None:
+        self.route = list(self._make_route())
+        self._stops = np.array(self.route)
+        self.expected_cost, self._refills = self._restocking()
+
+    def _restocking(self) -> tuple[float, Array]:
+        cost = float(costs_by_load(self.instance, self.route, "optimal")[-1])
+        return cost, refill_table(self.instance, self.route)
+
+    def _choose(self, position: int, load: int, unseen: Array) -> tuple[int, bool]:
+        place = int(unseen[self._stops].argmax())
+        return self.route[place], bool(self._refills[place, load])
+
+
+class GivenRoutePolicy(FixedRoutePolicy):
+    """Follows a route that lists every customer once, under optimal restocking."""
+
+    name = "route"
+
+    def __init__(self, route: Sequence[int]) -> None:
+        self._given = route
+
+    def _make_route(self) -> Sequence[int]:
+        return complete_route(self.instance, self._given)
+
+
+class CyclicPolicy(FixedRoutePolicy):
+    """CH (§5.1): a tour of the customers, begun where the expected cost is least.
+
+    Args:
+        tour: What improves the nearest-neighbour tour: "2-opt", or "lk" for Lin-Kernighan.
+        both_directions: Also try the tour backwards (§7.2).
+    """
+
+    name = "ch"
+
+    def __init__(self, tour: str = "2-opt", both_directions: bool = False) -> None:
+        self._options = one_of(tour, "tour", TOUR_METHODS), flag(both_directions, "both_directions")
+
+    def _make_route(self) -> Sequence[int]:
+        route, self.planning_seconds = ch_route(self.instance, *self._options)
+        return route
+
+
+class AprioriPolicy(FixedRoutePolicy):
+    """The best fixed route that `plan_routes` finds.
+
+    Args:
+        iterations: The search's budget; by default it grows with the instance.
+        time_limit: Seconds of search, at the price of results that do not repeat.
+        seed: For the search.
+    """
+
+    name = "apriori"
+
+    def __init__(
+        self, iterations: int | None = None, time_limit: float | None = None, seed: int = 0
+    ) -> None:
+        Budget.checked(iterations, time_limit)
+        self._options = iterations, time_limit, whole_number(seed, "seed")
+
+    def _make_route(self) -> Sequence[int]:
+        instance = self.instance
+        if instance.has_clock:
+            instance = instance.replace(overtime_limit=None, shift_limit=None, handling_time=0)
+        plan = cached_plan(instance, 1, *self._options)
+        self.planning_seconds = plan.seconds
+        return plan.routes[0]
+
+
+class StochasticTourPolicy(FixedRoutePolicy):
+    """ST (§4.3): a tour from the depot, with a random first load, refilling only when empty.
+
+    Pass ``reset_options`` to the env's ``reset``, as `evaluate` does, to take that load.
+
+    Args:
+        tour: "christofides", for which the guarantee holds, "2-opt" or "lk".
+        seed: Combines with each episode's seed to draw the load.
+    """
+
+    name = "st"
+
+    def __init__(self, tour: str = "christofides", seed: int = 0) -> None:
+        self._tour = one_of(tour, "tour", ("christofides", *TOUR_METHODS))
+        self._seed = whole_number(seed, "seed")
+        self._rng = np.random.default_rng(self._seed)
+
+    def _make_route(self) -> Sequence[int]:
+        distances = self.instance.distances
+        if self._tour == "christofides":
+            from vrpsd_baselines.bounded.christofides import christofides_tour
+
+            return christofides_tour(distances)
+        return list(build_tour(distances, np.arange(len(distances)), self._tour)[1:].tolist())
+
+    def _restocking(self) -> tuple[float, Array]:
+        empty = np.arange(self.instance.capacity + 1) == 0
+        cost = float(costs_by_load(self.instance, self.route, "when-empty")[1:].mean())
+        return cost, np.broadcast_to(empty, (len(self.route), len(empty)))
+
+    def _begin(self, seed: int | None) -> None:
+        super()._begin(seed)
+        if seed is not None:
+            self._rng = np.random.default_rng([self._seed, seed])
+        self.reset_options = {"initial_load": 1 + int(self._rng.random() * self.instance.capacity)}

@@ -1,0 +1,71 @@
+"""Playing one policy through a run of days on one instance."""
+
+import inspect
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import gymnasium as gym
+
+from vrpsd_baselines.exact.solution import ExactSolution
+from vrpsd_baselines.policies.base import SINGLE_ENV, Policy
+from vrpsd_baselines.support.seeds import derived_seed
+from vrpsd_gym import Instance
+from vrpsd_gym.fleet.simulator import TOTALS
+
+_OWN = ("expected_cost", "planned_cost")  # what a policy may know about itself
+
+
+def make_env(env_id: str, instance: Instance, discipline: str, **options: Any) -> Any:
+    """An unwrapped env that raises on an illegal action."""
+    if env_id == SINGLE_ENV:
+        options["discipline"] = discipline
+    return gym.make(env_id, instance=instance, invalid_action="raise", **options).unwrapped
+
+
+def _accepted(policy: Policy) -> set[str]:
+    """Which of the optional keywords a policy's ``reset`` takes."""
+    optional = {"discipline", "seed"}
+    parameters = inspect.signature(policy.reset).parameters
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    return optional if takes_any else optional & set(parameters)
+
+
+def play(
+    policy: Policy, env: Any, seeds: Iterable[int], solution: ExactSolution | None = None
+) -> Iterator[dict[str, float]]:
+    """Play one day per seed, and yield what each cost and took.
+
+    With a ``solution``, the regret is Σ (Q*(s, a) - V*(s)) plus what a lesser starting load loses.
+    Its mean is the policy's expected cost above the optimum.
+    """
+    accepted, instance = _accepted(policy), env.instance
+    for seed in seeds:
+        keywords = {
+            "discipline": getattr(env, "discipline", "snp"),
+            "seed": derived_seed("evaluation", "policy", seed) % 2**32,
+        }
+        began = time.perf_counter()
+        policy.reset(instance, **{key: keywords[key] for key in accepted})
+        setup = max(time.perf_counter() - began, getattr(policy, "planning_seconds", 0.0))
+        obs, info = env.reset(seed=seed, options=getattr(policy, "reset_options", None))
+        cost = regret = seconds = 0.0
+        decisions, over = 0, False
+        while not over:
+            values = None if solution is None else solution.q_values(obs)
+            began = time.perf_counter()
+            action = policy.act(obs)
+            seconds += time.perf_counter() - began
+            obs, reward, over, _, info = env.step(action)
+            if solution is not None and values is not None:
+                regret += values[action] - (values.min() if decisions else solution.value)
+            cost, decisions = cost - reward, decisions + 1
+        yield {
+            "cost": cost,
+            **({} if solution is None else {"regret": float(regret)}),
+            **{key: info[key] for key in TOTALS if key in info},
+            **{key: float(value) for key in _OWN if (value := getattr(policy, key, None)) is not None},
+            "decisions": decisions,
+            "seconds": seconds,
+            "setup_seconds": setup,
+        }

@@ -1,0 +1,1 @@
+"""The optimal policy, by dynamic programming over (i, q, δ)."""

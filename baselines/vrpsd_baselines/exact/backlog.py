@@ -1,0 +1,287 @@
+"""The recursion for the disciplines under which customers can be left waiting (3.2.1, 3.2.2).
+
+States with the same unseen customers form a block, ordered by what the others are owed. Two
+kinds of row are stored for each customer j and each state of the others:
+
+- *first*: the expected cost of heading to j while it is unseen, by load. The next layer reads it.
+- *revisit*: the cost of heading to j while it is owed r, by load. A revisit serves all it can, so
+  this depends only on q - r, and one row serves every r. Only mdp1 needs a row for each r.
+
+Under cfrnp a customer is owed all of its demand or nothing, so no other amount has a state.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from vrpsd_baselines.support.lanes import (
+    SINGLE_LANES,
+    add,
+    if_less,
+    load,
+    minimum,
+    multiply_add,
+    spread,
+    store,
+)
+from vrpsd_baselines.support.progress import Progress
+from vrpsd_baselines.support.threads import Task, run_layers, thread_count
+from vrpsd_gym import InputError, Instance
+from vrpsd_gym.compiled import inline_kernel, kernel
+from vrpsd_gym.single.dynamics import CFRNP, DISCIPLINES, MDP1, NP, UNSEEN
+from vrpsd_gym.types import Array
+
+_STRETCH = 4_000_000  # vector operations between two looks for Ctrl-C
+
+
+class _Problem(NamedTuple):
+    """Customers count from 0. ``amounts[j, code]`` is what j is owed, and ``chances`` how likely."""
+
+    lengths: Array  # between customers, with an infinite diagonal
+    outward: Array
+    homeward: Array
+    radices: Array
+    amounts: Array
+    chances: Array
+    spans: Array  # the length of a revisit row
+    capacity: int
+    width: int
+    discipline: int
+
+
+class _Block(NamedTuple):
+    """Customer j's rows begin at ``starts[j]``, and row numbers grow by ``strides[j, other]``."""
+
+    seen: Array
+    strides: Array
+    revisit_starts: Array
+    first_starts: Array  # in this layer for a seen customer, in the last for an unseen one
+
+
+@inline_kernel
+def _revisit_start(discipline: int, width: int, span: int, owed: int) -> int:
+    """Where load 0 is within a revisit row."""
+    return owed * (width + 1) if discipline == MDP1 else span - width - owed
+
+
+@kernel
+def _solve_states(
+    problem: _Problem, block: _Block, revisits: Array, earlier: Array, firsts: Array,
+    begin: int, end: int,
+) -> None:  # fmt: skip
+    count, width, discipline = len(problem.radices), problem.width, problem.discipline
+    heading = np.empty(count * width, np.float32)  # by customer: the cost of heading there
+    loads = np.arange(width).astype(np.float32)
+    lowest = np.empty(SINGLE_LANES, np.float32)
+    never = spread(np.float32(np.inf))
+    codes, rows = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    targets = np.empty(count, np.int64)
+    rest = begin
+    for j in range(count):
+        if block.seen[j]:
+            rest, codes[j] = divmod(rest, problem.radices[j])
+            for other in range(count):
+                rows[other] += codes[j] * block.strides[other, j]
+
+    for _ in range(begin, end):
+        open_count, from_depot = 0, np.float32(np.inf)
+        for j in range(count):
+            if not block.seen[j]:
+                source = block.first_starts[j] + rows[j] * width
+                for at in range(0, width, SINGLE_LANES):
+                    store(heading, j * width + at, load(earlier, source + at))
+                full = earlier[source + problem.capacity]
+            elif codes[j]:
+                owed = problem.amounts[j, codes[j]]
+                source = block.revisit_starts[j] + rows[j] * problem.spans[j]
+                source += _revisit_start(discipline, width, problem.spans[j], owed)
+                least = spread(np.float32(owed if discipline == CFRNP else 1))
+                for at in range(0, width, SINGLE_LANES):
+                    cost = if_less(load(loads, at), least, never, load(revisits, source + at))
+                    store(heading, j * width + at, cost)
+                full = revisits[source + problem.capacity]
+            else:
+                continue
+            targets[open_count] = j
+            open_count += 1
+            from_depot = min(from_depot, problem.outward[j] + full)
+        if open_count == 0:
+            from_depot = np.float32(0)
+
+        for i in range(count):
+            if not block.seen[i]:
+                continue
+            code, onward = codes[i], problem.lengths[i]
+            refill = spread(problem.homeward[i] + from_depot)
+            row = block.revisit_starts[i] + rows[i] * problem.spans[i]
+            own = row + _revisit_start(discipline, width, problem.spans[i], problem.amounts[i, code])
+            first = block.first_starts[i] + rows[i] * width
+            chance = spread(problem.chances[i, code])
+            for at in range(0, width, SINGLE_LANES):
+                move_on = never
+                for index in range(open_count):
+                    j = targets[index]
+                    move_on = minimum(add(load(heading, j * width + at), spread(onward[j])), move_on)
+                # Where nothing more can be served, leaving is full service and may go to the depot.
+                serve = load(heading, i * width + at) if code else never
+                leave = if_less(serve, never, move_on, minimum(move_on, refill))
+                if discipline == NP:
+                    best = if_less(serve, never, serve, leave)
+                else:
+                    best = minimum(serve, leave)
+                store(firsts, first + at, multiply_add(chance, best, load(firsts, first + at)))
+                if discipline == MDP1:
+                    if code + 1 < problem.radices[i]:
+                        store(revisits, own + width + 2 + at, best)
+                elif code == 0:
+                    store(revisits, own + at, leave)
+                elif at == 0:
+                    store(lowest, 0, leave)
+                    revisits[own] = lowest[0]
+
+        for j in range(count):
+            if block.seen[j]:
+                step = 1 if codes[j] + 1 < problem.radices[j] else -codes[j]
+                codes[j] += step
+                for other in range(count):
+                    rows[other] += step * block.strides[other, j]
+                if step == 1:
+                    break
+
+
+def _layer_sums(radices: list[int], weights: list[int]) -> list[int]:
+    """For each number of seen customers: Σ over blocks and seen j of weight × the others' states."""
+    states, sums = [1], [0]
+    for radix, weight in zip(radices, weights, strict=True):
+        sums = [
+            same + radix * fewer + weight * plain
+            for same, fewer, plain in zip([*sums, 0], [0, *sums], [0, *states], strict=True)
+        ]
+        states = [same + radix * fewer for same, fewer in zip([*states, 0], [0, *states], strict=True)]
+    return sums
+
+
+class BacklogTable:
+    """The solved recursion. Making one takes no memory until `solve`."""
+
+    def __init__(self, instance: Instance, discipline: str, keep: bool = True) -> None:
+        self._instance, self._keep = instance, keep
+        self._discipline = DISCIPLINES.index(discipline)
+        self._width = width = (instance.capacity + SINGLE_LANES) & -SINGLE_LANES
+        self._radices, self._spans = [], []
+        for demand in instance.demands:
+            whole_only = len(demand) + (0 not in demand)
+            self._radices.append(whole_only if discipline == "cfrnp" else demand.largest + 1)
+            each_amount = (demand.largest + 1) * (width + 1)
+            self._spans.append(each_amount if discipline == "mdp1" else demand.largest + width)
+        count = instance.num_customers
+        if count > 64:  # Far beyond any machine; summing the layers would itself take long.
+            self.bytes: int = 4 * width * math.prod(radix + 1 for radix in self._radices)
+            return
+        firsts = _layer_sums(self._radices, [width] * count)
+        revisits = _layer_sums(self._radices, self._spans)
+        if keep:
+            floats = sum(firsts) + sum(revisits) + 200 * (count + 2) * 2**count
+        else:  # two layers of first rows, and the revisit rows of the blocks under way
+            under_way = [min(size, thread_count() * revisits[count]) for size in revisits]
+            floats = max(map(sum, zip(firsts, [*firsts[1:], 0], under_way, strict=True)))
+            floats += 200 * (count + 2) * math.comb(count, count // 2)
+        self.bytes = 4 * floats
+
+    def solve(self, progress: bool = False) -> None:
+        instance, count = self._instance, self._instance.num_customers
+        amounts = np.tile(np.arange(max(self._radices)), (count, 1))
+        chances = np.zeros(amounts.shape, np.float32)
+        for j, demand in enumerate(instance.demands):
+            if self._discipline == CFRNP:
+                amounts[j, : self._radices[j]] = np.union1d(0, demand.support)
+            codes = np.searchsorted(amounts[j, : self._radices[j]], demand.support)
+            chances[j, codes] = demand.probabilities
+        lengths = instance.distances.astype(np.float32)
+        np.fill_diagonal(lengths, np.inf)
+        self._problem = _Problem(
+            lengths[1:, 1:].copy(), lengths[0, 1:].copy(), lengths[1:, 0].copy(),
+            np.array(self._radices), amounts, chances, np.array(self._spans),
+            instance.capacity, self._width, self._discipline,
+        )  # fmt: skip
+        self._codes = [
+            {amount: code for code, amount in enumerate(amounts[j, :radix].tolist())}
+            for j, radix in enumerate(self._radices)
+        ]
+        self._blocks: dict[tuple[int, ...], _Block] = {}
+        self._revisits: dict[tuple[int, ...], Array] = {}
+        self._firsts = {count + 1: np.zeros(0, np.float32)}
+        states = math.prod(radix + 1 for radix in self._radices)
+        with Progress("Solving", states, progress) as bar:
+            run_layers(self._layers(), thread_count() if states > 20_000 else 1, bar)
+
+    def arrivals(self, delta: Array, carried: int) -> Array:
+        """For each customer, the cost from heading there in this state; inf where that is illegal."""
+        owed = delta[1:].tolist()
+        seen = tuple(j for j, amount in enumerate(owed) if amount != UNSEEN)
+        try:
+            codes = [0 if r == UNSEEN else known[r] for known, r in zip(self._codes, owed, strict=True)]
+        except KeyError as error:
+            raise InputError(
+                f"A customer is owed {error.args[0]}, which its demand distribution rules out, so "
+                "the exact solution has no such state; use demands that the instance allows."
+            ) from None
+        block, costs = self._blocks[seen], np.full(len(owed), np.inf)
+        for j, row in enumerate((block.strides @ codes).tolist()):
+            if owed[j] == UNSEEN:
+                at = block.first_starts[j] + row * self._width
+                costs[j] = self._firsts[len(seen) + 1][at + carried]
+            elif owed[j] and carried >= (owed[j] if self._discipline == CFRNP else 1):
+                at = block.revisit_starts[j] + row * self._spans[j]
+                at += _revisit_start(self._discipline, self._width, self._spans[j], owed[j])
+                costs[j] = self._revisits[seen][at + carried]
+        return costs
+
+    def _layers(self) -> Iterator[list[Task]]:
+        count = len(self._radices)
+        for size in range(count, -1, -1):
+            earlier, free, tasks = dict(self._blocks), 0, []
+            if not self._keep:
+                self._blocks = {}
+                self._firsts.pop(size + 2, None)
+            for seen in combinations(range(count), size):
+                block, row_counts = self._layout(seen, free, earlier)
+                self._blocks[seen] = block
+                free += int(row_counts.sum()) * self._width
+                tasks.append(partial(self._run, seen, int(row_counts @ self._spans)))
+            self._firsts[size] = np.zeros(free, np.float32)
+            yield tasks
+
+    def _layout(
+        self, seen: tuple[int, ...], free: int, earlier: dict[tuple[int, ...], _Block]
+    ) -> tuple[_Block, Array]:
+        """Place a block's rows from ``free`` on. Also return how many each customer has."""
+        count = len(self._radices)
+        is_seen = np.zeros(count, bool)
+        is_seen[list(seen)] = True
+        counted = is_seen & ~np.eye(count, dtype=bool)
+        sizes = np.where(counted, self._radices, 1)
+        products = sizes.cumprod(axis=1)
+        row_counts = products[:, -1] * is_seen
+        first_starts = free + self._width * (row_counts.cumsum() - row_counts)
+        for j in np.flatnonzero(~is_seen).tolist():
+            first_starts[j] = earlier[tuple(sorted((*seen, j)))].first_starts[j]
+        spans = row_counts * self._spans
+        strides = products // sizes * counted
+        return _Block(is_seen, strides, spans.cumsum() - spans, first_starts), row_counts
+
+    def _run(self, seen: tuple[int, ...], floats: int, thread: int) -> Iterator[float]:
+        revisits = np.zeros(floats, np.float32)
+        if self._keep:
+            self._revisits[seen] = revisits
+        tables = revisits, self._firsts[len(seen) + 1], self._firsts[len(seen)]
+        states = math.prod(self._radices[j] for j in seen)
+        stretch = 1 + _STRETCH * SINGLE_LANES // (self._width * len(self._radices) ** 2)
+        for begin in range(0, states, stretch):
+            end = min(begin + stretch, states)
+            _solve_states(self._problem, self._blocks[seen], *tables, begin, end)
+            yield end - begin

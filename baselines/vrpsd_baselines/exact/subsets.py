@@ -1,0 +1,180 @@
+"""The SNP recursion over subsets of customers (§3.6), for a whole instance or a window of a route.
+
+A row of the table holds, for each load, the expected cost from arriving at customer j with a set
+S still to visit afterwards. Sets that share their high bits form a block. A block reads only
+itself and blocks with one high bit fewer, so the blocks of one layer run in parallel, and the
+value alone needs just two layers at a time.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from vrpsd_baselines.apriori.recursion import Model, largest
+from vrpsd_baselines.support.lanes import (
+    SINGLE_LANES,
+    add,
+    load,
+    minimum,
+    multiply_add,
+    spread,
+    store,
+)
+from vrpsd_baselines.support.progress import Progress
+from vrpsd_baselines.support.threads import Task, run_layers, thread_count
+from vrpsd_gym.compiled import inline_kernel, kernel
+from vrpsd_gym.types import Array
+
+_BLOCK_WORK = 300_000  # vector operations: enough to outweigh handing a block to a thread
+_MOST_HIGH_BITS = 12
+
+
+@inline_kernel
+def _row(offsets: Array, low_bits: int, customer: int, rest: int) -> int:
+    """The row for arriving at ``customer`` with the set ``rest``, which lacks it, to follow."""
+    low = rest & ((1 << low_bits) - 1)
+    if customer < low_bits:
+        low = (low >> (customer + 1) << customer) | (low & ((1 << customer) - 1))
+    return int(offsets[rest >> low_bits, customer] + low)
+
+
+@kernel
+def _solve_block(
+    model: Model, nodes: Array, final: Array, table: Array, offsets: Array, low_bits: int,
+    block: int,
+) -> None:  # fmt: skip
+    count, capacity, width = len(nodes), model.capacity, final.shape[1]
+    last = width - SINGLE_LANES  # The last lanes of a row overlap those before them.
+    lengths = np.empty((count, count), np.float32)
+    outward, homeward, reach = np.empty(count, np.float32), np.empty(count, np.float32), 0
+    for i in range(count):
+        outward[i], homeward[i] = model.distances[0, nodes[i]], model.distances[nodes[i], 0]
+        reach = max(reach, largest(model, nodes[i]))
+        for j in range(count):
+            lengths[i, j] = model.distances[nodes[i], nodes[j]]
+    zero = (reach + 2 * SINGLE_LANES) & -SINGLE_LANES
+    stride = (zero + width + SINGLE_LANES) & -SINGLE_LANES
+    after = np.zeros(count * stride, np.float32)  # by customer: the cost to go after service
+    inside, outside = np.empty(count + 1, np.uint64), np.empty(count + 1, np.uint64)
+    rows = np.empty(count, np.uint64)
+
+    for rest in range(block << low_bits, (block + 1) << low_bits):
+        members = others = 0
+        for j in range(count):
+            inside[members] = outside[others] = j
+            members += (rest >> j) & 1
+            others = j + 1 - members
+        from_depot = np.float32(np.inf)
+        for member in range(members):
+            j = np.int64(inside[member])
+            row = _row(offsets, low_bits, j, rest ^ (1 << j)) * width
+            rows[member] = row
+            from_depot = min(from_depot, outward[j] + table[row + capacity])
+
+        for other in range(others):
+            i, start = np.int64(outside[other]), other * stride + zero
+            onward, refill = lengths[i], spread(homeward[i] + from_depot)
+            for chunk in range(0, width, SINGLE_LANES):
+                at = min(chunk, last)
+                best = refill if rest else load(final[i], at)
+                for member in range(members):
+                    there = load(table, np.int64(rows[member]) + at)
+                    best = minimum(add(there, spread(onward[inside[member]])), best)
+                store(after, start + at, best)
+        # Separate passes give each store time to land before it is read at another alignment.
+        for other in range(others):
+            i, start = np.int64(outside[other]), other * stride + zero
+            round_trip = spread(homeward[i] + outward[i])
+            for at in range(SINGLE_LANES, largest(model, nodes[i]) + SINGLE_LANES, SINGLE_LANES):
+                store(after, start - at, add(load(after, start + capacity - at), round_trip))
+        for other in range(others):
+            i, start = np.int64(outside[other]), other * stride + zero
+            node, target = nodes[i], _row(offsets, low_bits, i, rest) * width
+            base = spread(np.float32((homeward[i] + outward[i]) * model.extra_trips[node]))
+            for chunk in range(0, width, 2 * SINGLE_LANES):
+                one, two = min(chunk, last), min(chunk + SINGLE_LANES, last)
+                first = second = base
+                for entry in range(np.uint64(model.starts[node]), np.uint64(model.starts[node + 1])):
+                    chance = spread(np.float32(model.probabilities[entry]))
+                    left = start - model.quantities[entry]
+                    first = multiply_add(chance, load(after, left + one), first)
+                    second = multiply_add(chance, load(after, left + two), second)
+                store(table, target + one, first)
+                store(table, target + two, second)
+
+
+@kernel
+def _arrivals(
+    table: Array, offsets: Array, low_bits: int, width: int, unseen: Array, carried: int
+) -> Array:
+    members = 0
+    for j in range(len(unseen)):
+        members |= np.int64(unseen[j]) << j
+    costs = np.full(len(unseen), np.inf)
+    for j in range(len(unseen)):
+        if unseen[j]:
+            costs[j] = table[_row(offsets, low_bits, j, members ^ (1 << j)) * width + carried]
+    return costs
+
+
+def operations(model: Model, count: int) -> int:
+    """About how many vector operations a solve over ``count`` customers takes."""
+    taps = math.ceil(len(model.quantities) / len(model.extra_trips))
+    return count * 2 ** (count - 1) * (model.capacity // SINGLE_LANES + 1) * (count // 2 + taps)
+
+
+class SubsetTable:
+    """The solved recursion for ``nodes``. Making one takes no memory until `solve`."""
+
+    def __init__(self, model: Model, nodes: Array, keep: bool = True, threads: int = 0) -> None:
+        self._model, self.nodes, self._keep = model, nodes, keep
+        self._threads = threads or thread_count()
+        self._width = max(model.capacity + 1, SINGLE_LANES)
+        count = len(nodes)
+        wanted = (operations(model, count) // _BLOCK_WORK).bit_length() - 1
+        self._high = max(0, min(wanted, count - 1, _MOST_HIGH_BITS))
+        self._low = count - self._high
+        self._own_rows = self._low << (self._low - 1)  # what a block writes for itself
+        self._layer_rows = max(
+            math.comb(self._high, size) * (self._high - size) << self._low
+            for size in range(self._high + 1)
+        )
+        rows = self._threads * self._own_rows + 2 * self._layer_rows
+        self._keep = keep or rows >= count << (count - 1)
+        self.bytes = 4 * self._width * (count << (count - 1) if self._keep else rows)
+
+    def solve(self, final: Array, progress: bool = False) -> None:
+        """``final[i, q]`` is the cost to go after the last customer, if that is ``nodes[i]``."""
+        padded = np.zeros((len(self.nodes), self._width), np.float32)
+        padded[:, : self._model.capacity + 1] = final
+        storage = np.empty(self.bytes // 4 + SINGLE_LANES, np.float32)
+        self._table = storage[-storage.ctypes.data // 4 % SINGLE_LANES :]  # on a cache line
+        self._offsets = np.zeros((2**self._high, len(self.nodes)), np.int64)
+        with Progress("Solving", 2**self._high, progress) as bar:
+            run_layers(self._layers(padded), self._threads, bar)
+
+    def arrivals(self, unseen: Array, carried: int) -> Array:
+        """For each of ``nodes``, the cost from arriving there with all of ``unseen`` to serve."""
+        return _arrivals(self._table, self._offsets, self._low, self._width, unseen, carried)
+
+    def _layers(self, final: Array) -> Iterator[list[Task]]:
+        blocks, free = np.arange(2**self._high), 0
+        for size in range(self._high + 1):
+            layer = blocks[np.bitwise_count(blocks) == size]
+            if not self._keep:
+                free = self._threads * self._own_rows + size % 2 * self._layer_rows
+            lacking = (layer[:, None] >> np.arange(self._high)) & 1 == 0
+            order = lacking.cumsum().reshape(lacking.shape) - 1
+            self._offsets[layer, self._low :] = free + (order << self._low)
+            free += int(lacking.sum()) << self._low
+            own = [free + index * self._own_rows for index in range(len(layer))]
+            free += len(layer) * self._own_rows
+            yield [partial(self._run, final, *pair) for pair in zip(layer, own, strict=True)]
+
+    def _run(self, final: Array, block: int, own: int, thread: int) -> Iterator[float]:
+        start = own if self._keep else thread * self._own_rows
+        self._offsets[block, : self._low] = start + (np.arange(self._low) << (self._low - 1))
+        _solve_block(self._model, self.nodes, final, self._table, self._offsets, self._low, block)
+        yield 1

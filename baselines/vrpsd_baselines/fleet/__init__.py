@@ -1,0 +1,1 @@
+"""Planning and dispatching for the fleet envs (chapter 6)."""

@@ -1,0 +1,124 @@
+"""Driving planned routes in the fleet envs (appendix B.1)."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vrpsd_baselines.apriori.cost import checked_routes, complete_route
+from vrpsd_baselines.apriori.recursion import RECOURSES
+from vrpsd_baselines.fleet.outcomes import price_route
+from vrpsd_baselines.fleet.recursion import departure, fleet_of, new_outlook, refills_first
+from vrpsd_baselines.policies.base import FLEET_ENVS, BasePolicy
+from vrpsd_gym import InputError
+from vrpsd_gym.checks import one_of
+from vrpsd_gym.fleet.dynamics import FINISH, TAKE, WAIT
+from vrpsd_gym.types import Array, Observation
+
+
+class Vehicle(NamedTuple):
+    """Where a vehicle is, or will be at its next event, and what it then carries."""
+
+    here: int
+    now: float
+    picked: int
+    deliverable: int
+
+    @classmethod
+    def of(cls, obs: Observation, index: int) -> "Vehicle":
+        deliverable = int(obs["deliverable"][index])
+        picked = int(obs["load"][index]) - deliverable
+        return cls(int(obs["position"][index]), float(obs["time"][index]), picked, deliverable)
+
+
+class RouteFollower(BasePolicy):
+    """Turns each vehicle's remaining route into orders: the next stop, refills, loads and waits."""
+
+    envs = FLEET_ENVS
+    disciplines = ("snp",)
+    routes: list[list[int]]
+
+    @abstractmethod
+    def _make_routes(self) -> list[list[int]]: ...
+
+    @abstractmethod
+    def _order(self, me: int, obs: Observation) -> int:
+        """The active vehicle's action, with ``_remaining`` and the outlook up to date."""
+
+    def _plan(self) -> None:
+        self._fleet, self._outlook = fleet_of(self.instance), new_outlook(self.instance)
+        self._nodes = self.instance.num_customers + 1
+        self.routes = self._make_routes()
+
+    def _begin(self, seed: int | None) -> None:
+        spare: list[list[int]] = [[]] * (self.instance.num_vehicles - len(self.routes))
+        self._remaining = [np.array(route, np.int64) for route in self.routes + spare]
+
+    def _act(self, obs: Observation) -> int:
+        self._outlook.presence[:] = obs["presence"]
+        if not obs["revealed"].item():  # The observation's probabilities are single precision.
+            self._outlook.presence[1:] = self.instance.presence
+        self._outlook.owed[:] = obs["delta"]
+        self._remaining = [route[obs["delta"][route] != 0] for route in self._remaining]
+        return self._order(obs["vehicle"].item(), obs)
+
+    def _is_uncertain(self, stops: Array) -> bool:
+        return bool((self._outlook.presence[stops] < 1).any())
+
+    def _follow(self, me: int, obs: Observation, recourse: Any, drives_on: bool) -> int:
+        """``drives_on``: make for an uncertain stop before W, rather than wait to hear from it."""
+        vehicle, route, mask = Vehicle.of(obs, me), self._remaining[me], obs["action_mask"]
+        if not len(route):
+            return 0 if vehicle.here else self._nodes + FINISH
+        returning = vehicle.here == 0 and obs["delta"][route[0]] > 0
+        if not drives_on and self._is_uncertain(route[: 1 + returning]):
+            return self._nodes + WAIT
+        if vehicle.here == 0:
+            load, _ = departure(self._fleet, self._outlook, route, recourse)
+            take = self._nodes + TAKE + load
+            return take if load != vehicle.deliverable and mask[take] else int(route[0])
+        if not self._is_uncertain(route[:1]) and refills_first(
+            self._fleet, self._outlook, vehicle.here, *vehicle[2:], route, recourse
+        ):
+            return 0
+        return int(route[0])
+
+
+class PlannedRoutesPolicy(RouteFollower):
+    """Each vehicle keeps to its route, with the better choice at W fixed in advance."""
+
+    recourse: str
+
+    def _plan(self) -> None:
+        super()._plan()
+        self._outcomes = [price_route(self.instance, route, self.recourse) for route in self.routes]
+        self.expected_cost = sum(outcome.cost for outcome in self._outcomes)
+
+    def _order(self, me: int, obs: Observation) -> int:
+        drives_on = me < len(self._outcomes) and self._outcomes[me].drives_on
+        return self._follow(me, obs, RECOURSES.index(self.recourse), drives_on)
+
+
+class FixedRoutesPolicy(PlannedRoutesPolicy):
+    """Drives given routes, at the cost that `expected_cost` gives them.
+
+    Args:
+        routes: At most one per vehicle, together listing every customer once.
+        recourse: As in `expected_cost`.
+    """
+
+    name = "routes"
+
+    def __init__(self, routes: Sequence[Sequence[int]], recourse: str = "optimal") -> None:
+        self._given, self.recourse = routes, one_of(recourse, "recourse", RECOURSES)
+
+    def _make_routes(self) -> list[list[int]]:
+        complete_route(self.instance, self._given)
+        routes = [route for route in checked_routes(self.instance, self._given) if route]
+        if len(routes) > self.instance.num_vehicles:
+            raise InputError(
+                f"There are {len(routes)} routes for {self.instance.num_vehicles} vehicles; "
+                "give at most one each."
+            )
+        return routes

@@ -1,0 +1,197 @@
+"""The distribution of a fixed route's finishing time, and so its true expected cost.
+
+For each pattern of calls, the joint distribution of place, load and time is carried forward stop
+by stop, under the decisions that `following` takes. This is exact while a route has at most 8
+uncertain customers and 20,000 states; beyond that, patterns are sampled and close times merged.
+"""
+
+import itertools
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from vrpsd_baselines.apriori.recursion import RECOURSES
+from vrpsd_baselines.fleet.recursion import departure, fleet_of, new_outlook, refills_first
+from vrpsd_gym import Instance
+from vrpsd_gym.fleet.dynamics import CUTOFF, OVERTIME_LIMIT, SHIFT_LIMIT, shift_cost
+from vrpsd_gym.types import Array
+
+_MOST_UNCERTAIN, _MOST_STATES = 8, 20_000
+_HERE, _PICKED, _DELIVERABLE, _TIME, _CHANCE = range(5)  # the rows of an array of states
+
+
+@dataclass(frozen=True)
+class RouteOutcome:
+    """``drives_on`` is the better choice at W: option 1, rather than waiting (§6.2.2)."""
+
+    drives_on: bool
+    times: Array
+    costs: Array
+    chances: Array
+
+    @property
+    def cost(self) -> float:
+        return float((self.costs * self.chances).sum())
+
+    @property
+    def time(self) -> float:
+        return float((self.times * self.chances).sum())
+
+
+class _Day:
+    """One route under one pattern of calls and one choice at W."""
+
+    def __init__(self, instance: Instance, route: Array, recourse: str, drives_on: bool) -> None:
+        self.instance, self.fleet, self.route = instance, fleet_of(instance), route
+        self.recourse, self.drives_on = RECOURSES.index(recourse), drives_on
+        self.outlook = new_outlook(instance)
+        self.prior = self.outlook.presence.copy()
+        self.uncertain = self.prior < 1
+        self.cutoff = self.fleet.terms[CUTOFF] if self.uncertain[route].any() else 0.0
+        self.had_choice = False
+
+    def _rest(self, place: int, early: bool) -> Array:
+        """The route from ``place`` on, as it is known before or after W."""
+        self.outlook.presence[:] = self.prior if early else self.present
+        rest = self.route[place:]
+        return np.asarray(rest[self.outlook.presence[rest] > 0])
+
+    def _leave_depot(self, states: Array, chosen: Array, place: int, owed: Array) -> None:
+        stop, early = self.route[place], states[_TIME] < self.cutoff
+        codes = 2 * owed.astype(np.int64) + early
+        for code in np.unique(codes[chosen]).tolist():
+            self.outlook.owed[stop] = code // 2
+            load, _ = departure(self.fleet, self.outlook, self._rest(place, code % 2), self.recourse)
+            states[_DELIVERABLE, chosen & (codes == code)] = load
+        self.outlook.owed[stop] = states[_PICKED, chosen] = 0
+
+    def _drive(self, states: Array, chosen: Array, target: int) -> None:
+        states[_TIME, chosen] += self.fleet.distances[states[_HERE, chosen].astype(int), target]
+        states[_HERE, chosen] = target
+
+    def _approach(self, states: Array, place: int) -> None:
+        stop, early = self.route[place], states[_TIME] < self.cutoff
+        nothing, going = np.zeros(states.shape[1]), np.ones(states.shape[1], bool)
+        if self.uncertain[stop] and early.any():
+            self.had_choice = True
+            if self.drives_on:
+                self._leave_depot(states, early & (states[_HERE] == 0), place, nothing)
+                self._drive(states, early, stop)
+                going = ~early
+            states[_TIME] = np.maximum(states[_TIME], self.cutoff)
+        if not self.present[stop]:
+            return
+        codes = 2 * states[_HERE].astype(int) + (states[_TIME] < self.cutoff)
+        for code in np.unique(codes[going & (codes > 1)]).tolist():
+            chosen = going & (codes == code)
+            picked, deliverable = states[_PICKED : _DELIVERABLE + 1, chosen].astype(int)
+            rest = self._rest(place, code % 2)
+            chosen[chosen] = refills_first(
+                self.fleet, self.outlook, code // 2, picked, deliverable, rest, self.recourse
+            )
+            self._drive(states, chosen, 0)
+        self._leave_depot(states, going & (states[_HERE] == 0), place, nothing)
+        self._drive(states, going, stop)
+
+    def _serve(self, states: Array, place: int) -> Array:
+        stop, instance = self.route[place], self.instance
+        demand = instance.demands[stop - 1]
+        owed = np.tile(demand.support.astype(float), states.shape[1])
+        states = np.repeat(states, len(demand), axis=1)
+        states[_CHANCE] *= np.resize(demand.probabilities, len(owed))
+        while True:
+            if self.fleet.pickup[stop]:
+                amount = np.minimum(owed, instance.capacity - states[_PICKED] - states[_DELIVERABLE])
+                states[_PICKED] += amount
+            else:
+                amount = np.minimum(owed, states[_DELIVERABLE])
+                states[_DELIVERABLE] -= amount
+                states[_TIME] += instance.shuffle_time * ((amount > 0) & (states[_PICKED] > 0))
+            states[_TIME] += instance.handling_time * (amount > 0)
+            owed -= amount
+            if not (short := owed > 0).any():
+                return self._merged(states)
+            self._drive(states, short, 0)
+            if not self.drives_on and self.uncertain[self.route[place + 1 : place + 2]].any():
+                self.had_choice |= bool((states[_TIME, short] < self.cutoff).any())
+                states[_TIME, short] = np.maximum(states[_TIME, short], self.cutoff)
+            self._leave_depot(states, short, place, owed)
+            self._drive(states, short, stop)
+
+    def _merged(self, states: Array) -> Array:
+        times, terms = states[_TIME], self.fleet.terms
+        _, loads = np.unique(states[_PICKED] * (self.fleet.capacity + 1) + states[_DELIVERABLE], return_inverse=True)
+        side = np.searchsorted(np.sort([self.cutoff, terms[OVERTIME_LIMIT], terms[SHIFT_LIMIT]]), times, "right")
+        bins, span = 2**30, np.ptp(times) + 1e-9 * times.max() or 1.0
+        while True:
+            ticks = np.rint((times - times.min()) / span * bins).astype(np.int64)
+            _, first, index = np.unique((4 * loads + side << 31) + ticks, True, True)
+            if len(first) <= _MOST_STATES or bins <= 4:
+                break
+            bins = min(bins // 4, 4096)
+        merged = states[:, first]
+        chances = np.bincount(index, states[_CHANCE])
+        # Shifting by the mean offset leaves a time that was not merged exactly as it was.
+        shifts = np.bincount(index, states[_CHANCE] * (times - merged[_TIME, index]))
+        merged[_TIME] += shifts / np.maximum(chances, 1e-300)
+        merged[_CHANCE] = chances
+        return merged
+
+    def finish(self, absent: Any) -> tuple[Array, Array]:
+        """The finishing times, and their chances."""
+        self.present = np.ceil(self.prior)
+        self.present[absent] = 0
+        states = np.array([[0.0], [0.0], [0.0], [0.0], [1.0]])
+        for place, stop in enumerate(self.route):
+            self._approach(states, place)
+            if self.present[stop]:
+                states = self._serve(states, place)
+        self._drive(states, np.ones(states.shape[1], bool), 0)
+        times, index = np.unique(states[_TIME], return_inverse=True)
+        return times, np.bincount(index, states[_CHANCE])
+
+
+def _patterns(presence: Array) -> tuple[Array, Array]:
+    """Who calls, by pattern and customer, and each pattern's weight."""
+    if len(presence) <= _MOST_UNCERTAIN:
+        calls = np.array(list(itertools.product([False, True], repeat=len(presence))), bool)
+        return calls, np.where(calls, presence, 1 - presence).prod(axis=1)
+    count, rng = 2**_MOST_UNCERTAIN, np.random.default_rng(0)  # a Latin hypercube
+    draws = (rng.random((count, len(presence))).argsort(axis=0) + rng.random(len(presence))) / count
+    return draws < presence, np.full(count, 1 / count)
+
+
+@lru_cache(maxsize=512)
+def _priced(instance: Instance, stops: tuple[int, ...], recourse: str) -> RouteOutcome:
+    route = np.array([stop for stop in stops if instance.presence[stop - 1] > 0], np.int64)
+    uncertain, terms = route[instance.presence[route - 1] < 1], fleet_of(instance).terms
+    calls, weights = _patterns(instance.presence[uncertain - 1])
+    outcomes = []
+    for drives_on in (False, True):
+        day = _Day(instance, route, recourse, drives_on)
+        ends = [day.finish(uncertain[~pattern]) for pattern in calls]
+        times, index = np.unique(np.concatenate([end[0] for end in ends]), return_inverse=True)
+        chances = np.concatenate([end[1] * weight for end, weight in zip(ends, weights, strict=True)])
+        costs = np.array([shift_cost(time, terms) for time in times])
+        outcomes.append(RouteOutcome(drives_on, times, costs, np.bincount(index, chances)))
+        if not day.had_choice:
+            break
+    return min(outcomes, key=lambda outcome: outcome.cost)
+
+
+def price_route(instance: Instance, route: list[int], recourse: str) -> RouteOutcome:
+    """What one vehicle's day comes to, under the better choice at W."""
+    return _priced(instance, tuple(route), recourse)
+
+
+def shift_caveats(instance: Instance, routes: list[list[int]], recourse: str) -> list[str]:
+    """A sentence, if any route is expected to end after the shift limit."""
+    longest = max((price_route(instance, route, recourse).time for route in routes), default=0.0)
+    if instance.shift_limit is None or longest <= instance.shift_limit:
+        return []
+    return [
+        f"No plan within the shift limit of {instance.shift_limit:.4g} was found; in this one, the "
+        f"best, the longest route is expected to take {longest:.4g}."
+    ]

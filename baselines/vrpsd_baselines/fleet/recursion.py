@@ -1,0 +1,219 @@
+"""The expected distance of a route with deliveries, pickups and absent customers (§6.2.1, §6.5).
+
+A table holds a cost to go for each load (q_p, q_d): a row per amount picked up, and a column per
+amount deliverable. Rows begin with a margin, and further rows follow, that hold the cost after a
+shortfall. Taking the expectation over a demand is then a sum of shifted copies of the table.
+
+With χ_j the cost from arriving at a present customer j, the cost after serving i is
+
+    γ_i = Σ_j P(j is the next present) · min(c_ij + χ_j, c_i0 + c_0j + min_k χ_j(0, k)),
+
+where the recourse may rule out or force the second term, and the best k is q_d*.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vrpsd_baselines.apriori.recursion import OPTIMAL, WHEN_EMPTY
+from vrpsd_baselines.support.memory import format_bytes, free_memory
+from vrpsd_gym import Instance, TooLargeError
+from vrpsd_gym.compiled import inline_kernel, lean_kernel
+from vrpsd_gym.fleet.simulator import cost_terms
+from vrpsd_gym.types import Array
+
+_TIE = 1 + 2e-6  # Tables are single precision.
+
+
+class Fleet(NamedTuple):
+    """An instance as the fleet kernels see it."""
+
+    distances: Array
+    starts: Array
+    quantities: Array
+    probabilities: Array
+    pickup: Array
+    terms: Array
+    capacity: int
+    margin: int
+    chooses_load: bool  # Without pickups, a vehicle always leaves full.
+
+
+class Outlook(NamedTuple):
+    """What is known now, by node, and room to work in."""
+
+    presence: Array
+    owed: Array  # positive where a demand has been seen and is not yet met
+    arrivals: Array  # χ of each customer that could be the next present
+    holders: Array  # whose those are, the nearest last
+    after: Array  # γ
+    shortfall: Array
+
+
+@lru_cache(maxsize=4)
+def fleet_of(instance: Instance) -> Fleet:
+    pickup = np.concatenate([[False], instance.pickup])
+    return Fleet(
+        instance.distances, *instance.demand_table, pickup, cost_terms(instance),
+        instance.capacity, instance.largest_demand, bool(pickup.any()),
+    )  # fmt: skip
+
+
+def new_outlook(instance: Instance) -> Outlook:
+    """The outlook before the day begins."""
+    fleet = fleet_of(instance)
+    rows = fleet.capacity + 1 + fleet.margin if fleet.chooses_load else 1
+    size = rows * (fleet.margin + fleet.capacity + 1)
+    slots = 2 + int((instance.presence < 1).sum())
+    if size > 2**24 or 4 * size * slots > free_memory():
+        raise TooLargeError(
+            f"Routes with pickups and a capacity of {fleet.capacity} need tables of "
+            f"{format_bytes(4 * size * slots)}; count quantities in a larger unit."
+        )
+    return Outlook(
+        np.concatenate([[1.0], instance.presence]), np.zeros(len(fleet.pickup), np.int64),
+        np.zeros((slots, size), np.float32), np.zeros(slots, np.int64), np.zeros(size, np.float32),
+        np.zeros(fleet.margin + 1, np.float32),
+    )  # fmt: skip
+
+
+@inline_kernel
+def cell(fleet: Fleet, picked: int, deliverable: int) -> int:
+    return picked * (fleet.margin + fleet.capacity + 1) + fleet.margin + deliverable
+
+
+@inline_kernel
+def _largest(fleet: Fleet, outlook: Outlook, node: int) -> int:
+    owed = min(outlook.owed[node], fleet.margin)
+    return int(owed if owed > 0 else fleet.quantities[fleet.starts[node + 1] - 1])
+
+
+@inline_kernel
+def _best_load(fleet: Fleet, table: Array, customer: int) -> int:
+    """q_d*: the largest of the best loads that let the vehicle serve ``customer`` at all."""
+    if not fleet.chooses_load or customer == 0:
+        return fleet.capacity
+    row, collects = table[fleet.margin :], fleet.pickup[customer]
+    best = fleet.capacity - collects
+    for amount in range(best - 1, -collects, -1):
+        if row[amount] * _TIE < row[best]:
+            best = amount
+    return int(best)
+
+
+@lean_kernel
+def _mix(fleet: Fleet, outlook: Outlook, held: int, here: int, rows: int, recourse: Any) -> None:
+    """γ at ``here``, over the ``held`` candidates for the next stop."""
+    after = outlook.after[: cell(fleet, rows, 0) - fleet.margin]
+    for at in range(len(after)):
+        after[at] = 0
+    none_yet = 1.0
+    for slot in range(held - 1, -1, -1):
+        there, table = outlook.holders[slot], outlook.arrivals[slot]
+        chance = np.float32(none_yet * outlook.presence[there])
+        none_yet *= 1 - outlook.presence[there]
+        edge, refill = np.float32(fleet.distances[here, there]), np.float32(np.inf)
+        if here and there:
+            detour = fleet.distances[here, 0] + fleet.distances[0, there]
+            refill = np.float32(detour + table[fleet.margin + _best_load(fleet, table, there)])
+        cap = refill if recourse == OPTIMAL else np.float32(np.inf)
+        for at in range(len(after)):
+            after[at] += chance * min(table[at] + edge, cap)
+        if recourse == WHEN_EMPTY and here and there:
+            for picked in range(rows):
+                at = cell(fleet, picked, fleet.capacity - picked if fleet.pickup[there] else 0)
+                after[at] += chance * (refill - table[at] - edge)
+
+
+@lean_kernel
+def _arrive(fleet: Fleet, outlook: Outlook, customer: int, rows: int, table: Array) -> None:
+    """χ from γ. After a shortfall the vehicle comes back with the best load for what follows."""
+    after, shortfall, capacity = outlook.after, outlook.shortfall, fleet.capacity
+    collects, reach = fleet.pickup[customer], _largest(fleet, outlook, customer)
+    round_trip = fleet.distances[customer, 0] + fleet.distances[0, customer]
+    for short in range(1, reach + 1):
+        more_trips, last = divmod(short - 1, capacity)
+        row = after[cell(fleet, last + 1 if collects else 0, 0) :]
+        least = row[capacity - last - 1]
+        for left in range(capacity - last - 1 if fleet.chooses_load else 0):
+            least = min(least, row[left])
+        shortfall[short] = (more_trips + 1) * round_trip + least
+    for picked in range(rows + reach if collects else rows):
+        full = cell(fleet, picked, capacity - picked if collects else 0)
+        if collects:
+            for short in range(max(1, picked - capacity), min(reach, picked) + 1):
+                after[full + short] = shortfall[short]
+        else:
+            for short in range(1, reach + 1):
+                after[full - short] = shortfall[short]
+
+    into = table[fleet.margin : cell(fleet, rows, 0) - fleet.margin]
+    for at in range(len(into)):
+        into[at] = 0
+    known, first = outlook.owed[customer] > 0, fleet.starts[customer]
+    for entry in range(first, first + 1 if known else fleet.starts[customer + 1]):
+        amount = reach if known else fleet.quantities[entry]
+        chance = np.float32(1.0 if known else fleet.probabilities[entry])
+        source = after[cell(fleet, amount, 0) if collects else fleet.margin - amount :]
+        for at in range(len(into)):
+            into[at] += chance * source[at]
+
+
+@lean_kernel
+def solve_route(
+    fleet: Fleet, outlook: Outlook, here: int, picked: int, route: Array, recourse: Any
+) -> int:
+    """Leave γ at ``here`` in ``outlook.after``, up to ``picked``. Return the first stop's slot."""
+    most = picked  # the most that can have been picked up so far
+    for customer in route:
+        most += _largest(fleet, outlook, customer) * fleet.pickup[customer]
+    ending = outlook.arrivals[0, : cell(fleet, min(most, fleet.capacity) + 1, 0) - fleet.margin]
+    for at in range(len(ending)):
+        ending[at] = 0
+    outlook.holders[0], held = 0, 1
+    for place in range(len(route) - 1, -1, -1):
+        customer = route[place]
+        _mix(fleet, outlook, held, customer, min(most, fleet.capacity) + 1, recourse)
+        most -= _largest(fleet, outlook, customer) * fleet.pickup[customer]
+        slot = 0 if outlook.presence[customer] == 1 else held
+        _arrive(fleet, outlook, customer, min(most, fleet.capacity) + 1, outlook.arrivals[slot])
+        outlook.holders[slot], held = customer, slot + 1
+    _mix(fleet, outlook, held, here, picked + 1, recourse)
+    return held - 1
+
+
+@lean_kernel
+def departure(fleet: Fleet, outlook: Outlook, route: Array, recourse: Any) -> tuple[int, float]:
+    """The load with which to leave the depot along ``route``, and the expected distance."""
+    solve_route(fleet, outlook, 0, 0, route, recourse)
+    load = _best_load(fleet, outlook.after, route[0] if len(route) else 0)
+    return load, float(outlook.after[fleet.margin + load])
+
+
+@lean_kernel
+def distance_to_go(
+    fleet: Fleet, outlook: Outlook, here: int, picked: int, deliverable: int, route: Array,
+    recourse: Any,
+) -> float:  # fmt: skip
+    if here == 0:
+        return departure(fleet, outlook, route, recourse)[1]
+    solve_route(fleet, outlook, here, picked, route, recourse)
+    return float(outlook.after[cell(fleet, picked, deliverable)])
+
+
+def refills_first(
+    fleet: Fleet, outlook: Outlook, here: int, picked: Any, deliverable: Any, route: Array,
+    recourse: Any,
+) -> Any:  # fmt: skip
+    """Whether to go by the depot to the route's first stop. The loads may be arrays."""
+    first = int(route[0])
+    useless = picked + deliverable == fleet.capacity if fleet.pickup[first] else deliverable == 0
+    forced = useless & bool(recourse == WHEN_EMPTY or outlook.owed[first] > 0)
+    if recourse != OPTIMAL:
+        return forced
+    table = outlook.arrivals[solve_route(fleet, outlook, here, int(np.max(picked)), route, recourse)]
+    detour = fleet.distances[here, 0] + fleet.distances[0, first] - fleet.distances[here, first]
+    refill = detour + table[fleet.margin + _best_load(fleet, table, first)]
+    at = picked * cell(fleet, 1, -fleet.margin) + fleet.margin + deliverable
+    return forced | (refill * _TIE < table[at])

@@ -1,0 +1,172 @@
+"""Tabutwin (§6.3.2): tabu search for one fixed route per vehicle."""
+
+import time
+from collections import deque
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from vrpsd_baselines.apriori.cost import expected_cost
+from vrpsd_baselines.apriori.recursion import WHEN_EMPTY
+from vrpsd_baselines.apriori.search import exactly
+from vrpsd_baselines.fleet.outcomes import shift_caveats
+from vrpsd_baselines.fleet.recursion import fleet_of, new_outlook
+from vrpsd_baselines.fleet.timing import finish_time
+from vrpsd_baselines.planning import Plan
+from vrpsd_gym import Instance
+from vrpsd_gym.fleet.dynamics import OVERTIME_LIMIT, SHIFT_LIMIT
+from vrpsd_gym.tours import direct_cost
+
+Route = tuple[int, ...]
+_NEIGHBOURS, _TEST, _SEEDS_PER_VEHICLE = 6, 5, 5  # v, TEST and u / m
+_UPDATE_EVERY = 10
+_SHIFT_FINE = 20  # per unit of time beyond SL: such a move is taken only if no other is open
+
+
+class _Price(NamedTuple):
+    cost: float  # τ*, with overtime
+    excess: float  # beyond SL
+    recourse: float
+
+
+class _Move(NamedTuple):
+    customer: int
+    changes: dict[int, Route]
+    tabu: bool
+
+
+class _Search:
+    def __init__(self, instance: Instance, seed: int) -> None:
+        self.instance, self.rng = instance, np.random.default_rng(seed)
+        self.fleet, self.outlook = fleet_of(instance), new_outlook(instance)
+        self.count = count = instance.num_customers
+        self.vehicles = min(instance.num_vehicles, count)
+        self.lengths = instance.distances.tolist()
+        self.presence, self.pickup = self.outlook.presence.tolist(), self.fleet.pickup.tolist()
+        apart = instance.distances[1:, 1:] + np.diag(np.full(count, np.inf))
+        self.nearest = [[], *(apart.argsort(axis=1)[:, : min(_NEIGHBOURS, count - 1)] + 1).tolist()]
+        loads = instance.demand_mean * self.outlook.presence
+        totals = np.bincount(self.fleet.pickup, loads, 2)[self.fleet.pickup.astype(int)]
+        self.weights = (loads / np.maximum(totals, 1e-12)).tolist()  # ω
+        self.scale = float(instance.distances[0, 1:].mean()) / 0.38 or 1.0  # 1 on the unit square
+        self.price = lru_cache(maxsize=100_000)(self._price)
+        self.free_from = [0] * (count + 1)
+        self._set([(customer,) for customer in range(1, count + 1)])
+
+    def _set(self, routes: list[Route]) -> None:
+        self.routes = dict(enumerate(routes))
+        self.route_of = {stop: key for key, route in self.routes.items() for stop in route}
+        self._update_proxies()
+
+    def _price(self, route: Route) -> _Price:
+        stops = np.array([stop for stop in route if self.presence[stop]], np.int64)
+        end, _ = finish_time(self.fleet, self.outlook, 0, 0.0, 0, 0, stops, WHEN_EMPTY)
+        overtime = max(end - self.fleet.terms[OVERTIME_LIMIT], 0)
+        return _Price(
+            end + (self.instance.overtime_factor - 1) * overtime,
+            max(end - self.fleet.terms[SHIFT_LIMIT], 0),
+            end - direct_cost(self.fleet.distances, self.outlook.presence, 0, stops),
+        )
+
+    def _value(self, route: Route) -> float:
+        price = self.price(route)
+        return price.cost + _SHIFT_FINE * price.excess
+
+    def _update_proxies(self) -> None:
+        """r, the recourse saved by removing each customer, and μ, its most by route and kind."""
+        self.saved: dict[int, float] = {}
+        self.most_saved: dict[tuple[int, bool], float] = {}
+        for key, route in self.routes.items():
+            for place, stop in enumerate(route):
+                without = self.price(route[:place] + route[place + 1 :])
+                self.saved[stop] = saved = self.price(route).recourse - without.recourse
+                kind = key, self.pickup[stop]
+                self.most_saved[kind] = max(self.most_saved.get(kind, 0.0), saved)
+
+    def _insertion(self, route: Route, left: int, stop: int, right: int) -> float:
+        """A(i, j, l), between two places of a route; the depot lies beyond its ends."""
+        before, after = route[left] if left >= 0 else 0, route[right] if right < len(route) else 0
+        lengths = self.lengths
+        detour = lengths[before][stop] + lengths[stop][after] - lengths[before][after]
+        return float(self.presence[stop] * detour)
+
+    def _early_pickups(self, route: Route) -> int:
+        return sum(self.pickup[stop] for stop in route[:2])
+
+    def _candidates(self, iteration: int, epsilon: float) -> list[_Move]:
+        """The best moves by the proxy F̄ of (6.3.3)."""
+        seeds = self.rng.permutation(self.count)[: _SEEDS_PER_VEHICLE * self.vehicles] + 1
+        ranked = set()
+        for customer in seeds.tolist():
+            home = self.route_of[customer]
+            source, place = self.routes[home], self.routes[home].index(customer)
+            rest = source[:place] + source[place + 1 :]
+            removal = self._insertion(source, place - 1, customer, place + 1)
+            for neighbour in self.nearest[customer]:
+                away, proxy = self.route_of[neighbour], -removal
+                target = rest if away == home else self.routes[away]
+                if away != home:
+                    if not rest and len(self.routes) == self.vehicles:
+                        continue
+                    most = self.most_saved.get((away, self.pickup[customer]), 0.0)
+                    proxy += most * self.weights[customer] - self.saved[customer]
+                    proxy += epsilon * (1 / (len(target) + 1) - 1 / len(source))
+                for gap in (target.index(neighbour), target.index(neighbour) + 1):
+                    if away != home or gap != place:
+                        added = self._insertion(target, gap - 1, customer, gap)
+                        ranked.add((proxy + added, customer, away, gap))
+        moves: list[_Move] = []
+        for _, customer, away, gap in sorted(ranked):
+            home, tabu = self.route_of[customer], self.free_from[customer] > iteration
+            if tabu and len(moves) >= _TEST:
+                continue
+            changes = {home: tuple(stop for stop in self.routes[home] if stop != customer)}
+            target = changes.get(away, self.routes[away])
+            changes[away] = (*target[:gap], customer, *target[gap:])
+            if sum(self._early_pickups(new) - self._early_pickups(self.routes[key]) for key, new in changes.items()) <= 0:
+                moves.append(_Move(customer, changes, tabu))
+            if len(moves) == 2 * _TEST:
+                break
+        return moves
+
+    def _change(self, move: _Move) -> float:
+        return sum(self._value(new) - self._value(self.routes[key]) for key, new in move.changes.items())
+
+    def run(self, iterations: int) -> list[list[int]]:
+        epsilon, infeasible = self.scale, deque[bool](maxlen=_UPDATE_EVERY)
+        record = np.inf  # F*
+        best: tuple[tuple[bool, float], list[Route]] = (True, np.inf), []
+        for iteration in range(iterations + 1):
+            if iteration == iterations // 2 and len(self.routes) > self.vehicles:
+                merged = exactly(self.vehicles, list(map(list, self.routes.values())), self.fleet.distances)
+                self._set(list(map(tuple, merged)))
+            routes = list(self.routes.values())
+            value = sum(map(self._value, routes))
+            record = min(record, value)
+            infeasible.append(len(routes) != self.vehicles)
+            if not infeasible[-1]:
+                best = min(best, ((any(self.price(route).excess for route in routes), value), routes))
+
+            moves = sorted(self._candidates(iteration, epsilon), key=self._change)
+            if moves:
+                aspires = value + self._change(moves[0]) < record
+                move = moves[0] if aspires else next((m for m in moves if not m.tabu), moves[0])
+                self.routes = {key: route for key, route in (self.routes | move.changes).items() if route}
+                self.route_of[move.customer] = next(k for k, r in move.changes.items() if move.customer in r)
+                self.free_from[move.customer] = iteration + self.count - int(self.rng.integers(6))
+            if iteration % _UPDATE_EVERY == _UPDATE_EVERY - 1:
+                epsilon *= 2 ** (sum(infeasible) / 5 - 1)
+                epsilon = min(max(epsilon, self.scale / 100), 100 * self.scale)
+                self._update_proxies()
+        return list(map(list, best[1]))
+
+
+@lru_cache(maxsize=64)
+def tabutwin_plan(instance: Instance, iterations: int | None = None, seed: int = 0) -> Plan:
+    """Tabutwin's routes, after 40 n iterations by default. ``caveats`` says if they pass SL."""
+    began = time.perf_counter()
+    routes = _Search(instance, seed).run(iterations or 40 * instance.num_customers)
+    cost = expected_cost(instance, routes, "when-empty")
+    caveats = tuple(shift_caveats(instance, routes, "when-empty"))
+    return Plan(instance, routes, cost, "when-empty", time.perf_counter() - began, caveats)

@@ -1,0 +1,142 @@
+"""Tabutwin's routes as policies: as planned, with rollout (§6.5), and with route hopping (§6.6)."""
+
+import warnings
+
+import numpy as np
+
+from vrpsd_baselines.apriori.cyclic import rotations
+from vrpsd_baselines.apriori.recursion import OPTIMAL
+from vrpsd_baselines.apriori.tours import build_tour
+from vrpsd_baselines.fleet.following import PlannedRoutesPolicy, Vehicle
+from vrpsd_baselines.fleet.recursion import distance_to_go
+from vrpsd_baselines.fleet.tabutwin import tabutwin_plan
+from vrpsd_baselines.fleet.timing import finish_time
+from vrpsd_gym.checks import whole_number
+from vrpsd_gym.fleet.dynamics import FINISHED, HANDLING, OVERTIME_LIMIT, WAIT, WAITING
+from vrpsd_gym.types import Array, Observation
+
+
+class ShiftLimitWarning(UserWarning):
+    """No plan within the shift limit was found, and the best one is used."""
+
+
+class TabutwinPolicy(PlannedRoutesPolicy):
+    """Drives Tabutwin's routes with no preventive trips to the depot.
+
+    Args:
+        iterations: Of the tabu search; 40 for each customer by default.
+        seed: For the search.
+    """
+
+    name = "tabutwin"
+    recourse = "when-empty"
+
+    def __init__(self, iterations: int | None = None, seed: int = 0) -> None:
+        self._iterations = None if iterations is None else whole_number(iterations, "iterations", 1)
+        self._seed = whole_number(seed, "seed")
+
+    def _make_routes(self) -> list[list[int]]:
+        self.plan = tabutwin_plan(self.instance, self._iterations, self._seed)
+        self.planning_seconds = self.plan.seconds
+        for caveat in self.plan.caveats:
+            warnings.warn(caveat, ShiftLimitWarning, stacklevel=2)
+        return self.plan.routes
+
+
+class TabutwinDrPolicy(TabutwinPolicy):
+    """Once a route's calls are known, takes its best rotation at each stop, and restocks early."""
+
+    name = "tabutwin-dr"
+
+    def _plan(self) -> None:
+        super()._plan()
+        self.expected_cost = None
+
+    def _order(self, me: int, obs: Observation) -> int:
+        vehicle, route = Vehicle.of(obs, me), self._remaining[me]
+        if not len(route) or self._is_uncertain(route):
+            return super()._order(me, obs)
+        if vehicle.here or vehicle.now == 0:  # At the depot, a choice has already been made.
+            owed = route[: int(obs["delta"][route[0]] > 0)]
+            if len(route) > len(owed):
+                self._remaining[me], by_depot = self._best(vehicle, owed, route[len(owed) :])
+                if by_depot:
+                    return 0
+        return self._follow(me, obs, OPTIMAL, drives_on=False)
+
+    def _distance(self, vehicle: Vehicle, route: Array) -> float:
+        return distance_to_go(self._fleet, self._outlook, vehicle.here, *vehicle[2:], route, OPTIMAL)
+
+    def _best_rotation(self, vehicle: Vehicle, owed: Array, cycle: Array) -> Array:
+        routes = [np.concatenate([owed, turned]) for turned in rotations(cycle)]
+        return min(routes, key=lambda route: self._distance(vehicle, route))
+
+    def _best(self, vehicle: Vehicle, owed: Array, cycle: Array) -> tuple[Array, bool]:
+        """The route to go on with, and whether it must begin at the depot."""
+        return self._best_rotation(vehicle, owed, cycle), False
+
+
+class TabutwinRrPolicy(TabutwinDrPolicy):
+    """As `tabutwin-dr`, but also weighs a fresh Lin-Kernighan tour from the depot."""
+
+    name = "tabutwin-rr"
+
+    def _best(self, vehicle: Vehicle, owed: Array, cycle: Array) -> tuple[Array, bool]:
+        kept, _ = super()._best(vehicle, owed, cycle)
+        at_depot, distances = vehicle._replace(here=0), self.instance.distances
+        if sum(self.instance.demands[stop - 1].largest for stop in cycle) <= self.instance.capacity:
+            fresh = np.concatenate([owed, build_tour(distances, np.append(0, cycle), "lk")[1:]])
+        else:
+            fresh = self._best_rotation(at_depot, owed, build_tour(distances, np.sort(cycle), "lk"))
+        cost = distances[vehicle.here, 0] + self._distance(at_depot, fresh)
+        better = cost < self._distance(vehicle, kept) * (1 - 1e-5)
+        return (fresh, vehicle.here > 0) if better else (kept, False)
+
+
+class TabutwinDrhPolicy(TabutwinDrPolicy):
+    """As `tabutwin-dr`, but once a day a free vehicle may take another's last customer (B.2).
+
+    A free vehicle waits at its last stop while another is heading for overtime, for as long as it
+    can still be home by OL. The customer changes hands if that cuts the expected overtime.
+    """
+
+    name = "tabutwin-drh"
+
+    def _begin(self, seed: int | None) -> None:
+        super()._begin(seed)
+        self.hopped = False
+
+    def _overtime(self, vehicle: Vehicle, route: Array) -> float:
+        end, _ = finish_time(self._fleet, self._outlook, *vehicle, route, OPTIMAL)
+        return max(float(end - self._fleet.terms[OVERTIME_LIMIT]), 0.0)
+
+    def _order(self, me: int, obs: Observation) -> int:
+        vehicle, route = Vehicle.of(obs, me), self._remaining[me]
+        if not self.hopped and not len(route) and vehicle.here and self._stands_by(me, obs):
+            return self._nodes + WAIT
+        if not self.hopped and len(route) == 1 and route[0] != vehicle.here and not self._is_uncertain(route):
+            self._ask_for_help(me, obs)
+        return super()._order(me, obs)
+
+    def _stands_by(self, me: int, obs: Observation) -> bool:
+        busy = np.flatnonzero(obs["status"] <= HANDLING)
+        if not len(busy) or not obs["action_mask"][self._nodes + WAIT]:
+            return False
+        later = Vehicle.of(obs, me)._replace(now=float(obs["time"][busy].min()))
+        return not self._overtime(later, self._remaining[me]) and any(
+            (route != obs["position"][other]).any() and self._overtime(Vehicle.of(obs, other), route)
+            for other, route in enumerate(self._remaining)
+            if obs["status"][other] != FINISHED
+        )
+
+    def _ask_for_help(self, me: int, obs: Observation) -> None:
+        vehicle, last = Vehicle.of(obs, me), self._remaining[me]
+        saved = self._overtime(vehicle, last) - self._overtime(vehicle, last[:0])
+        added = {
+            other: self._overtime(Vehicle.of(obs, other), last)
+            for other, route in enumerate(self._remaining)
+            if not len(route) and obs["status"][other] == WAITING and obs["position"][other]
+        }
+        if added and min(added.values()) < saved:
+            donor = min(added, key=added.__getitem__)
+            self._remaining[donor], self._remaining[me], self.hopped = last, last[:0], True

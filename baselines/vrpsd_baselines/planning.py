@@ -1,0 +1,141 @@
+"""Planning fixed routes for one vehicle or a fleet."""
+
+import math
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+from vrpsd_baselines.apriori.cost import checked_routes, expected_cost
+from vrpsd_baselines.apriori.search import search_routes
+from vrpsd_baselines.support.budget import Budget
+from vrpsd_gym import InputError, Instance, generate, limits
+from vrpsd_gym.checks import whole_number
+from vrpsd_gym.files import as_instance
+from vrpsd_gym.types import PathLike
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One route per vehicle used.
+
+    Attributes:
+        instance: What was planned.
+        routes: Lists of customers in the order of their visits.
+        expected_cost: As `expected_cost` gives it, under ``recourse``.
+        recourse: When the vehicles restock.
+        seconds: The time that planning took.
+        caveats: The limits that no plan found could meet.
+    """
+
+    instance: Instance
+    routes: list[list[int]]
+    expected_cost: float
+    recourse: str = "optimal"
+    seconds: float = 0.0
+    caveats: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        stops = sum(map(len, checked_routes(self.instance, self.routes)))
+        if stops != self.instance.num_customers:
+            raise InputError("A plan's routes must list every customer once.")
+
+    @property
+    def feasible(self) -> bool:
+        return not self.caveats
+
+    def summary(self) -> str:
+        lines = [
+            f"Vehicle {number}: {' → '.join(map(self.instance.node_name, route))}"
+            for number, route in enumerate(self.routes, start=1)
+        ]
+        return "\n".join([f"Expected cost: {self.expected_cost:.6g}", *lines, *self.caveats])
+
+
+def _search(
+    instance: Instance, vehicles: int, limited: bool, budget: Budget, seed: int
+) -> list[list[int]]:
+    if instance.has_calls or instance.has_clock:
+        from vrpsd_baselines.fleet.search import search_fleet_routes
+
+        return search_fleet_routes(instance, vehicles, limited, budget, seed)
+    return search_routes(instance, vehicles, limited, budget, seed)
+
+
+@cache
+def _warm_up(timed: bool) -> None:
+    """Compile and import first, so that neither counts against a time limit."""
+    sample = generate(9).replace(overtime_limit=1.0 if timed else None)
+    for vehicles in (1, 2):
+        _search(sample, vehicles, False, Budget(iterations=12), 0)
+
+
+def route_load(instance: Instance, route: list[int]) -> float:
+    """The larger of what a route is expected to deliver and to collect."""
+    expected = instance.demand_mean[1:] * instance.presence
+    parts = [(expected[stop - 1], instance.pickup[stop - 1]) for stop in route]
+    return max(math.fsum(load for load, kind in parts if kind == pickup) for pickup in (False, True))
+
+
+def plan_routes(
+    instance: Instance | PathLike,
+    num_vehicles: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    limit_expected_load: bool = False,
+    iterations: int | None = None,
+) -> Plan:
+    """Search for the fixed routes with the least expected cost under optimal restocking.
+
+    Args:
+        instance: The instance.
+        num_vehicles: By default the instance's. Each gets a route, except that with pickups,
+            presence or time limits a vehicle stays at the depot if that is cheaper.
+        time_limit: Seconds of search; 10 if neither this nor ``iterations`` is given.
+        seed: For the search.
+        limit_expected_load: Keep each route's expected load within the capacity.
+        iterations: A budget that repeats exactly; each takes about half a millisecond.
+    """
+    instance = as_instance(instance)
+    asked = instance.num_vehicles if num_vehicles is None else num_vehicles
+    vehicles = min(whole_number(asked, "num_vehicles", 1, limits.MAX_VEHICLES), instance.num_customers)
+    if limit_expected_load:
+        _check_loads(instance, vehicles)
+    _warm_up(instance.has_calls or instance.has_clock)
+    budget = Budget.checked(iterations, 10 if time_limit is iterations is None else time_limit)
+    routes = _search(instance, vehicles, limit_expected_load, budget, seed)
+    caveats = []
+    heaviest = max(route_load(instance, route) for route in routes)
+    if limit_expected_load and heaviest > instance.capacity * (1 + 1e-8):
+        caveats.append("No plan within the limit on expected load was found; this is the closest.")
+    if instance.shift_limit is not None:
+        from vrpsd_baselines.fleet.outcomes import shift_caveats
+
+        caveats += shift_caveats(instance, routes, "optimal")
+    cost = expected_cost(instance, routes)
+    return Plan(instance, routes, cost, "optimal", budget.elapsed, tuple(caveats))
+
+
+def _check_loads(instance: Instance, vehicles: int) -> None:
+    customers, capacity = list(range(1, instance.num_customers + 1)), instance.capacity * (1 + 1e-9)
+    for customer in customers:
+        if route_load(instance, [customer]) > capacity:
+            raise InputError(
+                f"Customer {customer}'s expected demand alone exceeds the capacity; "
+                "plan without limit_expected_load."
+            )
+    needed = math.ceil(route_load(instance, customers) / capacity)
+    if needed > vehicles:
+        raise InputError(
+            f"The expected load needs at least {needed} vehicles, and num_vehicles is {vehicles}; "
+            "raise it, or plan without limit_expected_load."
+        )
+
+
+@lru_cache(maxsize=256)
+def cached_plan(
+    instance: Instance, vehicles: int, iterations: int | None, time_limit: float | None, seed: int
+) -> Plan:
+    """A policy's plan. The default budget grows with the instance, and repeats exactly."""
+    if iterations is time_limit is None:
+        count = instance.num_customers
+        iterations = min(20 * count + count**2 // 2, 4000 + 30 * count)
+    return plan_routes(instance, vehicles, time_limit, seed, iterations=iterations)

@@ -1,0 +1,134 @@
+"""The interface that every policy has, and the parts that the built-in ones share."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+
+from vrpsd_gym import InputError, Instance
+from vrpsd_gym.checks import one_of
+from vrpsd_gym.files import as_instance
+from vrpsd_gym.single.dynamics import DISCIPLINES, UNSEEN
+from vrpsd_gym.single.simulator import service_levels
+from vrpsd_gym.types import Array, Observation
+
+SINGLE_ENV = "VRPSD-v0"
+FLEET_ENVS = ("MultiVRPSD-v0", "VRPSCDB-v0")
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """Sees an instance and observations, and never the env.
+
+    `evaluate` also uses these, where a policy has them:
+
+    - ``discipline`` and ``seed`` as keywords of ``reset``;
+    - ``name``, for tables;
+    - ``envs`` and ``disciplines``, to refuse what the policy does not support;
+    - ``reset_options``, read after ``reset`` and passed to the env's;
+    - ``check_instance(instance, discipline)``, called before any episode is played;
+    - ``expected_cost``, read after ``reset``, if the policy knows its own exactly;
+    - ``planned_cost``, read after an episode, if it has an unbiased estimate of that.
+    """
+
+    def reset(self, instance: Instance) -> None:
+        """Begin an episode."""
+
+    def act(self, obs: Observation) -> int:
+        """Choose one of the actions that ``obs["action_mask"]`` allows."""
+
+
+def check_supported(policy: object, label: str, env_id: str | None, discipline: str) -> None:
+    envs = getattr(policy, "envs", None)
+    if env_id is not None and envs is not None and env_id not in envs:
+        raise InputError(
+            f"The policy {label!r} does not support {env_id}; it runs in {' and '.join(envs)}."
+        )
+    disciplines = getattr(policy, "disciplines", DISCIPLINES)
+    if one_of(discipline, "discipline", DISCIPLINES) not in disciplines:
+        raise InputError(
+            f"The policy {label!r} does not support the discipline {discipline!r}; "
+            f"it runs under {', '.join(disciplines)}."
+        )
+
+
+class BasePolicy(ABC):
+    """Refuses what it does not support, and plans once for a run of episodes on one instance."""
+
+    name: str
+    envs: tuple[str, ...] = (SINGLE_ENV,)
+    disciplines: ClassVar[tuple[str, ...]] = DISCIPLINES
+    expected_cost: float | None = None
+    planning_seconds = 0.0  # what a plan took, where it may have come from another policy's cache
+    instance: Instance
+    discipline: str
+
+    def reset(self, instance: Instance, discipline: str = "snp", seed: int | None = None) -> None:
+        """Begin an episode. ``seed`` fixes the episode's own random choices, not the plan."""
+        instance = as_instance(instance)
+        planned = getattr(self, "_planned_for", None)
+        if planned != (instance, discipline):
+            check_supported(self, self.name, "VRPSCDB-v0" if instance.has_calls else None, discipline)
+            if self.envs == (SINGLE_ENV,):
+                service_levels(instance, discipline)
+            self._planned_for: tuple[Instance, str] | None = None
+            self.instance, self.discipline = instance, discipline
+            self._plan()
+            self._planned_for = instance, discipline
+        self._begin(seed)
+
+    def act(self, obs: Observation) -> int:
+        if getattr(self, "_planned_for", None) is None:
+            raise InputError(f"Call reset(instance) before asking {self.name!r} to act.")
+        if ("vehicle" in obs and self.envs == (SINGLE_ENV,)) or (
+            "vehicle" not in obs and SINGLE_ENV not in self.envs
+        ):
+            other = "the fleet envs" if "vehicle" in obs else SINGLE_ENV
+            check_supported(self, self.name, other, self.discipline)
+        if np.shape(obs["delta"]) != (self.instance.num_customers + 1,):
+            raise InputError(
+                f"{self.name!r} was reset with {self.instance.num_customers} customers, and this is "
+                "not one observation of that instance; call reset with env.unwrapped.instance."
+            )
+        return int(self._act(obs))
+
+    def _plan(self) -> None:  # noqa: B027
+        """Prepare for a new instance."""
+
+    def _begin(self, seed: int | None) -> None:  # noqa: B027
+        """Prepare for a new episode."""
+
+    @abstractmethod
+    def _act(self, obs: Observation) -> int: ...
+
+
+class NonPreemptivePolicy(BasePolicy):
+    """Finishes each customer before choosing the next, which every discipline but cfrnp allows."""
+
+    disciplines = ("snp", "np", "rnp", "mdp1")
+    _after_depot = 0
+
+    @abstractmethod
+    def _choose(self, position: int, load: int, unseen: Array) -> tuple[int, bool]:
+        """The next customer, and whether to refill first, given the load after service."""
+
+    def _begin(self, seed: int | None) -> None:
+        self._after_depot = 0
+
+    def _act(self, obs: Observation) -> int:
+        position, load, delta = obs["position"].item(), obs["load"].item(), obs["delta"]
+        if delta[position] > load:
+            return 0
+        if position == 0 and delta.max() > 0:
+            return int(delta.argmax())
+        unseen = delta == UNSEEN
+        if not unseen.any():
+            return 0
+        chosen, self._after_depot = self._after_depot, 0
+        if position == 0 and unseen[chosen]:
+            return chosen
+        customer, refill = self._choose(position, load - int(delta[position]), unseen)
+        if refill and position:
+            self._after_depot = customer
+            return 0
+        return customer

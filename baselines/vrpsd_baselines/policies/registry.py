@@ -1,0 +1,121 @@
+"""Finding a policy by its name, by an entry point, or by ``module:Class``."""
+
+import ast
+import inspect
+import pkgutil
+import re
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any
+
+from vrpsd_baselines.policies.base import Policy
+from vrpsd_gym import InputError
+from vrpsd_gym.checks import known_keys, one_of
+
+ENTRY_POINT_GROUP = "vrpsd_gym.policies"
+LEARNING_LIBRARIES = ("torch", "safetensors", "stable_baselines3", "sb3_contrib", "tensorboard")
+_BUILT_IN = {
+    "random": "policies.simple:RandomPolicy",
+    "nearest": "policies.simple:NearestPolicy",
+    "exact": "exact.policy:ExactPolicy",
+    "st": "apriori.policies:StochasticTourPolicy",
+    "ch": "apriori.policies:CyclicPolicy",
+    "route": "apriori.policies:GivenRoutePolicy",
+    "sr": "rollout.static:StaticRolloutPolicy",
+    "dr": "rollout.dynamic:DynamicRolloutPolicy",
+    "rr": "rollout.dynamic:ReoptimizingRolloutPolicy",
+    "apex": "rollout.windows:ApexPolicy",
+    "apriori": "apriori.policies:AprioriPolicy",
+    "lookahead": "rollout.windows:LookaheadPolicy",
+    "routes": "fleet.following:FixedRoutesPolicy",
+    "tabutwin": "fleet.tabutwin_policies:TabutwinPolicy",
+    "tabutwin-dr": "fleet.tabutwin_policies:TabutwinDrPolicy",
+    "tabutwin-rr": "fleet.tabutwin_policies:TabutwinRrPolicy",
+    "tabutwin-drh": "fleet.tabutwin_policies:TabutwinDrhPolicy",
+    "dispatch": "fleet.dispatch:DispatchPolicy",
+}
+
+
+@cache
+def _registered() -> dict[str, str]:
+    built_in = {name: f"vrpsd_baselines.{target}" for name, target in _BUILT_IN.items()}
+    others = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+    return built_in | {name: target for name, target in others.items() if name not in built_in}
+
+
+def policy_names() -> list[str]:
+    """Every name that `make_policy` knows, whether or not what it needs is installed."""
+    return list(_registered())
+
+
+def missing_extra(what: str, extra: str) -> InputError:
+    return InputError(
+        f"{what} needs the '{extra}' extra, which is not installed. Install vrpsd-gym[{extra}]; "
+        f'in a checkout, that is: pip install ".[{extra}]"'
+    )
+
+
+def load_target(target: str, what: str) -> Any:
+    """Import ``module:name``, turning what a user can put right into an input error."""
+    try:
+        return pkgutil.resolve_name(target)
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] in LEARNING_LIBRARIES:
+            raise missing_extra(what, "agents") from None
+        raise InputError(
+            f"{what} cannot be imported: {error}. Install it, or put its folder on PYTHONPATH."
+        ) from error
+    except Exception as error:
+        raise InputError(f"{what} cannot be imported: {type(error).__name__}: {error}.") from error
+
+
+def parse_option(text: str) -> Any:
+    """A Python literal, true or false, or else the text itself."""
+    try:
+        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
+    except (ValueError, SyntaxError):
+        return text
+
+
+def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
+    """Split ``name(key=value, ...)``. Text values need no quotes."""
+    match = re.fullmatch(r"\s*([^()\s]+)\s*(?:\((.*)\))?\s*", spec) if isinstance(spec, str) else None
+    parts = re.split(r"(?:^|,)\s*(\w+)\s*=", match[2] or "") if match else []
+    if match is None or parts[0].strip():
+        raise InputError(f"Cannot read the policy {spec!r}; write name or name(option=value, ...).")
+    return match[1], {
+        key: parse_option(value.strip()) for key, value in zip(parts[1::2], parts[2::2], strict=True)
+    }
+
+
+def policy_class(name: str) -> Any:
+    target = name if ":" in name else _registered()[one_of(name, "policy", _registered())]
+    return load_target(target, f"The policy {name!r}")
+
+
+def check_policy(policy: Any, label: str) -> None:
+    if inspect.isclass(policy) or not isinstance(policy, Policy):
+        raise InputError(
+            f"{label} is not a policy; give an object with reset(instance) and act(obs) methods."
+        )
+
+
+def make_policy(name: str, **options: Any) -> Any:
+    """Make a policy from its name or from ``module:Class``, with its options as keywords.
+
+    Options may also be written into the name, as in ``"apex(nu=12)"``.
+    """
+    name, written = parse_spec(name)
+    factory, options = policy_class(name), written | options
+    if not callable(factory):
+        raise InputError(f"{name} is not a class or function; name one that makes a policy.")
+    signature = inspect.signature(factory)
+    if all(each.kind is not each.VAR_KEYWORD for each in signature.parameters.values()):
+        known_keys(options, f"option of {name}:", signature.parameters)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        raise InputError(f"The policy {name!r} is {error}; write {name}(option=value).") from None
+    policy = factory(**options)
+    check_policy(policy, name)
+    return policy

@@ -1,0 +1,1 @@
+"""Policies that improve a fixed route as the day unfolds."""

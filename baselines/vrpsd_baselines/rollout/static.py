@@ -1,0 +1,63 @@
+"""Static rollout."""
+
+import time
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from vrpsd_baselines.apriori.cyclic import option_costs, rotations
+from vrpsd_baselines.apriori.policies import FixedRoutePolicy
+from vrpsd_baselines.apriori.recursion import carry_forward, model_of
+from vrpsd_baselines.rollout.base import Start, starting_policy
+from vrpsd_gym import Instance
+from vrpsd_gym.checks import flag, whole_number
+
+
+def rollout_options(candidates: int | None, both_directions: bool) -> tuple[int | None, bool]:
+    count = None if candidates is None else whole_number(candidates, "candidates", 1)
+    return count, flag(both_directions, "both_directions")
+
+
+@lru_cache(maxsize=256)
+def _static_rollout(
+    instance: Instance, start: tuple[int, ...], candidates: int | None, both_ways: bool
+) -> tuple[tuple[int, ...], float]:
+    began, model, capacity = time.perf_counter(), model_of(instance), instance.capacity
+    loads, spare = np.zeros((2, capacity + 1))
+    loads[capacity] = 1
+    route, cycle, position = [], np.array(start), 0
+    while len(cycle):
+        routes = rotations(cycle, instance.distances[position], candidates, both_ways)
+        lowest = int(np.flatnonzero(loads)[0])
+        direct, by_depot = option_costs(model, position, routes, lowest, capacity)
+        best = int((np.minimum(direct, by_depot[:, None]) * loads[lowest:]).sum(axis=1).argmin())
+        position, cycle = int(routes[best, 0]), routes[best, 1:]
+        refills = np.concatenate([np.zeros(lowest, bool), by_depot[best] < direct[best]])
+        carry_forward(model, position, refills, loads, spare)
+        route.append(position)
+    return tuple(route), time.perf_counter() - began
+
+
+class StaticRolloutPolicy(FixedRoutePolicy):
+    """SR (§5.1): fixes each place in turn, by the best rotation on average over the load.
+
+    Args:
+        start: The route to improve, or the policy that makes it.
+        candidates: Try only this many of the nearest customers, and the incumbent (§7.2).
+        both_directions: Also try each rotation backwards (§7.2).
+    """
+
+    name = "sr"
+
+    def __init__(
+        self, start: Start = "ch", candidates: int | None = None, both_directions: bool = False
+    ) -> None:
+        self._start = starting_policy(start)
+        self._options = rollout_options(candidates, both_directions)
+
+    def _make_route(self) -> Sequence[int]:
+        self._start.reset(self.instance, self.discipline)
+        route, seconds = _static_rollout(self.instance, tuple(self._start.route), *self._options)
+        self.planning_seconds = self._start.planning_seconds + seconds
+        return route

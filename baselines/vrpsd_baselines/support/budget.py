@@ -1,0 +1,44 @@
+"""How long a search may run: a number of iterations, which repeats exactly, or a time."""
+
+import math
+import time
+
+from vrpsd_gym.checks import real_number, whole_number
+
+
+class Budget:
+    """Ends when either limit is reached. What a part of it spends counts against the whole."""
+
+    def __init__(
+        self, iterations: float = math.inf, seconds: float = math.inf, whole: "Budget | None" = None
+    ) -> None:
+        self._iterations, self._seconds, self._whole = iterations, seconds, whole
+        self._spent, self._began = 0.0, time.perf_counter()
+
+    @classmethod
+    def checked(cls, iterations: int | None, time_limit: float | None) -> "Budget":
+        return cls(
+            math.inf if iterations is None else whole_number(iterations, "iterations", 1),
+            math.inf if time_limit is None else real_number(time_limit, "time_limit", 1e-6),
+        )
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def used(self) -> float:
+        """The share that is gone; 1 or more at the end."""
+        if self._iterations <= 0 or self._seconds <= 0:
+            return 1.0
+        return max(self._spent / self._iterations, self.elapsed / self._seconds)
+
+    def spend(self, iterations: float) -> None:
+        self._spent += iterations
+        if self._whole is not None:
+            self._whole.spend(iterations)
+
+    def part(self, share: float, most_iterations: float = math.inf) -> "Budget":
+        """A share of this budget, or what is left if that is less."""
+        iterations = min(share * self._iterations, self._iterations - self._spent, most_iterations)
+        return Budget(iterations, min(share * self._seconds, self._seconds - self.elapsed), self)

@@ -1,0 +1,45 @@
+"""Running layers of compiled work on all cores, so that Ctrl-C still stops it."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+
+from vrpsd_baselines.support.progress import Progress
+
+# Given a thread's number, a task does its work in short stretches and yields the size of each.
+Task = Callable[[int], Iterator[float]]
+
+
+def thread_count() -> int:
+    """All the cores, unless NUMBA_NUM_THREADS says otherwise, as joblib sets it in workers."""
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def run_layers(layers: Iterable[Sequence[Task]], threads: int, progress: Progress) -> None:
+    """Finish each layer's tasks, in parallel, before asking for the next layer."""
+    stop, lock = threading.Event(), threading.Lock()
+
+    def work(tasks: Iterator[Task], thread: int) -> None:
+        while not stop.is_set():
+            with lock:
+                task = next(tasks, None)
+            if task is None:
+                return
+            for amount in task(thread):
+                with lock:
+                    progress.advance(amount)
+                if stop.is_set():
+                    return
+
+    with ThreadPoolExecutor(max(1, threads - 1)) as pool:
+        try:
+            for layer in layers:
+                tasks = iter(layer)
+                others = [pool.submit(work, tasks, k) for k in range(1, min(threads, len(layer)))]
+                work(tasks, 0)
+                for other in others:
+                    other.result()
+        finally:
+            stop.set()
