@@ -42,7 +42,10 @@ class Checkpoint:
 
     def save(self, path: Path) -> None:
         data = safetensors.torch.save(
-            {name: value.detach().cpu().contiguous().clone() for name, value in self.tensors.items()}
+            {
+                name: value.detach().cpu().contiguous().clone()
+                for name, value in self.tensors.items()
+            }
         )
         checksum = hashlib.sha256(data).hexdigest()
         weights = path.with_name(f"{path.stem}-{checksum[:8]}.safetensors")

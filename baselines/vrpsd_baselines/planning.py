@@ -72,7 +72,9 @@ def route_load(instance: Instance, route: list[int]) -> float:
     """The larger of what a route is expected to deliver and to collect."""
     expected = instance.demand_mean[1:] * instance.presence
     parts = [(expected[stop - 1], instance.pickup[stop - 1]) for stop in route]
-    return max(math.fsum(load for load, kind in parts if kind == pickup) for pickup in (False, True))
+    return max(
+        math.fsum(load for load, kind in parts if kind == pickup) for pickup in (False, True)
+    )
 
 
 def plan_routes(
@@ -96,7 +98,9 @@ def plan_routes(
     """
     instance = as_instance(instance)
     asked = instance.num_vehicles if num_vehicles is None else num_vehicles
-    vehicles = min(whole_number(asked, "num_vehicles", 1, limits.MAX_VEHICLES), instance.num_customers)
+    vehicles = min(
+        whole_number(asked, "num_vehicles", 1, limits.MAX_VEHICLES), instance.num_customers
+    )
     if limit_expected_load:
         _check_loads(instance, vehicles)
     _warm_up(instance.has_calls or instance.has_clock)
@@ -130,12 +134,17 @@ def _check_loads(instance: Instance, vehicles: int) -> None:
         )
 
 
+def default_iterations(instance: Instance) -> int:
+    """A budget that grows with the instance, and repeats exactly."""
+    count = instance.num_customers
+    return min(20 * count + count**2 // 2, 4000 + 30 * count)
+
+
 @lru_cache(maxsize=256)
 def cached_plan(
     instance: Instance, vehicles: int, iterations: int | None, time_limit: float | None, seed: int
 ) -> Plan:
-    """A policy's plan. The default budget grows with the instance, and repeats exactly."""
+    """A policy's plan, which other policies may start from."""
     if iterations is time_limit is None:
-        count = instance.num_customers
-        iterations = min(20 * count + count**2 // 2, 4000 + 30 * count)
+        iterations = default_iterations(instance)
     return plan_routes(instance, vehicles, time_limit, seed, iterations=iterations)

@@ -87,6 +87,16 @@ class RoutingEnv(gym.Env[Observation, Any], Generic[S]):
         reward, over = float(simulator.rewards[0]), bool(simulator.over[0])
         return self._observe(), reward, over, False, self._info()
 
+    @property
+    def penalty(self) -> float:
+        """What an illegal action costs in this episode, on top of the one that replaces it."""
+        return self._simulator.penalty
+
+    def observation(self) -> Observation:
+        """The current observation, again."""
+        self._require_reset()
+        return self._observe()
+
     def action_masks(self) -> Array:
         """The observation's ``action_mask`` as booleans, where sb3-contrib looks for it."""
         return np.asarray(self._simulator.masks[0] != 0)

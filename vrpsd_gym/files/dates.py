@@ -48,7 +48,11 @@ def _spelled_out(text: str) -> dict[str, dt.date]:
         )
     except (ValueError, OverflowError):
         return {}
-    return dict.fromkeys(DATE_ORDERS, one) if one == other and re.search("[a-z]{3}", text.lower()) else {}
+    return (
+        dict.fromkeys(DATE_ORDERS, one)
+        if one == other and re.search("[a-z]{3}", text.lower())
+        else {}
+    )
 
 
 def read_dates(first_lines: Mapping[Any, int], order: str | None) -> dict[Any, dt.date]:

@@ -70,7 +70,9 @@ class _File:
                 earlier = self.entries.setdefault(key, entry)
                 differs = is_section or earlier.value != entry.value
                 if earlier is not entry and differs and key != "COMMENT":
-                    raise InputError(f"line {line}: {key} is also on line {earlier.line}; keep one.")
+                    raise InputError(
+                        f"line {line}: {key} is also on line {earlier.line}; keep one."
+                    )
                 section = entry if is_section else None
                 if is_section and entry.value:
                     entry.rows.append((line, entry.value))

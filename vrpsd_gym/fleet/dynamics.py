@@ -24,7 +24,9 @@ DRIVING, HANDLING, WAITING, FINISHED = range(4)
 READY, DRIVEN, WAITED, HANDLED = range(4)
 # PRESENT is hidden; UNCERTAIN marks a presence probability strictly between 0 and 1.
 DELTA, PICKUP, PRESENT, UNCERTAIN, CLAIMED = range(5)
-CUTOFF, OVERTIME_LIMIT, SHIFT_LIMIT, OVERTIME_FACTOR, RELIEF_PENALTY, HANDLING_TIME, SHUFFLE = range(7)
+CUTOFF, OVERTIME_LIMIT, SHIFT_LIMIT, OVERTIME_FACTOR, RELIEF_PENALTY, HANDLING_TIME, SHUFFLE = (
+    range(7)
+)
 # The actions after the n + 1 nodes; action n + 1 + TAKE + k leaves the depot with k to deliver.
 WAIT, FINISH, TAKE = range(3)
 
@@ -94,7 +96,9 @@ def _write_mask(
 
 
 @inline_kernel
-def _serve(header: Array, vehicles: Array, nodes: Array, day: Array, terms: Array, me: int) -> float:
+def _serve(
+    header: Array, vehicles: Array, nodes: Array, day: Array, terms: Array, me: int
+) -> float:
     """See the demand, move all the goods that can move, and return the time that takes."""
     here = vehicles[NODE, me]
     if nodes[DELTA, here] == UNSEEN:

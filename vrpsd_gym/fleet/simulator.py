@@ -124,7 +124,9 @@ class FleetSimulator(Simulator):
             shuffle_time=terms[dynamics.SHUFFLE],
         )
 
-    def start(self, rows: Array, demands: Array | None = None, present: Array | None = None) -> None:
+    def start(
+        self, rows: Array, demands: Array | None = None, present: Array | None = None
+    ) -> None:
         worlds, source = self.worlds, self.worlds.source
         worlds.draw(rows)
         if isinstance(source, FleetClass):

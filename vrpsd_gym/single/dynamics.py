@@ -81,7 +81,9 @@ def write_mask(state: Array, row: int, rules: Array, masks: Array) -> None:
 
 
 @inline_kernel
-def transition(state: Array, day: Array, row: int, discipline: int, level: int, target: int) -> None:
+def transition(
+    state: Array, day: Array, row: int, discipline: int, level: int, target: int
+) -> None:
     """Serve, drive to ``target``, and see its demand if this is the first visit."""
     here = DELTA + state[row, POSITION]
     amount = _service(state, row, discipline, level)

@@ -14,7 +14,9 @@ import numpy as np
 
 from vrpsd_agents.ndp.features import LEADING, Scene, encode
 from vrpsd_agents.ndp.network import COST_UNIT, CostNetwork
+from vrpsd_agents.ndp.rollouts import played_orders
 from vrpsd_baselines.apriori.annealing import Annealer
+from vrpsd_baselines.apriori.cost import sample_days
 from vrpsd_baselines.apriori.cyclic import option_costs
 from vrpsd_baselines.apriori.recursion import Model, load_after, model_of
 from vrpsd_baselines.exact.subsets import SubsetTable
@@ -47,13 +49,6 @@ class Experience:
         ]
 
 
-def _day(instance: Instance, rng: np.random.Generator) -> Array:
-    starts, quantities, probabilities = instance.demand_table
-    nodes = np.arange(len(starts) - 1)  # Node j's probabilities take the running sum from j to j + 1.
-    entries = np.searchsorted(probabilities.cumsum(), nodes + rng.random(len(nodes)))
-    return np.asarray(quantities[np.clip(entries, starts[:-1], starts[1:] - 1)])
-
-
 def _simulate(
     experience: Experience,
     instance: Instance,
@@ -64,7 +59,7 @@ def _simulate(
     fewest: int,
 ) -> None:
     """Follow the labels with some noise. ``price`` gives costs and what remains after each choice."""
-    scene, day, capacity = Scene.of(instance), _day(instance, rng), instance.capacity
+    scene, day, capacity = Scene.of(instance), sample_days(instance, 1, rng)[0], instance.capacity
     position, load = 0, capacity if rng.random() < 0.75 else int(rng.integers(capacity)) + 1
     while len(remaining) >= fewest:
         costs, rests = price(position, load, remaining)
@@ -112,28 +107,25 @@ def _route_prices(model: Model, position: int, load: int, route: Array) -> tuple
 
 def _played_orders(network: CostNetwork, instances: list[Instance], days: Array) -> Array:
     """The order in which the greedy network visits each instance's customers."""
-    scenes, rows = [Scene.of(instance) for instance in instances], np.arange(len(instances))
-    capacities = np.array([instance.capacity for instance in instances])
-    orders = np.tile(np.arange(1, instances[0].num_customers + 1), (len(rows), 1))
-    positions, loads = np.zeros_like(rows), capacities
-    for done in range(orders.shape[1] - 1):
-        features = [
-            encode(scenes[k], positions[k : k + 1], loads[k : k + 1], orders[k : k + 1, done:].copy())
-            for k in rows
-        ]
-        costs = network.costs(np.concatenate([tokens for tokens, _ in features]))
-        index, refill = np.divmod(costs.reshape(len(rows), -1).argmin(axis=1), 2)
-        positions = orders[rows, done + index]
-        orders[rows, done + index], orders[:, done] = orders[:, done].copy(), positions
-        loads = load_after(np.where(refill, capacities, loads), days[rows, positions], capacities)
-    return orders
+    scenes = [Scene.of(instance) for instance in instances]
+
+    def tokens(*state: Array) -> Array:
+        rows = [[part[row : row + 1] for part in state] for row in range(len(scenes))]
+        return np.concatenate([encode(s, *row)[0] for s, row in zip(scenes, rows, strict=True)])
+
+    full = np.array([instance.capacity for instance in instances])
+    everyone = np.tile(np.arange(1, instances[0].num_customers + 1), (len(instances), 1))
+    return played_orders(network, tokens, np.zeros_like(full), full, everyone, days, full)
 
 
 def add_rollouts(
-    experience: Experience, network: CostNetwork, instances: list[Instance], rng: np.random.Generator
+    experience: Experience,
+    network: CostNetwork,
+    instances: list[Instance],
+    rng: np.random.Generator,
 ) -> None:
     """The instances all have one size."""
-    days = np.array([_day(instance, rng) for instance in instances])
+    days = np.array([sample_days(instance, 1, rng)[0] for instance in instances])
     for instance, order in zip(instances, _played_orders(network, instances, days), strict=True):
         model, count = model_of(instance), instance.num_customers
         annealer = Annealer(model, [order.tolist()], new_stream(int(rng.integers(2**62))))

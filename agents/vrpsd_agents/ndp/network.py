@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from vrpsd_agents.inference import deciding
 from vrpsd_agents.ndp.features import FEATURES, LEADING
 from vrpsd_gym.types import Array
 
@@ -59,6 +60,6 @@ class CostNetwork(nn.Module):
             return 4 * self.head(self.norm(tokens[:, LEADING:].float()))  # type: ignore[no-any-return]
 
     def costs(self, features: Array) -> Array:
-        with torch.inference_mode():
+        with deciding():
             costs: Tensor = self(torch.from_numpy(features).to(self.head.weight.device))
         return costs.cpu().numpy()

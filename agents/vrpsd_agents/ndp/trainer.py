@@ -49,7 +49,9 @@ class NdpTrainer(Trainer[NdpRecipe]):
         self.recipe, self.device = recipe, device
         self.network = self._network = CostNetwork(**self.architecture).to(device)
         matrices = [each for each in self._network.layers.parameters() if each.ndim == 2]
-        others = [each for each in self._network.parameters() if all(each is not m for m in matrices)]
+        others = [
+            each for each in self._network.parameters() if all(each is not m for m in matrices)
+        ]
         self.optimizers = [
             torch.optim.Muon(matrices, weight_decay=0.02, adjust_lr_fn="match_rms_adamw"),
             torch.optim.AdamW(others, weight_decay=0),
@@ -79,7 +81,9 @@ class NdpTrainer(Trainer[NdpRecipe]):
         for features, labels in self._gather(rng).groups():
             parts = math.ceil(features.shape[0] * features.shape[1] / recipe.tokens_per_batch)
             for mirror in (1, -1):
-                for rows in np.array_split(rng.permutation(len(features)), min(parts, len(features))):
+                for rows in np.array_split(
+                    rng.permutation(len(features)), min(parts, len(features))
+                ):
                     batch = features[rows]
                     batch[..., MIRRORED] *= mirror
                     batches.append((batch, labels[rows].reshape(len(rows), -1)))

@@ -15,7 +15,9 @@ from vrpsd_gym.types import PathLike
 VERSION = 1
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the recipes inside the package; a checkout has them beside it.
-RECIPES = next(path for path in (_PACKAGE / "_recipes", _PACKAGE.parent / "recipes") if path.is_dir())
+RECIPES = next(
+    path for path in (_PACKAGE / "_recipes", _PACKAGE.parent / "recipes") if path.is_dir()
+)
 
 
 def bounded(default: float, low: float, high: float) -> Any:
@@ -48,7 +50,9 @@ def _checked(value: Any, field: "dataclasses.Field[Any]") -> Any:
         return value
     if isinstance(field.default, tuple):
         if not isinstance(value, list | tuple) or not value:
-            raise InputError(f"{field.name} is {value!r}; give a list such as {list(field.default)}.")
+            raise InputError(
+                f"{field.name} is {value!r}; give a list such as {list(field.default)}."
+            )
         return tuple(whole_number(each, field.name, 2) for each in value)
     if isinstance(field.default, int):
         return whole_number(value, field.name, int(low > 0), int(high))

@@ -69,7 +69,10 @@ def training_instance(size: int, rng: np.random.Generator, unusual_share: float 
     """One of chapter 5's instances or, with ``unusual_share``, one further from them."""
     if rng.random() >= unusual_share:
         return generate(size, float(rng.uniform(0.65, 1.9)), seed=training_seed(rng))
-    failures, depot = float(rng.uniform(0.3, min(5, size / 3))), str(rng.choice(["center", "corner"]))
+    failures, depot = (
+        float(rng.uniform(0.3, min(5, size / 3))),
+        str(rng.choice(["center", "corner"])),
+    )
     instance = generate(size, failures, depot=depot, seed=training_seed(rng))
     if rng.random() < 0.5:
         return instance

@@ -78,5 +78,35 @@ def refill_table(instance: Instance, route: Any) -> Array:
     """``table[k, q]``: whether optimal restocking goes by the depot to stop k when the load is q."""
     model = recursion.model_of(instance)
     table = np.zeros((len(route), instance.capacity + 1), bool)
-    recursion.refill_decisions(model, 0, np.array(route, np.int64), table, recursion.new_work(model))
+    recursion.refill_decisions(
+        model, 0, np.array(route, np.int64), table, recursion.new_work(model)
+    )
     return table
+
+
+def sample_days(instance: Instance, count: int, rng: np.random.Generator) -> Array:
+    """Imagined demands, by day and node."""
+    starts, quantities, probabilities = instance.demand_table
+    nodes = np.arange(
+        len(starts) - 1
+    )  # Node j's probabilities take the running sum from j to j + 1.
+    entries = np.searchsorted(probabilities.cumsum(), nodes + rng.random((count, len(nodes))))
+    return np.asarray(quantities[np.clip(entries, starts[:-1], starts[1:] - 1)])
+
+
+def sample_costs(
+    instance: Instance, route: list[int], count: int, rng: np.random.Generator
+) -> Array:
+    """A route's length on ``count`` imagined days, under optimal restocking."""
+    distances, capacity = instance.distances, instance.capacity
+    costs, loads, here = np.zeros(count), np.full(count, capacity), 0
+    for stop, refills in zip(route, refill_table(instance, route), strict=True):
+        refill, demand = refills[loads], instance.demands[stop - 1]
+        costs += np.where(refill, distances[here, 0] + distances[0, stop], distances[here, stop])
+        loads = np.where(refill, capacity, loads)
+        owed = rng.choice(demand.support, count, p=demand.probabilities)
+        costs += np.ceil((owed - loads).clip(0) / capacity) * (
+            distances[stop, 0] + distances[0, stop]
+        )
+        loads, here = recursion.load_after(loads, owed, capacity), stop
+    return np.asarray(costs + distances[here, 0])

@@ -159,7 +159,9 @@ def refill_decisions(model: Model, start: int, route: Array, refills: Array, wor
         work[at] = 0.0
     for place in range(len(route) - 1, -1, -1):
         customer, origin = route[place], route[place - 1] if place else start
-        prepend(model, customer, route[place + 1] if place + 1 < len(route) else 0, OPTIMAL, 0, work)
+        prepend(
+            model, customer, route[place + 1] if place + 1 < len(route) else 0, OPTIMAL, 0, work
+        )
         limit = via_depot(model, origin, customer, work) - model.distances[origin, customer]
         limit = limit * (1 + 1e-12) + 1e-300 if origin else np.inf
         row = refills[place]

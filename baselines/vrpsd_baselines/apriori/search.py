@@ -7,7 +7,14 @@ import numpy as np
 
 from vrpsd_baselines.apriori.annealing import Annealer
 from vrpsd_baselines.apriori.deterministic import solve_cvrp
-from vrpsd_baselines.apriori.recursion import OPTIMAL, Model, model_of, new_work, prepend, route_cost
+from vrpsd_baselines.apriori.recursion import (
+    OPTIMAL,
+    Model,
+    model_of,
+    new_work,
+    prepend,
+    route_cost,
+)
 from vrpsd_baselines.support.budget import Budget
 from vrpsd_baselines.support.random_stream import below, fraction, new_stream
 from vrpsd_gym import Demand, Instance
@@ -24,7 +31,10 @@ def coarsened(instance: Instance) -> Instance:
 
     The unit stays well below the demands' spread, unless the capacity is very large.
     """
-    capacity, taps = instance.capacity, len(instance.demand_table.quantities) / len(instance.demands)
+    capacity, taps = (
+        instance.capacity,
+        len(instance.demand_table.quantities) / len(instance.demands),
+    )
     for_speed = math.sqrt(capacity * taps / 1500)
     unit = max(capacity / 4096, min(for_speed, float(np.median(instance.demand_std[1:])) / 1.5))
     steps = max(round(capacity / unit) if unit >= 1.5 else capacity, 32)

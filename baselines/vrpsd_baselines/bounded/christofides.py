@@ -32,7 +32,9 @@ def tour_and_bound(lengths: Array) -> tuple[list[int], float]:
         return [], 0.0
     tree = spanning_tree(lengths)
     odd = np.flatnonzero(np.bincount(np.ravel(tree)) % 2)
-    weights = np.rint((2 - lengths[np.ix_(odd, odd)] / (lengths.max() or 1)) * _GRID).astype(np.int64)
+    weights = np.rint((2 - lengths[np.ix_(odd, odd)] / (lengths.max() or 1)) * _GRID).astype(
+        np.int64
+    )
     graph: Any = rustworkx.PyGraph()
     graph.add_nodes_from(odd.tolist())
     graph.add_edges_from([(a, b, int(weights[a, b])) for a, b in combinations(range(len(odd)), 2)])

@@ -65,7 +65,9 @@ class _Network:
             while path[-1]:
                 following = int(left[path[-1]].argmax())
                 left[path[-1], following] -= 1
-                path = path[: path.index(following) + 1] if following in path else [*path, following]
+                path = (
+                    path[: path.index(following) + 1] if following in path else [*path, following]
+                )
             paths.append(self.residual.nodes_along(path))
         return paths
 

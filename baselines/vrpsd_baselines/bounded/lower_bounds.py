@@ -95,7 +95,9 @@ def _expected_trips(instance: Instance, customers: Array) -> Array:
         spectrum = np.ones(capacity // 2 + 1, complex)
         for index, customer in enumerate(customers):
             demand = instance.demands[customer - 1]
-            spectrum *= np.fft.rfft(np.bincount(-demand.support % capacity, demand.probabilities, capacity))
+            spectrum *= np.fft.rfft(
+                np.bincount(-demand.support % capacity, demand.probabilities, capacity)
+            )
             spare[index] = (np.fft.irfft(spectrum, capacity) * np.arange(capacity)).sum()
     return np.asarray((instance.demand_mean[customers].cumsum() + spare) / capacity)
 

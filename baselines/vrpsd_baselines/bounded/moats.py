@@ -89,7 +89,9 @@ class Residual:
         between = np.minimum.reduceat(by_row[:, order], sizes.cumsum() - sizes, axis=1)
         np.fill_diagonal(between, np.inf)
         graph = csgraph.csgraph_from_dense(between, null_value=np.inf)
-        self.distance, self.towards_depot = csgraph.dijkstra(graph, indices=0, return_predecessors=True)
+        self.distance, self.towards_depot = csgraph.dijkstra(
+            graph, indices=0, return_predecessors=True
+        )
         self.slack = between + self.distance - self.distance[:, None]  # 0 on a shortest path
         self.slack[0] = np.inf
 

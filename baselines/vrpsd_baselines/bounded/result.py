@@ -90,7 +90,9 @@ class Problem:
         amounts = checked_amounts(demands, "demands", len(whole) - 1, 1e12)
         self.capacity = whole_number(capacity, "capacity", 1, 10**12)
         if amounts.sum() > _MOST_ROUTES * self.capacity:
-            raise TooLargeError(f"The demands fill over {_MOST_ROUTES:,} vehicles; check their unit.")
+            raise TooLargeError(
+                f"The demands fill over {_MOST_ROUTES:,} vehicles; check their unit."
+            )
         self.nodes = np.flatnonzero(np.concatenate([[1], amounts]))
         self.demands = np.concatenate([[0], amounts])[self.nodes]
         among = np.ix_(self.nodes, self.nodes)

@@ -14,7 +14,9 @@ from vrpsd_baselines.bounded.moats import Moats, Residual
 from vrpsd_gym.types import Array
 
 _GRID = 2.0**38  # the longest edge, in the whole numbers that the algorithm works in
-REPAIRED = "The flow phase left a reduced ball off every path, so the greedy repair was run as well."
+REPAIRED = (
+    "The flow phase left a reduced ball off every path, so the greedy repair was run as well."
+)
 
 
 def _routes(lengths: Array, large: Array, paths: list[list[int]]) -> list[list[int]]:
@@ -57,7 +59,9 @@ def zero_one_routes(distances: Any, is_large: Any) -> result.BoundedPlan:
     count = len(matrix) - 1
     sizes = np.concatenate([[0], result.checked_amounts(is_large, "is_large", count, 1)])
     unit = (matrix.max() or 1) / _GRID
-    lengths = 2 * np.floor(np.minimum(matrix, matrix.T) / unit / 2)  # down, so the dual stays feasible
+    lengths = 2 * np.floor(
+        np.minimum(matrix, matrix.T) / unit / 2
+    )  # down, so the dual stays feasible
     large, small = np.flatnonzero(sizes), (sizes == 0) & (np.arange(count + 1) > 0)
 
     moats = Moats(lengths, small)

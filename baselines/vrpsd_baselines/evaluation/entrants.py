@@ -20,7 +20,10 @@ def entrants_of(policies: Any) -> list[Entrant]:
     else:
         listed = [policies] if isinstance(policies, str) or hasattr(policies, "act") else policies
         given = [
-            (each if isinstance(each, str) else str(getattr(each, "name", type(each).__name__)), each)
+            (
+                each if isinstance(each, str) else str(getattr(each, "name", type(each).__name__)),
+                each,
+            )
             for each in listed
         ]
     if not given:
@@ -45,7 +48,9 @@ def choose_env(entrants: Sequence[Entrant], instances: Sequence[Instance], disci
     if any(instance.has_calls for instance in instances):
         return "VRPSCDB-v0"
     fleet_env = next((env for env in FLEET_ENVS if all(env in envs for envs in supported)), None)
-    if any(each.has_clock for each in instances) or any(SINGLE_ENV not in envs for envs in supported):
+    if any(each.has_clock for each in instances) or any(
+        SINGLE_ENV not in envs for envs in supported
+    ):
         return fleet_env or FLEET_ENVS[0]
     several = any(instance.num_vehicles > 1 for instance in instances)
     return fleet_env if fleet_env and several and discipline == "snp" else SINGLE_ENV

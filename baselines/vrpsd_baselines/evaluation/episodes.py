@@ -3,6 +3,7 @@
 import inspect
 import time
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import gymnasium as gym
@@ -12,6 +13,7 @@ from vrpsd_baselines.policies.base import SINGLE_ENV, Policy
 from vrpsd_baselines.support.seeds import derived_seed
 from vrpsd_gym import Instance
 from vrpsd_gym.fleet.simulator import TOTALS
+from vrpsd_gym.types import Observation
 
 _OWN = ("expected_cost", "planned_cost")  # what a policy may know about itself
 
@@ -23,12 +25,30 @@ def make_env(env_id: str, instance: Instance, discipline: str, **options: Any) -
     return gym.make(env_id, instance=instance, invalid_action="raise", **options).unwrapped
 
 
-def _accepted(policy: Policy) -> set[str]:
+def day_seed(seed: int, instance: int, episode: int) -> int:
+    """What `evaluate` resets the env with, for the instance at this place in its list."""
+    return derived_seed("evaluation", seed, instance, episode)
+
+
+@lru_cache(maxsize=64)
+def _accepted(reset: Any) -> set[str]:
     """Which of the optional keywords a policy's ``reset`` takes."""
-    optional = {"discipline", "seed"}
-    parameters = inspect.signature(policy.reset).parameters
+    optional, parameters = {"discipline", "seed"}, inspect.signature(reset).parameters
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     return optional if takes_any else optional & set(parameters)
+
+
+def start_episode(policy: Policy, env: Any, seed: int) -> tuple[Observation, float]:
+    """Reset a policy and an env with a fixed instance. Return the observation and the set-up time."""
+    keywords = {
+        "discipline": getattr(env, "discipline", "snp"),
+        "seed": derived_seed("evaluation", "policy", seed) % 2**32,  # tells nothing about the day
+    }
+    accepted = _accepted(getattr(policy.reset, "__func__", policy.reset))
+    began = time.perf_counter()
+    policy.reset(env.instance, **{key: keywords[key] for key in accepted})
+    setup = max(time.perf_counter() - began, getattr(policy, "planning_seconds", 0.0))
+    return env.reset(seed=seed, options=getattr(policy, "reset_options", None))[0], setup
 
 
 def play(
@@ -39,16 +59,8 @@ def play(
     With a ``solution``, the regret is Σ (Q*(s, a) - V*(s)) plus what a lesser starting load loses.
     Its mean is the policy's expected cost above the optimum.
     """
-    accepted, instance = _accepted(policy), env.instance
     for seed in seeds:
-        keywords = {
-            "discipline": getattr(env, "discipline", "snp"),
-            "seed": derived_seed("evaluation", "policy", seed) % 2**32,
-        }
-        began = time.perf_counter()
-        policy.reset(instance, **{key: keywords[key] for key in accepted})
-        setup = max(time.perf_counter() - began, getattr(policy, "planning_seconds", 0.0))
-        obs, info = env.reset(seed=seed, options=getattr(policy, "reset_options", None))
+        obs, setup = start_episode(policy, env, seed)
         cost = regret = seconds = 0.0
         decisions, over = 0, False
         while not over:
@@ -64,7 +76,11 @@ def play(
             "cost": cost,
             **({} if solution is None else {"regret": float(regret)}),
             **{key: info[key] for key in TOTALS if key in info},
-            **{key: float(value) for key in _OWN if (value := getattr(policy, key, None)) is not None},
+            **{
+                key: float(value)
+                for key in _OWN
+                if (value := getattr(policy, key, None)) is not None
+            },
             "decisions": decisions,
             "seconds": seconds,
             "setup_seconds": setup,

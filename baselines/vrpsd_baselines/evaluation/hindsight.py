@@ -30,7 +30,9 @@ def _tour(instance: Instance) -> Array:
 def _otpd(instance: Instance, demands: Array) -> dict[str, float]:
     tour = _tour(instance)
     needy = tour[demands[tour - 1] > 0]
-    return {"cost": best_offset(instance.distances, needy, demands[needy - 1], instance.capacity)[1]}
+    return {
+        "cost": best_offset(instance.distances, needy, demands[needy - 1], instance.capacity)[1]
+    }
 
 
 def _pyvrp(instance: Instance, demands: Array) -> dict[str, float]:
@@ -41,7 +43,10 @@ def _pyvrp(instance: Instance, demands: Array) -> dict[str, float]:
     if len(nodes) > 1:
         distances, budget = instance.distances[np.ix_(nodes, nodes)], Budget(_PYVRP_ITERATIONS)
         trips = solve_cvrp(distances, rest[rest > 0], instance.capacity, budget, seed=0)
-        cost += sum(tour_length(distances, np.array([0, *trip])) for trip in _within_capacity(trips, rest[rest > 0], instance.capacity))
+        cost += sum(
+            tour_length(distances, np.array([0, *trip]))
+            for trip in _within_capacity(trips, rest[rest > 0], instance.capacity)
+        )
     return {"cost": cost}
 
 
@@ -75,4 +80,8 @@ def play(name: str, env: Any, seeds: Iterable[int]) -> Iterator[dict[str, float]
         env.reset(seed=seed)
         began = time.perf_counter()
         figures = REFERENCES[name](env.instance, env.get_state().demands)
-        yield figures | {"decisions": 0, "seconds": time.perf_counter() - began, "setup_seconds": 0.0}
+        yield figures | {
+            "decisions": 0,
+            "seconds": time.perf_counter() - began,
+            "setup_seconds": 0.0,
+        }

@@ -29,7 +29,9 @@ def _title(results: "Results") -> str:
 
 def _notes(results: "Results", spec: str, has_hindsight: bool) -> list[str]:
     count = len(results.instances)
-    notes = [f"± is a 95% interval over {'instances' if count > 1 else 'episodes'}; comparisons are paired."]
+    notes = [
+        f"± is a 95% interval over {'instances' if count > 1 else 'episodes'}; comparisons are paired."
+    ]
     for key, meaning in {
         "optimum": "Optimum: {}. The gap is the expected cost above it, estimated by regret.",
         "lower_bound": "Lower bound: {}. It is a bound, not the optimum, so the true gap is smaller.",
@@ -58,9 +60,20 @@ def describe(results: "Results", reference: str | None, ranked: bool) -> str:
     complete = scores["instances"] == len(results.instances)
     merit = scores["gap" if scores["gap"][~is_hindsight].notna().all() else "cost"]
     ranks = merit[complete & ~is_hindsight].rank(method="min")
-    order = [*ranks.sort_values(kind="stable").index, *scores.index.difference(ranks.index, sort=False)]
+    order = [
+        *ranks.sort_values(kind="stable").index,
+        *scores.index.difference(ranks.index, sort=False),
+    ]
     header = [
-        *("rank", "policy", "cost", "exact cost", f"vs {reference}", "gap to optimum", "above bound"),
+        *(
+            "rank",
+            "policy",
+            "cost",
+            "exact cost",
+            f"vs {reference}",
+            "gap to optimum",
+            "above bound",
+        ),
         *("value of information", "distance", "waiting", "overtime", "SL breaches"),
         *("ms/decision", "set-up s"),
     ]
@@ -75,7 +88,10 @@ def describe(results: "Results", reference: str | None, ranked: bool) -> str:
                 figure(row["cost"], row["cost_margin"], spec),
                 figure(row["expected_cost"], spec=spec),
                 figure(difference, row["difference_margin"], "+.2f", "%"),
-                *(figure(row[key], row[f"{key}_margin"], ".2f", "%") for key in ("gap", "above_bound", "information")),
+                *(
+                    figure(row[key], row[f"{key}_margin"], ".2f", "%")
+                    for key in ("gap", "above_bound", "information")
+                ),
                 *(figure(row[key], spec=spec) for key in ("distance", "waiting", "overtime")),
                 figure(row["breaches"], spec=".3f"),
                 figure(row["ms_per_decision"], spec=".3f"),

@@ -46,7 +46,9 @@ class Results:
     def __post_init__(self) -> None:
         for run in self.runs:
             known = run["policy"] in self.policies and 0 <= run["instance"] < len(self.instances)
-            if not known or {len(column) for column in run["columns"].values()} != {len(run["columns"]["cost"])}:
+            if not known or {len(column) for column in run["columns"].values()} != {
+                len(run["columns"]["cost"])
+            }:
                 raise InputError(f"the run of {run['policy']!r} is inconsistent; evaluate again.")
 
     @property
@@ -98,13 +100,24 @@ class Results:
                 "difference": percent_above(costs[label], costs[reference]),
                 "gap": mean_and_margin(own["gap"]),
                 "above_bound": mean_and_margin(own["above_bound"]),
-                "information": percent_above(costs[label], costs[informed]) if compared else nothing,
+                "information": percent_above(costs[label], costs[informed])
+                if compared
+                else nothing,
             }
             rows[label] = {
-                **{k + end: v for k, pair in pairs.items() for end, v in zip(("", "_margin"), pair, strict=True)},
+                **{
+                    k + end: v
+                    for k, pair in pairs.items()
+                    for end, v in zip(("", "_margin"), pair, strict=True)
+                },
                 **{key: own[key].mean(skipna=False) for key in ("expected_cost", *TOTALS)},
-                "ms_per_decision": 1000 * own["seconds"].sum() / (own["decisions"].sum() or math.nan),
-                "setup_seconds": frame[frame["policy"] == label].groupby("instance")["setup_seconds"].max().mean(),
+                "ms_per_decision": 1000
+                * own["seconds"].sum()
+                / (own["decisions"].sum() or math.nan),
+                "setup_seconds": frame[frame["policy"] == label]
+                .groupby("instance")["setup_seconds"]
+                .max()
+                .mean(),
                 "instances": sum(run["policy"] == label for run in self.runs),
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
@@ -123,7 +136,8 @@ class Results:
             return [float(f"{max(values) if name == 'setup_seconds' else np.mean(values):.8g}")]
 
         runs = [
-            run | {"columns": {name: reduced(name, values) for name, values in run["columns"].items()}}
+            run
+            | {"columns": {name: reduced(name, values) for name, values in run["columns"].items()}}
             for run in self.runs
         ]
         return dataclasses.replace(self, runs=runs, settings=self.settings | {"condensed": True})
@@ -137,7 +151,10 @@ class Results:
         """One row per episode, each with the settings, versions and hardware."""
         frame, about = self.to_frame(), self.provenance
         shared = {key: self.settings[key] for key in ("env", "discipline", "seed")}
-        shared |= {key: " ".join(f"{k}={v}" for k, v in about[key].items()) for key in ("versions", "hardware")}
+        shared |= {
+            key: " ".join(f"{k}={v}" for k, v in about[key].items())
+            for key in ("versions", "hardware")
+        }
         frame = frame.assign(**shared, format=f"{FORMAT} {VERSION}")
         return csv_text(list(frame.columns), frame.itertuples(index=False))
 

@@ -80,7 +80,10 @@ def evaluate(
 
     store = resume if resume is None or isinstance(resume, Store) else Store(resume)
     identities = [f"{each.label} {each.identity() if store else ''}" for each in entrants]
-    blocks = [range(episodes)[at : at + EPISODES_PER_PIECE] for at in range(0, episodes, EPISODES_PER_PIECE)]
+    blocks = [
+        range(episodes)[at : at + EPISODES_PER_PIECE]
+        for at in range(0, episodes, EPISODES_PER_PIECE)
+    ]
     work = []
     for index, instance in enumerate(loaded):
         solved = regret and env_id == SINGLE_ENV
@@ -107,7 +110,9 @@ def evaluate(
 
 
 def _unfinished(work: Sequence[Job], outcomes: Outcomes) -> list[Job]:
-    left = [(job, tuple(piece for piece in job.pieces if piece.key not in outcomes)) for job in work]
+    left = [
+        (job, tuple(piece for piece in job.pieces if piece.key not in outcomes)) for job in work
+    ]
     return [dataclasses.replace(job, pieces=pieces) for job, pieces in left if pieces]
 
 
@@ -122,7 +127,9 @@ def _run(
     sizes = {piece.key: len(piece.episodes) for job in work for piece in job.pieces}
     outcomes = {key: saved for key in sizes if store and (saved := store.get(key))}
     bar.advance(sum(sizes[key] for key in outcomes))
-    table = max((exact_memory(job.instance, job.discipline) for job in work if job.solved), default=1)
+    table = max(
+        (exact_memory(job.instance, job.discipline) for job in work if job.solved), default=1
+    )
     processes = max(1, min(processes, free_memory() // table))  # Each worker holds a table.
     here = scheduler is None and processes == 1
     for _ in range(_ATTEMPTS):
@@ -130,12 +137,18 @@ def _run(
         if not jobs:
             break
         if not here and len(jobs) < max(2 * processes, 8 * bool(scheduler)):
-            jobs = [dataclasses.replace(job, pieces=(piece,)) for job in jobs for piece in job.pieces]
+            jobs = [
+                dataclasses.replace(job, pieces=(piece,)) for job in jobs for piece in job.pieces
+            ]
         finished: Iterable[tuple[str, dict[str, Any]] | None]
         if here:
             finished = chain.from_iterable(run_job(job, errors) for job in jobs)
         else:
-            finished = workers.on_cluster(jobs, scheduler) if scheduler else workers.on_processes(jobs, processes)
+            finished = (
+                workers.on_cluster(jobs, scheduler)
+                if scheduler
+                else workers.on_processes(jobs, processes)
+            )
         for done in finished:
             bar.advance(1 if done is None else 0 if here else sizes[done[0]])
             if done is not None:

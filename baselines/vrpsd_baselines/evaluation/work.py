@@ -13,10 +13,9 @@ from typing import Any
 import vrpsd_gym
 from vrpsd_baselines.bounded.lower_bounds import lower_bound
 from vrpsd_baselines.evaluation import hindsight
-from vrpsd_baselines.evaluation.episodes import make_env, play
+from vrpsd_baselines.evaluation.episodes import day_seed, make_env, play
 from vrpsd_baselines.exact.solution import ExactSolution, shared_solution
 from vrpsd_baselines.policies.registry import make_policy, parse_spec
-from vrpsd_baselines.support.seeds import derived_seed
 from vrpsd_gym import IgnoredConstraintWarning, InputError, Instance
 
 EPISODES_PER_PIECE = 100
@@ -34,14 +33,19 @@ class Entrant:
         """Changes with the policy's options or state, its source file, or a file that it names."""
         import joblib
 
-        parts = [self.spec or joblib.hash(vars(self.policy) if hasattr(self.policy, "__dict__") else self.label)]
+        parts = [
+            self.spec
+            or joblib.hash(vars(self.policy) if hasattr(self.policy, "__dict__") else self.label)
+        ]
         options = parse_spec(self.spec)[1].values() if self.spec else []
         paths = [Path(value) for value in options if isinstance(value, str)]
         if source := getattr(inspect.getmodule(type(self.policy)), "__file__", None):
             paths.append(Path(source))
         for path in paths:
             files = sorted(path.glob("*.json")) if path.is_dir() else [path]
-            parts += [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
+            parts += [
+                hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()
+            ]
         return " ".join(parts)
 
     def portable(self) -> "Entrant":
@@ -100,7 +104,7 @@ class _Table:
 
     def records(self, piece: Piece) -> Iterator[dict[str, float]]:
         job, entrant = self.job, piece.entrant
-        seeds = [derived_seed("evaluation", job.seed, job.index, day) for day in piece.episodes]
+        seeds = [day_seed(job.seed, job.index, day) for day in piece.episodes]
         if entrant.spec in hindsight.REFERENCES:
             return hindsight.play(entrant.spec, self.env, seeds)
         policy = entrant.policy if entrant.spec is None else make_policy(entrant.spec)

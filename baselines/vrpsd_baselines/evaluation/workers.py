@@ -42,5 +42,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
     with client:
         futures = [client.submit(finish_job, job, pure=False) for job in jobs]
         for future in distributed.as_completed(futures, loop=client.loop):
-            if future.status != "cancelled" and not isinstance(future.exception(), distributed.KilledWorker):
+            if future.status != "cancelled" and not isinstance(
+                future.exception(), distributed.KilledWorker
+            ):
                 yield from future.result()

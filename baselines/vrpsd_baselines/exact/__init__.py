@@ -1,1 +1,1 @@
-"""The optimal policy, by dynamic programming over (i, q, δ)."""
+"""The optimal policy, by dynamic programming over (i, q, δ), and its structure."""

@@ -118,14 +118,18 @@ def _solve_states(
             code, onward = codes[i], problem.lengths[i]
             refill = spread(problem.homeward[i] + from_depot)
             row = block.revisit_starts[i] + rows[i] * problem.spans[i]
-            own = row + _revisit_start(discipline, width, problem.spans[i], problem.amounts[i, code])
+            own = row + _revisit_start(
+                discipline, width, problem.spans[i], problem.amounts[i, code]
+            )
             first = block.first_starts[i] + rows[i] * width
             chance = spread(problem.chances[i, code])
             for at in range(0, width, SINGLE_LANES):
                 move_on = never
                 for index in range(open_count):
                     j = targets[index]
-                    move_on = minimum(add(load(heading, j * width + at), spread(onward[j])), move_on)
+                    move_on = minimum(
+                        add(load(heading, j * width + at), spread(onward[j])), move_on
+                    )
                 # Where nothing more can be served, leaving is full service and may go to the depot.
                 serve = load(heading, i * width + at) if code else never
                 leave = if_less(serve, never, move_on, minimum(move_on, refill))
@@ -161,7 +165,9 @@ def _layer_sums(radices: list[int], weights: list[int]) -> list[int]:
             same + radix * fewer + weight * plain
             for same, fewer, plain in zip([*sums, 0], [0, *sums], [0, *states], strict=True)
         ]
-        states = [same + radix * fewer for same, fewer in zip([*states, 0], [0, *states], strict=True)]
+        states = [
+            same + radix * fewer for same, fewer in zip([*states, 0], [0, *states], strict=True)
+        ]
     return sums
 
 
@@ -224,7 +230,9 @@ class BacklogTable:
         owed = delta[1:].tolist()
         seen = tuple(j for j, amount in enumerate(owed) if amount != UNSEEN)
         try:
-            codes = [0 if r == UNSEEN else known[r] for known, r in zip(self._codes, owed, strict=True)]
+            codes = [
+                0 if r == UNSEEN else known[r] for known, r in zip(self._codes, owed, strict=True)
+            ]
         except KeyError as error:
             raise InputError(
                 f"A customer is owed {error.args[0]}, which its demand distribution rules out, so "

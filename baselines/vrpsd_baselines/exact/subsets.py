@@ -96,7 +96,9 @@ def _solve_block(
             for chunk in range(0, width, 2 * SINGLE_LANES):
                 one, two = min(chunk, last), min(chunk + SINGLE_LANES, last)
                 first = second = base
-                for entry in range(np.uint64(model.starts[node]), np.uint64(model.starts[node + 1])):
+                for entry in range(
+                    np.uint64(model.starts[node]), np.uint64(model.starts[node + 1])
+                ):
                     chance = spread(np.float32(model.probabilities[entry]))
                     left = start - model.quantities[entry]
                     first = multiply_add(chance, load(after, left + one), first)

@@ -28,7 +28,9 @@ class DispatchPolicy(RouteFollower):
 
     name = "dispatch"
 
-    def __init__(self, iterations: int | None = None, event_iterations: int = 8, seed: int = 0) -> None:
+    def __init__(
+        self, iterations: int | None = None, event_iterations: int = 8, seed: int = 0
+    ) -> None:
         Budget.checked(iterations, None)
         self._iterations, self._seed = iterations, whole_number(seed, "seed")
         self._event_iterations = whole_number(event_iterations, "event_iterations")
@@ -52,7 +54,9 @@ class DispatchPolicy(RouteFollower):
         self._known = known
         vehicle, route = Vehicle.of(obs, me), self._remaining[me]
         end, drives_on = finish_time(self._fleet, self._outlook, *vehicle, route, OPTIMAL)
-        if vehicle.here and self._is_uncertain(route[:1]):  # The wait may be better spent refilling.
+        if vehicle.here and self._is_uncertain(
+            route[:1]
+        ):  # The wait may be better spent refilling.
             home = vehicle.now + self.instance.distances[vehicle.here, 0]
             if finish_time(self._fleet, self._outlook, 0, home, 0, 0, route, OPTIMAL)[0] < end:
                 return 0
@@ -72,7 +76,9 @@ class DispatchPolicy(RouteFollower):
             held.append(route[taken])
             routes.append(route[~taken].tolist())
         if any(routes):
-            annealer = FleetAnnealer(self.instance, self._outlook, routes, vehicles, pinned, self._stream)
+            annealer = FleetAnnealer(
+                self.instance, self._outlook, routes, vehicles, pinned, self._stream
+            )
             _, routes = annealer.run(Budget(self._event_iterations * factor), 0.1)
             for index, first, rest in zip(working, held, routes, strict=True):
                 self._remaining[index] = np.array([*first, *rest], np.int64)

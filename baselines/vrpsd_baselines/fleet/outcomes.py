@@ -63,7 +63,9 @@ class _Day:
         codes = 2 * owed.astype(np.int64) + early
         for code in np.unique(codes[chosen]).tolist():
             self.outlook.owed[stop] = code // 2
-            load, _ = departure(self.fleet, self.outlook, self._rest(place, code % 2), self.recourse)
+            load, _ = departure(
+                self.fleet, self.outlook, self._rest(place, code % 2), self.recourse
+            )
             states[_DELIVERABLE, chosen & (codes == code)] = load
         self.outlook.owed[stop] = states[_PICKED, chosen] = 0
 
@@ -103,7 +105,9 @@ class _Day:
         states[_CHANCE] *= np.resize(demand.probabilities, len(owed))
         while True:
             if self.fleet.pickup[stop]:
-                amount = np.minimum(owed, instance.capacity - states[_PICKED] - states[_DELIVERABLE])
+                amount = np.minimum(
+                    owed, instance.capacity - states[_PICKED] - states[_DELIVERABLE]
+                )
                 states[_PICKED] += amount
             else:
                 amount = np.minimum(owed, states[_DELIVERABLE])
@@ -122,8 +126,12 @@ class _Day:
 
     def _merged(self, states: Array) -> Array:
         times, terms = states[_TIME], self.fleet.terms
-        _, loads = np.unique(states[_PICKED] * (self.fleet.capacity + 1) + states[_DELIVERABLE], return_inverse=True)
-        side = np.searchsorted(np.sort([self.cutoff, terms[OVERTIME_LIMIT], terms[SHIFT_LIMIT]]), times, "right")
+        _, loads = np.unique(
+            states[_PICKED] * (self.fleet.capacity + 1) + states[_DELIVERABLE], return_inverse=True
+        )
+        side = np.searchsorted(
+            np.sort([self.cutoff, terms[OVERTIME_LIMIT], terms[SHIFT_LIMIT]]), times, "right"
+        )
         bins, span = 2**30, np.ptp(times) + 1e-9 * times.max() or 1.0
         while True:
             ticks = np.rint((times - times.min()) / span * bins).astype(np.int64)
@@ -173,7 +181,9 @@ def _priced(instance: Instance, stops: tuple[int, ...], recourse: str) -> RouteO
         day = _Day(instance, route, recourse, drives_on)
         ends = [day.finish(uncertain[~pattern]) for pattern in calls]
         times, index = np.unique(np.concatenate([end[0] for end in ends]), return_inverse=True)
-        chances = np.concatenate([end[1] * weight for end, weight in zip(ends, weights, strict=True)])
+        chances = np.concatenate(
+            [end[1] * weight for end, weight in zip(ends, weights, strict=True)]
+        )
         costs = np.array([shift_cost(time, terms) for time in times])
         outcomes.append(RouteOutcome(drives_on, times, costs, np.bincount(index, chances)))
         if not day.had_choice:

@@ -212,7 +212,9 @@ def refills_first(
     forced = useless & bool(recourse == WHEN_EMPTY or outlook.owed[first] > 0)
     if recourse != OPTIMAL:
         return forced
-    table = outlook.arrivals[solve_route(fleet, outlook, here, int(np.max(picked)), route, recourse)]
+    table = outlook.arrivals[
+        solve_route(fleet, outlook, here, int(np.max(picked)), route, recourse)
+    ]
     detour = fleet.distances[here, 0] + fleet.distances[0, first] - fleet.distances[here, first]
     refill = detour + table[fleet.margin + _best_load(fleet, table, first)]
     at = picked * cell(fleet, 1, -fleet.margin) + fleet.margin + deliverable

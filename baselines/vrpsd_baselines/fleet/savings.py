@@ -27,15 +27,24 @@ def clarke_wright(instance: Instance, demands: Array) -> tuple[list[list[int]], 
         return float(time + distances[here, 0])
 
     needy = np.flatnonzero(rest)
-    deliveries, pickups = needy[~instance.pickup[needy - 1]], needy[instance.pickup[needy - 1]].tolist()
+    deliveries, pickups = (
+        needy[~instance.pickup[needy - 1]],
+        needy[instance.pickup[needy - 1]].tolist(),
+    )
     route_of = {stop: [stop] for stop in deliveries.tolist()}
-    savings = distances[deliveries, :1] + distances[0, deliveries] - distances[np.ix_(deliveries, deliveries)]
+    savings = (
+        distances[deliveries, :1]
+        + distances[0, deliveries]
+        - distances[np.ix_(deliveries, deliveries)]
+    )
     for flat in np.argsort(-savings, axis=None, kind="stable")[: int((savings > 0).sum())].tolist():
         last, first = (int(deliveries[index]) for index in divmod(flat, len(deliveries)))
         head, tail = route_of[last], route_of[first]
         if head is tail or last not in (head[0], head[-1]) or first not in (tail[0], tail[-1]):
             continue
-        joined = (head if head[-1] == last else head[::-1]) + (tail if tail[0] == first else tail[::-1])
+        joined = (head if head[-1] == last else head[::-1]) + (
+            tail if tail[0] == first else tail[::-1]
+        )
         if rest[joined].sum() <= capacity and duration(joined) <= terms[SHIFT_LIMIT]:
             route_of |= dict.fromkeys(joined, joined)
     routes = list({id(route): route for route in route_of.values()}.values())
@@ -48,7 +57,11 @@ def clarke_wright(instance: Instance, demands: Array) -> tuple[list[list[int]], 
         return shift_cost(time, terms) - shift_cost(duration(route), terms)
 
     while pickups:
-        options = [(added_cost(stop, route), stop, at) for stop in pickups for at, route in enumerate(routes)]
+        options = [
+            (added_cost(stop, route), stop, at)
+            for stop in pickups
+            for at, route in enumerate(routes)
+        ]
         cost, stop, at = min(options, default=(np.inf, pickups[0], 0))
         if cost == np.inf:
             routes.append([stop])

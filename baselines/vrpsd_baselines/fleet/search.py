@@ -69,7 +69,9 @@ def _price(search: _Search, vehicle: int, stops: Array, surplus: float) -> tuple
             variance += chance * (1 - chance) * skip_saving(fleet, here, route, place) ** 2
     direct = direct_cost(fleet.distances, outlook.presence, here, route)
     if surplus < 0:
-        end, _ = finish_time(fleet, outlook, here, now, int(start[2]), int(start[3]), route, OPTIMAL)
+        end, _ = finish_time(
+            fleet, outlook, here, now, int(start[2]), int(start[3]), route, OPTIMAL
+        )
         surplus = max(end - now - direct, 0.0)
     variance += (_DEMAND_SPREAD * (direct + surplus)) ** 2 if len(route) else 0.0
     cost = _risk_cost(now + direct + surplus, math.sqrt(variance), fleet.terms)
@@ -85,10 +87,14 @@ def _anneal(
         locate(routes, near, vehicle)
         if figures[vehicle, _COST] < 0:
             stops = routes.stops[vehicle, : routes.sizes[vehicle]]
-            figures[vehicle, _COST], figures[vehicle, _SURPLUS] = _price(search, vehicle, stops, -1.0)
+            figures[vehicle, _COST], figures[vehicle, _SURPLUS] = _price(
+                search, vehicle, stops, -1.0
+            )
         total += figures[vehicle, _COST]
     search.record[0] = min(search.record[0], total)
-    stop_effort = 40 + len(search.outlook.after) * len(search.fleet.quantities) / len(search.shares) / 70
+    stop_effort = (
+        40 + len(search.outlook.after) * len(search.fleet.quantities) / len(search.shares) / 70
+    )
     while effort > 0:
         effort -= 100
         changed = propose(routes, near, stream)
@@ -98,7 +104,9 @@ def _anneal(
         for row in range(count):
             old, stops = figures[changed[row]], draft.stops[row, : draft.sizes[row]]
             allowed += old[_COST]
-            estimate += _price(search, changed[row], stops, hope * old[_SURPLUS] * (len(stops) > 0))[0]
+            estimate += _price(
+                search, changed[row], stops, hope * old[_SURPLUS] * (len(stops) > 0)
+            )[0]
         if count == 0 or estimate > allowed:
             continue
         effort -= stop_effort * (draft.sizes[0] + draft.sizes[1] * (count - 1))
@@ -150,7 +158,9 @@ class FleetAnnealer:
         _anneal(self._search, self._near, self._stream, 0.0, 0.0)
         while (used := budget.used) < 1:
             temperature = heat * 0.03**used * self._edge
-            _anneal(self._search, self._near, self._stream, temperature, float(_EFFORT_PER_ITERATION))
+            _anneal(
+                self._search, self._near, self._stream, temperature, float(_EFFORT_PER_ITERATION)
+            )
             budget.spend(1)
         return float(self._search.record[0]), self._search.best.lists()
 
@@ -169,7 +179,9 @@ def search_fleet_routes(
 
     def anneal(routes: list[list[int]], heat: float, part: Budget) -> tuple[float, list[list[int]]]:
         pinned = [False] * vehicles
-        return FleetAnnealer(instance, outlook, routes, at_depot, pinned, stream, limited).run(part, heat)
+        return FleetAnnealer(instance, outlook, routes, at_depot, pinned, stream, limited).run(
+            part, heat
+        )
 
     rounds, found = budget.part(0.85), []
     while not found or rounds.used < 1 - 1e-9:

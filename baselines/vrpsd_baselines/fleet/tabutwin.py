@@ -124,14 +124,22 @@ class _Search:
             changes = {home: tuple(stop for stop in self.routes[home] if stop != customer)}
             target = changes.get(away, self.routes[away])
             changes[away] = (*target[:gap], customer, *target[gap:])
-            if sum(self._early_pickups(new) - self._early_pickups(self.routes[key]) for key, new in changes.items()) <= 0:
+            if (
+                sum(
+                    self._early_pickups(new) - self._early_pickups(self.routes[key])
+                    for key, new in changes.items()
+                )
+                <= 0
+            ):
                 moves.append(_Move(customer, changes, tabu))
             if len(moves) == 2 * _TEST:
                 break
         return moves
 
     def _change(self, move: _Move) -> float:
-        return sum(self._value(new) - self._value(self.routes[key]) for key, new in move.changes.items())
+        return sum(
+            self._value(new) - self._value(self.routes[key]) for key, new in move.changes.items()
+        )
 
     def run(self, iterations: int) -> list[list[int]]:
         epsilon, infeasible = self.scale, deque[bool](maxlen=_UPDATE_EVERY)
@@ -139,21 +147,29 @@ class _Search:
         best: tuple[tuple[bool, float], list[Route]] = (True, np.inf), []
         for iteration in range(iterations + 1):
             if iteration == iterations // 2 and len(self.routes) > self.vehicles:
-                merged = exactly(self.vehicles, list(map(list, self.routes.values())), self.fleet.distances)
+                merged = exactly(
+                    self.vehicles, list(map(list, self.routes.values())), self.fleet.distances
+                )
                 self._set(list(map(tuple, merged)))
             routes = list(self.routes.values())
             value = sum(map(self._value, routes))
             record = min(record, value)
             infeasible.append(len(routes) != self.vehicles)
             if not infeasible[-1]:
-                best = min(best, ((any(self.price(route).excess for route in routes), value), routes))
+                best = min(
+                    best, ((any(self.price(route).excess for route in routes), value), routes)
+                )
 
             moves = sorted(self._candidates(iteration, epsilon), key=self._change)
             if moves:
                 aspires = value + self._change(moves[0]) < record
                 move = moves[0] if aspires else next((m for m in moves if not m.tabu), moves[0])
-                self.routes = {key: route for key, route in (self.routes | move.changes).items() if route}
-                self.route_of[move.customer] = next(k for k, r in move.changes.items() if move.customer in r)
+                self.routes = {
+                    key: route for key, route in (self.routes | move.changes).items() if route
+                }
+                self.route_of[move.customer] = next(
+                    k for k, r in move.changes.items() if move.customer in r
+                )
                 self.free_from[move.customer] = iteration + self.count - int(self.rng.integers(6))
             if iteration % _UPDATE_EVERY == _UPDATE_EVERY - 1:
                 epsilon *= 2 ** (sum(infeasible) / 5 - 1)

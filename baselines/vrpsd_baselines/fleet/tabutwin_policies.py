@@ -65,7 +65,9 @@ class TabutwinDrPolicy(TabutwinPolicy):
         return self._follow(me, obs, OPTIMAL, drives_on=False)
 
     def _distance(self, vehicle: Vehicle, route: Array) -> float:
-        return distance_to_go(self._fleet, self._outlook, vehicle.here, *vehicle[2:], route, OPTIMAL)
+        return distance_to_go(
+            self._fleet, self._outlook, vehicle.here, *vehicle[2:], route, OPTIMAL
+        )
 
     def _best_rotation(self, vehicle: Vehicle, owed: Array, cycle: Array) -> Array:
         routes = [np.concatenate([owed, turned]) for turned in rotations(cycle)]
@@ -114,7 +116,12 @@ class TabutwinDrhPolicy(TabutwinDrPolicy):
         vehicle, route = Vehicle.of(obs, me), self._remaining[me]
         if not self.hopped and not len(route) and vehicle.here and self._stands_by(me, obs):
             return self._nodes + WAIT
-        if not self.hopped and len(route) == 1 and route[0] != vehicle.here and not self._is_uncertain(route):
+        if (
+            not self.hopped
+            and len(route) == 1
+            and route[0] != vehicle.here
+            and not self._is_uncertain(route)
+        ):
             self._ask_for_help(me, obs)
         return super()._order(me, obs)
 
@@ -124,7 +131,8 @@ class TabutwinDrhPolicy(TabutwinDrPolicy):
             return False
         later = Vehicle.of(obs, me)._replace(now=float(obs["time"][busy].min()))
         return not self._overtime(later, self._remaining[me]) and any(
-            (route != obs["position"][other]).any() and self._overtime(Vehicle.of(obs, other), route)
+            (route != obs["position"][other]).any()
+            and self._overtime(Vehicle.of(obs, other), route)
             for other, route in enumerate(self._remaining)
             if obs["status"][other] != FINISHED
         )

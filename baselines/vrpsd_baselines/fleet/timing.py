@@ -18,7 +18,9 @@ def skip_saving(fleet: Fleet, here: int, route: Array, place: int) -> float:
     before = route[place - 1] if place else here
     stop, following = route[place], route[place + 1] if place + 1 < len(route) else 0
     distances = fleet.distances
-    return float(distances[before, stop] + distances[stop, following] - distances[before, following])
+    return float(
+        distances[before, stop] + distances[stop, following] - distances[before, following]
+    )
 
 
 @lean_kernel
@@ -41,7 +43,9 @@ def finish_time(
     if uncertain < 0 or ready >= fleet.terms[CUTOFF]:
         return end, False
     if uncertain:
-        ready = distance_to_go(fleet, outlook, here, picked, deliverable, route[:uncertain], recourse)
+        ready = distance_to_go(
+            fleet, outlook, here, picked, deliverable, route[:uncertain], recourse
+        )
         ready += now + uncertain * fleet.terms[HANDLING_TIME] - fleet.distances[last, 0]
     stop, wait = route[uncertain], max(fleet.terms[CUTOFF] - ready, 0.0)
     wasted = (1 - outlook.presence[stop]) * skip_saving(fleet, here, route, uncertain)

@@ -68,7 +68,9 @@ class BasePolicy(ABC):
         instance = as_instance(instance)
         planned = getattr(self, "_planned_for", None)
         if planned != (instance, discipline):
-            check_supported(self, self.name, "VRPSCDB-v0" if instance.has_calls else None, discipline)
+            check_supported(
+                self, self.name, "VRPSCDB-v0" if instance.has_calls else None, discipline
+            )
             if self.envs == (SINGLE_ENV,):
                 service_levels(instance, discipline)
             self._planned_for: tuple[Instance, str] | None = None

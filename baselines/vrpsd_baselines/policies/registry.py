@@ -79,12 +79,15 @@ def parse_option(text: str) -> Any:
 
 def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
     """Split ``name(key=value, ...)``. Text values need no quotes."""
-    match = re.fullmatch(r"\s*([^()\s]+)\s*(?:\((.*)\))?\s*", spec) if isinstance(spec, str) else None
+    match = (
+        re.fullmatch(r"\s*([^()\s]+)\s*(?:\((.*)\))?\s*", spec) if isinstance(spec, str) else None
+    )
     parts = re.split(r"(?:^|,)\s*(\w+)\s*=", match[2] or "") if match else []
     if match is None or parts[0].strip():
         raise InputError(f"Cannot read the policy {spec!r}; write name or name(option=value, ...).")
     return match[1], {
-        key: parse_option(value.strip()) for key, value in zip(parts[1::2], parts[2::2], strict=True)
+        key: parse_option(value.strip())
+        for key, value in zip(parts[1::2], parts[2::2], strict=True)
     }
 
 

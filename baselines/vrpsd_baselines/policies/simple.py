@@ -50,8 +50,14 @@ class NearestPolicy(BasePolicy):
         me, mask, nodes = obs["vehicle"].item(), obs["action_mask"], len(obs["delta"])
         position, collects = obs["position"][me], obs["pickup"] != 0
         waiting = (obs["delta"] != 0) & (obs["presence"] == 1)
-        waiting[obs["position"][(obs["status"] <= HANDLING) & (np.arange(len(obs["status"])) != me)]] = False
-        if waiting.any() and collects[waiting].all() and mask[nodes + TAKE : nodes + TAKE + 1].any():
+        waiting[
+            obs["position"][(obs["status"] <= HANDLING) & (np.arange(len(obs["status"])) != me)]
+        ] = False
+        if (
+            waiting.any()
+            and collects[waiting].all()
+            and mask[nodes + TAKE : nodes + TAKE + 1].any()
+        ):
             return nodes + TAKE
         able = np.where(collects, obs["load"][me] < obs["capacity"], obs["deliverable"][me] > 0)
         legal = np.flatnonzero(waiting & able & (mask[:nodes] != 0))

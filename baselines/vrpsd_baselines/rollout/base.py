@@ -56,7 +56,9 @@ class ImprovingPolicy(NonPreemptivePolicy):
     def _choose(self, position: int, load: int, unseen: Array) -> tuple[int, bool]:
         self._route = self._route[unseen[self._route]]
         if len(self._route) != unseen.sum():
-            raise InputError(f"This is another episode; call reset before {self.name!r} acts in it.")
+            raise InputError(
+                f"This is another episode; call reset before {self.name!r} acts in it."
+            )
         refill, gain = self._improve(position, load, unseen)
         self.planned_cost -= gain
         return int(self._route[0]), refill

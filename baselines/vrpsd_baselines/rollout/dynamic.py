@@ -72,4 +72,6 @@ class ReoptimizingRolloutPolicy(DynamicRolloutPolicy):
         else:
             fresh, fresh_cost = cyclic_route(model, customers, self._tour, self._options[1])
         fresh_cost += model.distances[position, 0]
-        return (fresh, True, fresh_cost) if fresh_cost < cost - 1e-12 * cost else (route, refill, cost)
+        return (
+            (fresh, True, fresh_cost) if fresh_cost < cost - 1e-12 * cost else (route, refill, cost)
+        )

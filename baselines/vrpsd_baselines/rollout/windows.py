@@ -68,10 +68,14 @@ class _WindowPolicy(ImprovingPolicy):
             window = self._new_window(position, load, unseen)
         self._window = window
         customer, refill, cost = window.best(position, load, unseen)
-        self._route = np.concatenate([self._ordered(window, customer, refill, load, unseen), window.tail])
+        self._route = np.concatenate(
+            [self._ordered(window, customer, refill, load, unseen), window.tail]
+        )
         return refill, before - cost
 
-    def _ordered(self, window: _Window, first: int, refill: bool, load: int, unseen: Array) -> Array:
+    def _ordered(
+        self, window: _Window, first: int, refill: bool, load: int, unseen: Array
+    ) -> Array:
         """The window's customers in the order that mean demands would give."""
         order, left, capacity = [first], unseen.copy(), self.instance.capacity
         left[first] = False

@@ -83,7 +83,9 @@ def add(_: Any, left: Any, right: Any) -> Any:
 @_operation
 def multiply_add(_: Any, left: Any, right: Any, total: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fadd(builder.fmul(*args[:2], flags=["contract"]), args[2], flags=["contract"])
+        return builder.fadd(
+            builder.fmul(*args[:2], flags=["contract"]), args[2], flags=["contract"]
+        )
 
     return left(left, left, left), build
 

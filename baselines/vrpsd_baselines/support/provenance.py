@@ -14,7 +14,9 @@ from vrpsd_baselines.support.threads import thread_count
 _LIBRARIES = ("vrpsd-gym", "gymnasium", "numpy", "numba", "scipy", "pyvrp", "torch", "sb3-contrib")
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the stored results inside the package; a checkout has them beside it.
-STORED_RESULTS = _PACKAGE / "_results" if (_PACKAGE / "_results").is_dir() else _PACKAGE.parent / "results"
+STORED_RESULTS = (
+    _PACKAGE / "_results" if (_PACKAGE / "_results").is_dir() else _PACKAGE.parent / "results"
+)
 
 
 def _processor() -> str:

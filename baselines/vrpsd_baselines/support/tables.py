@@ -22,7 +22,11 @@ def figure(value: float, margin: float = math.nan, spec: str = ".2f", unit: str 
     if math.isnan(value):
         return ""
     interval = "" if math.isnan(margin) else f" ± {margin:{spec.lstrip('+')}}"
-    return f"{value:z{spec}}{interval}{unit}" if spec[0] != "+" else f"{value:+z{spec[1:]}}{interval}{unit}"
+    return (
+        f"{value:z{spec}}{interval}{unit}"
+        if spec[0] != "+"
+        else f"{value:+z{spec[1:]}}{interval}{unit}"
+    )
 
 
 def decimals_for(size: float) -> str:
@@ -54,5 +58,7 @@ def _csv_cell(value: Any) -> Any:
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(map(_csv_cell, row) for row in [header, *rows])
+    csv.writer(buffer, lineterminator="\n").writerows(
+        map(_csv_cell, row) for row in [header, *rows]
+    )
     return buffer.getvalue()

@@ -1,0 +1,1 @@
+"""Classical neuro-dynamic programming: a cost to go that is linear in hand-built features."""

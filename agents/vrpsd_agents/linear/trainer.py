@@ -1,0 +1,87 @@
+"""Optimistic approximate policy iteration: a few days under the greedy policy, then a partial fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from vrpsd_agents.linear import features
+from vrpsd_agents.linear.policy import LinearPolicy
+from vrpsd_agents.training.recipe import Recipe, bounded
+from vrpsd_agents.training.trainer import Trainer, training_instance
+from vrpsd_baselines.apriori.cost import sample_days
+from vrpsd_baselines.apriori.recursion import load_after, model_of
+from vrpsd_baselines.policies.base import Policy
+from vrpsd_gym import Instance
+from vrpsd_gym.types import Array
+
+
+@dataclass(frozen=True)
+class LinearRecipe(Recipe):
+    """``trace`` is the λ of the returns, and ``step_size`` how far each round moves to its fit."""
+
+    sizes: tuple[int, ...] = (10, 15, 20, 30)
+    episodes_per_round: int = 500
+    exploration: float = bounded(0.1, 0, 1)
+    trace: float = bounded(0.9, 0, 1)
+    step_size: float = bounded(0.3, 0, 1)
+
+
+class LinearTrainer(Trainer[LinearRecipe]):
+    RECIPE = LinearRecipe
+
+    def __init__(self, recipe: LinearRecipe, device: torch.device) -> None:
+        self.recipe, self.architecture, self.optimizers = recipe, {}, []
+        weights = torch.zeros(features.LENGTHS, features.NUMBERS, dtype=torch.float64)
+        self.network = torch.nn.Module()
+        self.network.register_buffer("weights", weights)
+        self._weights = weights.numpy()  # shares the buffer's memory
+
+    def policy(self) -> Policy:
+        return LinearPolicy.of(self._weights)
+
+    def _episode(self, instance: Instance, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The features of each state after service, and the greedy policy's λ-return from it."""
+        model, capacity, day = (
+            model_of(instance),
+            instance.capacity,
+            sample_days(instance, 1, rng)[0],
+        )
+        moments = features.moments_of(instance.demand_mean, instance.demand_std)
+        here, load, remaining = 0, capacity, np.arange(1, instance.num_customers + 1)
+        rows, backups, greedy = [], [], []
+        while len(remaining):
+            costs = features.action_costs(
+                model, moments, self._weights, here, load, remaining
+            ).ravel()
+            explores = rng.random() < self.recipe.exploration
+            action = (
+                rng.choice(costs.argsort()[: min(8, np.isfinite(costs).sum())])
+                if explores
+                else costs.argmin()
+            )
+            rows.append(features.state_features(model, moments, here, load, remaining).ravel())
+            backups.append(costs.min())
+            greedy.append(costs[action] == costs.min())
+            here, remaining = int(remaining[action // 2]), np.delete(remaining, action // 2)
+            load = int(load_after(capacity if action % 2 else load, day[here], capacity))
+        rows.append(features.state_features(model, moments, here, load, remaining).ravel())
+        targets = np.array([*backups, instance.distances[here, 0]])
+        estimates = np.array(rows) @ self._weights.ravel()
+        for step in range(len(greedy) - 1, -1, -1):
+            targets[step] += (
+                self.recipe.trace * greedy[step] * (targets[step + 1] - estimates[step + 1])
+            )
+        return np.array(rows), targets
+
+    def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
+        sizes = rng.choice(self.recipe.sizes, self.recipe.episodes_per_round).tolist()
+        episodes = [self._episode(training_instance(size, rng), rng) for size in sizes]
+        rows, targets = map(np.concatenate, zip(*episodes, strict=True))
+        errors = targets - rows @ self._weights.ravel()
+        change = np.linalg.solve(
+            rows.T @ rows + 1e-4 * len(rows) * np.eye(rows.shape[1]), rows.T @ errors
+        )
+        step = self.recipe.step_size * min(1, 2 - 2 * index / self.recipe.rounds)
+        self._weights += (step if index else 1) * change.reshape(self._weights.shape)
+        return {"error": float(np.sqrt((errors**2).mean()))}

@@ -1,0 +1,1 @@
+"""MaskablePPO with a pointer network, for one vehicle and for fleets."""

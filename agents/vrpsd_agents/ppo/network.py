@@ -1,0 +1,94 @@
+"""A pointer network, and the MaskablePPO policy around it."""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from vrpsd_agents.ppo import features
+from vrpsd_gym.fleet.dynamics import TAKE
+
+_LOAD_BUMPS = 5
+
+
+class Pointer(nn.Module):
+    """Scores each node against a summary of the open ones, so it suits any number of them.
+
+    For a fleet, the summary also scores waiting, finishing, and a smooth curve over the loads.
+    """
+
+    def __init__(self, width: int, fleet: bool) -> None:
+        super().__init__()
+        self.fleet = fleet
+        inputs = features.FLEET_FEATURES if fleet else features.SINGLE_FEATURES
+        self.embed = nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width))
+        self.summarise = nn.Sequential(nn.Linear(3 * width, 2 * width), nn.ReLU())
+        self.query, self.score = nn.Linear(2 * width, width), nn.Linear(width, 1)
+        self.orders = nn.Linear(2 * width, TAKE + _LOAD_BUMPS)
+        self.critic = nn.Sequential(nn.Linear(2 * width, width), nn.ReLU(), nn.Linear(width, 1))
+
+    def forward(self, obs: features.Batch) -> tuple[Tensor, Tensor]:
+        """Each action's logit, and the state's value."""
+        tokens, is_open = (features.fleet_tokens if self.fleet else features.single_tokens)(obs)
+        nodes = self.embed(tokens)
+        kept = nodes.relu() * is_open[..., None]
+        mean = kept.sum(1) / is_open.sum(1, keepdim=True).clamp(min=1)
+        summary = self.summarise(torch.cat([nodes[:, 0], mean, kept.amax(1)], dim=1))
+        logits = 4 * self.score((nodes + self.query(summary)[:, None]).relu())[..., 0]
+        others = obs["action_mask"].shape[1] - logits.shape[1]
+        if self.fleet:
+            orders = 2 * self.orders(summary) - 4  # rare at first
+            shares = torch.arange(others - TAKE, device=logits.device) / obs["capacity"]
+            centres = torch.linspace(0, 1, _LOAD_BUMPS, device=logits.device)
+            bumps = (1 - (shares[..., None] - centres).abs() * (_LOAD_BUMPS - 1)).clamp(min=0)
+            loads = (bumps * orders[:, None, TAKE:]).sum(2) - obs["capacity"].log() + 3
+            logits = torch.cat([logits, orders[:, :TAKE], loads], dim=1)
+        else:  # Lesser service is never chosen.
+            logits = nn.functional.pad(logits, (0, others), value=-1e4)
+        return logits, 3 * self.critic(summary)
+
+
+class _Unchanged(BaseFeaturesExtractor):
+    def __init__(self, observation_space: spaces.Space[Any]) -> None:
+        super().__init__(observation_space, features_dim=1)
+
+    def forward(self, obs: features.Batch) -> features.Batch:
+        return obs
+
+
+class _Heads(nn.Module):
+    def __init__(self, pointer: Pointer) -> None:
+        super().__init__()
+        self.pointer = pointer
+
+    def forward(self, obs: features.Batch) -> Any:
+        return self.pointer(obs)
+
+    def forward_actor(self, obs: features.Batch) -> Any:
+        return self.pointer(obs)[0]
+
+    def forward_critic(self, obs: features.Batch) -> Any:
+        return self.pointer(obs)[1]
+
+
+class PointerPolicy(MaskableActorCriticPolicy):
+    """Pass this class to MaskablePPO, on any of this project's envs."""
+
+    def __init__(self, *args: Any, width: int = 64, **options: Any) -> None:
+        self._width = width
+        super().__init__(*args, **options | {"features_extractor_class": _Unchanged})
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        assert isinstance(self.observation_space, spaces.Dict)
+        pointer = Pointer(self._width, fleet="vehicle" in self.observation_space.spaces)
+        self.mlp_extractor = _Heads(pointer)  # type: ignore[assignment]
+        self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
+        options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"width": self._width}

@@ -1,0 +1,81 @@
+"""The `vrpsd` command."""
+
+import os
+import sys
+import warnings
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import vrpsd_gym
+from vrpsd_baselines.cli import instances, scoring, solving
+from vrpsd_baselines.evaluation.workers import WorkerLostError
+
+COMMAND_GROUP = "vrpsd_gym.commands"  # how the agents add `train` without being imported here
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"vrpsd-gym {vrpsd_gym.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Stochastic vehicle routing: evaluate policies, solve and plan instances, train agents."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )  # fmt: skip
+    commands = {
+        "evaluate": scoring.evaluate_command,
+        "solve": solving.solve_command,
+        "plan": solving.plan_command,
+        "generate": instances.generate_command,
+        "import": instances.import_command,
+        "render": instances.render_command,
+        "reproduce": scoring.reproduce_command,
+        "report": scoring.report_command,
+        "list": scoring.list_command,
+    }
+    for name, command in (
+        commands | {p.name: p.load() for p in entry_points(group=COMMAND_GROUP)}
+    ).items():
+        app.command(name)(command)
+    return app
+
+
+def main(args: list[str] | None = None) -> None:
+    """Run a command. Bad input ends it with one line on standard error, and status 1."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # for --policy my_module:MyPolicy
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # A narrow code page must not lose the results.
+    shown: set[str] = set()
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            build_app()(args, prog_name="vrpsd")
+    except (vrpsd_gym.InputError, WorkerLostError, OSError, MemoryError) as error:
+        if os.environ.get("VRPSD_TRACEBACK"):
+            raise
+        cause = str(error) or "out of memory; use a smaller instance."
+        if isinstance(error, OSError) and error.filename:
+            cause = f"{error.filename}: {error.strerror}. Check the path."
+        print(f"Error: {cause}", file=sys.stderr)
+        sys.exit(1)

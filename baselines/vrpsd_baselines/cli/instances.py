@@ -1,0 +1,156 @@
+"""`vrpsd generate`, `import` and `render`."""
+
+import io
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from vrpsd_baselines.cli import options
+from vrpsd_baselines.evaluation.entrants import check_entry, choose_env, entrants_of
+from vrpsd_baselines.evaluation.episodes import make_env, start_episode
+from vrpsd_baselines.support.progress import Progress
+from vrpsd_gym import InputError, Instance, generate, generate_fleet, read_instance, read_tables
+from vrpsd_gym.files import json_format, write_instance
+from vrpsd_gym.files.storage import write_atomically
+
+JsonOutput = Annotated[
+    Path | None, Option("--output", "-o", help="A .json file; else it is printed.")
+]
+_MOST_FRAMES = 150
+
+
+def _deliver(instance: Instance, output: Path | None) -> None:
+    if output is None:
+        print(json_format.dumps(instance), end="")
+    else:
+        write_instance(instance, output)
+        print(f"Wrote {output}: {instance.num_customers} customers, capacity {instance.capacity}.")
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def generate_command(
+    output: JsonOutput = None,
+    num_customers: Annotated[
+        int | None, Option("--num-customers", "-n", help="Default: 10 deliveries a vehicle.")
+    ] = None,
+    failures: Annotated[float, Option(help="Expected route failures; sets the capacity.")] = 1.25,
+    capacity: Annotated[int | None, Option(help="Overrides --failures.")] = None,
+    demand: Annotated[str, Option(help="narrow or wide.")] = "wide",
+    depot: Annotated[str, Option(help="center or corner.")] = "center",
+    num_vehicles: Annotated[
+        int | None, Option(help="Makes a fleet instance, with time limits.")
+    ] = None,
+    pickup_share: Annotated[float | None, Option(help="For a fleet; 2/7 by default.")] = None,
+    seed: options.Seed = 0,
+) -> None:
+    """Draw a random instance from the thesis's distributions."""
+    options.check_output(output, (".json",))
+    fleet = _given(num_vehicles=num_vehicles, pickup_share=pickup_share)
+    shape = _given(
+        num_customers=num_customers,
+        failures=failures,
+        capacity=capacity,
+        demand=demand,
+        depot=depot,
+    )
+    _deliver(
+        generate_fleet(seed, **shape, **fleet) if fleet else generate(seed=seed, **shape), output
+    )
+
+
+def import_command(
+    customers: Annotated[Path, Argument(help="CSV or xlsx: a name and a place per row.")],
+    capacity: Annotated[float, Option(help="What a vehicle holds, in the orders' measure.")],
+    history: Annotated[Path | None, Option(help="Rows of customer, date and quantity.")] = None,
+    distances: Annotated[Path | None, Option(help="A matrix headed by the names.")] = None,
+    output: JsonOutput = None,
+    unit: Annotated[float | None, Option(help="Count quantities in multiples of this.")] = None,
+    absent: Annotated[
+        str, Option(help="A customer with no order: skip, or visit to find out.")
+    ] = "skip",
+    depot: Annotated[str | None, Option(help="The depot's name, if no row says 'depot'.")] = None,
+    date_order: Annotated[str | None, Option(help="dmy, mdy or ymd, if ambiguous.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark, if ambiguous.")] = None,
+    encoding: Annotated[str | None, Option(help="If neither Unicode nor Windows-1252.")] = None,
+    num_vehicles: Annotated[int, Option(help="The size of the fleet.")] = 1,
+    cutoff: Annotated[float | None, Option(help="When the day's calls are known.")] = None,
+    overtime_limit: Annotated[float | None, Option(help="When overtime begins.")] = None,
+    shift_limit: Annotated[float | None, Option(help="When a relief driver is needed.")] = None,
+    handling_time: Annotated[float, Option(help="The time at each stop.")] = 0.0,
+    shuffle_time: Annotated[float, Option(help="Further time to deliver past pickups.")] = 0.0,
+) -> None:
+    """Make an instance from your own tables. Times are in the unit of distance."""
+    options.check_output(output, (".json",), customers, history, distances)
+    instance = read_tables(
+        customers, history, distances, capacity=capacity, unit=unit, absent=absent, depot=depot,
+        date_order=date_order, decimal=decimal, encoding=encoding, num_vehicles=num_vehicles,
+        cutoff=cutoff, overtime_limit=overtime_limit, shift_limit=shift_limit,
+        handling_time=handling_time, shuffle_time=shuffle_time,
+    )  # fmt: skip
+    _deliver(instance, output)
+
+
+def render_command(
+    file: options.File = None,
+    instance: options.FileOption = None,
+    output: Annotated[
+        Path, Option("--output", "-o", help="A .png of the whole day, or a .gif.")
+    ] = Path("episode.png"),
+    policy: Annotated[
+        str | None, Option("--policy", "-p", help="Default: ch, or dispatch for a fleet.")
+    ] = None,
+    env: options.Env = None,
+    discipline: options.Discipline = "snp",
+    seed: options.Seed = 0,
+    demand: options.DemandModel = "poisson",
+    rounding: options.Rounding = "none",
+    unit: options.Unit = 1,
+) -> None:
+    """Draw one episode. Without a file, the instance is a random one."""
+    from PIL import Image
+
+    options.check_output(output, (".png", ".gif"))
+    if file or instance:
+        problem = read_instance(options.one_file(file, instance), demand, rounding, unit)
+    else:
+        problem = options.random_instance(env, seed)
+    is_fleet = problem.has_calls or problem.has_clock or env not in (None, "VRPSD-v0")
+    entrants = entrants_of(policy or ("dispatch" if is_fleet else "ch"))
+    env_id = env or choose_env(entrants, [problem], discipline)
+    check_entry(entrants, [problem], env_id, discipline)
+    player, stage = (
+        entrants[0].policy,
+        make_env(env_id, problem, discipline, render_mode="rgb_array"),
+    )
+    if player is None:
+        raise InputError(f"{policy} plans with hindsight and plays no episode; name a policy.")
+
+    obs, over, cost = start_episode(player, stage, seed)[0], False, 0.0
+    states = [stage.get_state()]
+    while not over:
+        obs, reward, over, _, _ = stage.step(player.act(obs))
+        states.append(stage.get_state())
+        cost -= reward
+    animated, frames = output.suffix.lower() == ".gif", []
+    shown = states[:: -(1 + len(states) // _MOST_FRAMES)][::-1] if animated else states[-1:]
+    with Progress("Drawing", len(shown)) as bar:
+        for state in shown:
+            stage.set_state(state)
+            frames.append(Image.fromarray(stage.render()))
+            bar.advance()
+    buffer = io.BytesIO()
+    if animated:
+        pauses = [1000 // stage.metadata["render_fps"]] * (len(frames) - 1) + [3000]
+        frames[0].save(
+            buffer, "GIF", save_all=True, append_images=frames[1:], duration=pauses, loop=0
+        )
+    else:
+        frames[0].save(buffer, "PNG", optimize=True)
+    write_atomically(output, buffer.getvalue())
+    print(
+        f"Wrote {output}: {entrants[0].label} in {env_id}, {len(states) - 1} steps, cost {cost:.6g}."
+    )

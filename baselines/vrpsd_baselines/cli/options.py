@@ -1,0 +1,60 @@
+"""The options and file handling that several commands share."""
+
+import io
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from vrpsd_gym import InputError, Instance, generate, generate_fleet
+from vrpsd_gym.checks import one_of
+from vrpsd_gym.files.storage import write_atomically
+
+File = Annotated[Path | None, Argument(help="A JSON, VRPLIB or Solomon instance.", metavar="FILE")]
+FileOption = Annotated[Path | None, Option("--instance", "-i", help="The same as FILE.")]
+DemandModel = Annotated[
+    str, Option("--demand", help="A VRPLIB or Solomon demand is: poisson or deterministic.")
+]
+Rounding = Annotated[str, Option(help="Of computed distances: none, nearest or dimacs.")]
+Unit = Annotated[
+    float, Option(help="Count a VRPLIB or Solomon file's quantities in multiples of this.")
+]
+Discipline = Annotated[str, Option(help="snp, np, cfrnp, rnp or mdp1.")]
+Seed = Annotated[int, Option(help="Fixes all that is random.")]
+Jobs = Annotated[int, Option("--jobs", "-j", help="Worker processes; -1 for one per core.")]
+Env = Annotated[
+    str | None, Option(help="An env id; by default, chosen from the instance and policies.")
+]
+PICTURES = (".png", ".svg", ".pdf")
+
+
+def one_file(file: Path | None, instance: Path | None) -> Path:
+    if (file is None) == (instance is None):
+        raise InputError("Name one instance file, as FILE or with --instance.")
+    return file or instance or Path()
+
+
+def random_instance(env: str | None, seed: int) -> Instance:
+    """What an env starts with by default, for a command that was given no file."""
+    if env in (None, "VRPSD-v0"):
+        return generate(seed=seed)
+    return generate_fleet(seed) if env == "VRPSCDB-v0" else generate_fleet(seed, pickup_share=0)
+
+
+def check_output(path: Path | None, suffixes: tuple[str, ...], *inputs: Path | None) -> None:
+    """Refuse, before any work is done, a file that could not or should not be written."""
+    if path is None:
+        return
+    one_of(path.suffix.lower(), f"suffix of {path}:", suffixes)
+    if any(source is not None and source.resolve() == path.resolve() for source in inputs):
+        raise InputError(f"{path} is also an input; choose another file to write.")
+    folder = next(parent for parent in path.resolve().parents if parent.exists())
+    if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path} cannot be written; choose another place.")
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=path.suffix[1:].lower())
+    write_atomically(path, buffer.getvalue())

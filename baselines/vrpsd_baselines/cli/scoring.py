@@ -1,0 +1,195 @@
+"""`vrpsd evaluate`, `reproduce`, `report` and `list`."""
+
+import dataclasses
+import os
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from vrpsd_baselines import suites
+from vrpsd_baselines.cli import options
+from vrpsd_baselines.evaluation.results import Results
+from vrpsd_baselines.evaluation.runner import PolicyFailedWarning, evaluate
+from vrpsd_baselines.evaluation.store import Store
+from vrpsd_baselines.policies.registry import policy_names
+from vrpsd_baselines.reproduce import EXPERIMENTS, Effort, read_comparison
+from vrpsd_baselines.suites import leaderboard
+from vrpsd_baselines.support.provenance import STORED_RESULTS
+from vrpsd_baselines.support.tables import text_table
+from vrpsd_gym import InputError, read_instance
+from vrpsd_gym.checks import one_of
+from vrpsd_gym.files.storage import write_atomically
+
+
+def _work_folder(output: Path | None) -> Path | None:
+    """Where finished work waits until the run is complete: beside the output, or in the cache."""
+    if output is not None:
+        return output.with_name(output.name + ".partial")
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "vrpsd-gym"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder / "partial"
+
+
+def _as_reference(results: Results) -> Results:
+    suite = suites.get_suite(results.settings["suite"])
+    if results.failures or (results.settings["episodes"], results.settings["seed"]) != (
+        suite.episodes,
+        0,
+    ):
+        raise InputError("A reference must be complete, and played on the suite's own days.")
+    merged = suites.with_references(results).condensed()
+    return dataclasses.replace(
+        merged, settings={k: v for k, v in merged.settings.items() if k != "notes"}
+    )
+
+
+def evaluate_command(
+    policy: Annotated[
+        list[str] | None,
+        Option("--policy", "-p", help="A name, name(option=value) or module:Class. Repeatable."),
+    ] = None,
+    instance: Annotated[
+        list[Path] | None,
+        Option("--instance", "-i", help="A file. Repeatable. Default: a random one."),
+    ] = None,
+    suite: Annotated[
+        str | None, Option(help="A suite, with a ranking against its references.")
+    ] = None,
+    episodes: Annotated[int | None, Option(help="Days per instance: 200, or the suite's.")] = None,
+    seed: options.Seed = 0,
+    discipline: options.Discipline = "snp",
+    env: options.Env = None,
+    regret: Annotated[bool, Option(help="Solve exactly, for the gap, where that fits.")] = True,
+    hindsight: Annotated[
+        bool, Option("--hindsight", help="Add references that know the future.")
+    ] = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Every episode, as .json or .csv.")
+    ] = None,
+    form: Annotated[str, Option("--format", help="What to print: table, json or csv.")] = "table",
+    jobs: options.Jobs = 1,
+    scheduler: Annotated[str | None, Option(help="The address of a dask scheduler.")] = None,
+    as_reference: Annotated[
+        bool, Option("--as-reference", help="Write the suite's references, updated, to --output.")
+    ] = False,
+    demand: options.DemandModel = "poisson",
+    rounding: options.Rounding = "none",
+    unit: options.Unit = 1,
+) -> None:
+    """Score policies on the same days. The same command resumes an interrupted run."""
+    one_of(form, "format", ("table", "json", "csv"))
+    options.check_output(output, (".json",) if as_reference else (".json", ".csv"), *instance or [])
+    if suite and (instance or env or discipline != "snp" or not regret):
+        raise InputError(
+            "A suite fixes --instance, --env, --discipline and --regret; leave them out."
+        )
+    if as_reference and not (suite and output):
+        raise InputError("--as-reference needs --suite and --output.")
+    if not policy:
+        if not suite or output or form != "table":
+            raise InputError("Name at least one policy with --policy; `vrpsd list` shows them.")
+        print(suites.reference_results(suite).summary(ranked=True))
+        return
+
+    folder = _work_folder(output)
+    store = None if folder is None else Store(folder)
+    shared: dict[str, Any] = {
+        "hindsight": hindsight,
+        "jobs": jobs,
+        "scheduler": scheduler,
+        "resume": store,
+    }
+    if form == "table":
+        warnings.simplefilter("ignore", PolicyFailedWarning)  # The table's notes say it.
+    if suite:
+        results = suites.evaluate_suite(policy, suite, episodes, seed, **shared)
+    else:
+        problems = [read_instance(path, demand, rounding, unit) for path in instance or []]
+        problems = problems or [options.random_instance(env, seed)]
+        days = 200 if episodes is None else episodes
+        results = evaluate(
+            policy, problems, days, seed, discipline=discipline, env=env, regret=regret, **shared
+        )
+        results.settings.update(demand=demand, rounding=rounding, unit=unit)
+    if form == "table":
+        print(suites.with_references(results).summary(ranked=True) if suite else results.summary())
+    else:
+        print(results.to_json() if form == "json" else results.to_csv(), end="")
+    if output is not None:
+        (_as_reference(results) if as_reference else results).save(output)
+    if store is not None:
+        store.discard()
+    if results.failures:
+        raise Exit(1)
+
+
+def reproduce_command(
+    table: Annotated[str, Argument(help=f"One of {', '.join(EXPERIMENTS)}.")],
+    full: Annotated[
+        bool, Option("--full", help="Use the thesis's counts, which can take hours.")
+    ] = False,
+    instances: Annotated[int | None, Option(min=1, help="Instances per row.")] = None,
+    episodes: Annotated[int | None, Option(min=1, help="Days per instance.")] = None,
+    stored: Annotated[
+        bool, Option("--stored", help="Print the stored result, and run nothing.")
+    ] = False,
+    output: Annotated[Path | None, Option("--output", "-o", help="A .json file.")] = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 1,
+    time_limit: Annotated[float, Option(help="For lsg18: seconds per row.")] = Effort.time_limit,
+    data: Annotated[Path | None, Option(help="For lsg18: the folder of its files.")] = None,
+) -> None:
+    """Recompute a published table, and print ours beside it."""
+    experiment = EXPERIMENTS[one_of(table, "table", EXPERIMENTS)]
+    options.check_output(output, (".json",))
+    effort = Effort(full, instances, episodes, seed, jobs, time_limit, data)
+    comparison = read_comparison(_stored_table(table)) if stored else experiment(effort)
+    print(comparison.summary())
+    if output is not None:
+        write_atomically(output, comparison.to_json())
+
+
+def _stored_table(name: str) -> Path:
+    return STORED_RESULTS / f"table-{name}.json"
+
+
+def reproductions_page() -> str:
+    parts = [
+        "# Reproduced tables\n\n`vrpsd report docs` writes this page from `baselines/results/`. "
+        "[Results](results.md) explains\nwhere our figures and the published ones differ.\n"
+    ]
+    for name in EXPERIMENTS:
+        command = f"`vrpsd reproduce {name} --output baselines/results/{_stored_table(name).name}`"
+        parts.append(f"## {read_comparison(_stored_table(name)).summary()}\n\n{command}\n")
+    return "\n".join(parts)
+
+
+def report_command(folder: Annotated[Path, Argument(help="Where to write.")]) -> None:
+    """Write the leaderboard, its plot and the reproduced tables from the stored results."""
+    write_atomically(folder / "leaderboard.md", leaderboard.leaderboard_page())
+    options.save_figure(leaderboard.gap_against_time(), folder / leaderboard.PLOT_FILE)
+    write_atomically(folder / "reproductions.md", reproductions_page())
+    print(f"Wrote leaderboard.md, {leaderboard.PLOT_FILE} and reproductions.md in {folder}.")
+
+
+def list_command() -> None:
+    """List the policies and the suites."""
+    print(f"Policies: {', '.join(policy_names())}\n")
+    rows = [
+        [
+            name,
+            suite.description,
+            str(len(suite.makers)),
+            str(suite.episodes),
+            "yes" if suite.solved else "no",
+        ]
+        for name, suite in suites.SUITES.items()
+    ]
+    print(text_table(["suite", "what", "instances", "episodes", "optimum"], rows, left=2))

@@ -1,0 +1,176 @@
+"""`vrpsd solve` and `plan`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+from vrpsd_baselines import bounded
+from vrpsd_baselines.cli import options
+from vrpsd_baselines.exact import structure
+from vrpsd_baselines.exact.solution import solve_exact
+from vrpsd_baselines.planning import default_iterations, plan_routes
+from vrpsd_baselines.sheets import DriverSheets
+from vrpsd_baselines.support.provenance import provenance
+from vrpsd_baselines.support.tables import printable, text_table
+from vrpsd_gym import InputError, Instance, read_instance
+from vrpsd_gym.checks import one_of, whole_number
+from vrpsd_gym.files.storage import format_record, write_atomically
+
+METHODS = ("exact", "otpd", "equal-radius", "zero-one")
+SOLUTION_FORMAT, PLAN_FORMAT, VERSION = "vrpsd-solution", "vrpsd-plan", 1
+
+
+def _save(path: Path | None, kind: str, instance: Instance, record: dict[str, Any]) -> None:
+    if path is not None:
+        about = {"instance": instance.name, "fingerprint": instance.fingerprint}
+        write_atomically(
+            path, format_record(kind, VERSION, about | record | {"provenance": provenance()})
+        )
+
+
+def _exact(
+    instance: Instance, discipline: str, thresholds: bool, plot: Path | None
+) -> dict[str, Any]:
+    solution = solve_exact(instance, discipline, keep_policy=thresholds or plot is not None)
+    record: dict[str, Any] = {"discipline": discipline, "value": solution.value}
+    print(solution.summary())
+    if thresholds:
+        record["thresholds"] = loads = structure.restocking_thresholds(solution)
+        print("\nAfter a first stop, with everyone else unseen:\n")
+        rows = [[instance.node_name(customer), str(load)] for customer, load in loads.items()]
+        print(text_table(["customer", "restock if the load is below"], rows))
+    if plot is not None:
+        by_radius = instance.distances[0, 1:].argsort() + 1
+        curves = [
+            structure.action_costs(solution, int(customer)) for customer in by_radius[[0, -1]]
+        ]
+        options.save_figure(structure.plot_action_costs(curves), plot)
+    return record
+
+
+def _large_customers(demands: Any, capacity: int, count: int | None) -> Any:
+    if count is not None:
+        return np.argsort(-demands, kind="stable").argsort() < whole_number(
+            count, "--large", 0, len(demands)
+        )
+    is_large = 2 * demands > capacity
+    if demands[is_large].max(initial=0) + demands[~is_large].sum() > capacity:
+        raise InputError(
+            "The demands are not zero-one: the small ones must all fit in a vehicle beside any large "
+            "one. Use --method otpd, or --large K to treat the K heaviest as full loads and the rest as none."
+        )
+    return is_large
+
+
+def _bounded(instance: Instance, method: str, large: int | None) -> dict[str, Any]:
+    if instance.has_calls:
+        raise InputError(f"{method} models neither pickups nor absent customers; use `vrpsd plan`.")
+    demands = np.floor(instance.demand_mean[1:] + 0.5).astype(np.int64)
+    if method == "zero-one":
+        plan = bounded.zero_one_routes(
+            instance.distances, _large_customers(demands, instance.capacity, large)
+        )
+        if large is None:
+            amounts = [demands[np.array(route) - 1].tolist() for route in plan.routes]
+            plan = dataclasses.replace(plan, amounts=amounts)
+    else:
+        solver = bounded.otpd if method == "otpd" else bounded.equal_radius_routes
+        plan = solver(instance.distances, demands, instance.capacity)
+    print(f"{method}, on mean demands: {plan.summary()}")
+    for number, (route, served) in enumerate(zip(plan.routes, plan.amounts, strict=True), start=1):
+        stops = (
+            f"{instance.node_name(stop)} ({amount})"
+            for stop, amount in zip(route, served, strict=True)
+        )
+        print(printable(f"Route {number}: {', '.join(stops)}"))
+    return vars(plan)
+
+
+def solve_command(
+    file: options.File = None,
+    instance: options.FileOption = None,
+    method: Annotated[
+        str, Option(help="exact; or for mean demands otpd, equal-radius or zero-one.")
+    ] = "exact",
+    discipline: options.Discipline = "snp",
+    thresholds: Annotated[bool, Option("--thresholds", help="Also print when to restock.")] = False,
+    plot: Annotated[
+        Path | None, Option(help="Plot the actions' costs at the nearest and farthest customer.")
+    ] = None,
+    large: Annotated[
+        int | None, Option(help="For zero-one: how many of the heaviest count as large.")
+    ] = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="A .json file.")] = None,
+    demand: options.DemandModel = "poisson",
+    rounding: options.Rounding = "none",
+    unit: options.Unit = 1,
+) -> None:
+    """Find the exact optimum, or routes with a worst-case guarantee."""
+    path = options.one_file(file, instance)
+    if one_of(method, "method", METHODS) != "exact" and (thresholds or plot or discipline != "snp"):
+        raise InputError(
+            "--discipline, --thresholds and --plot are for --method exact; leave them out."
+        )
+    if large is not None and method != "zero-one":
+        raise InputError("--large is for --method zero-one; leave it out.")
+    options.check_output(output, (".json",), path)
+    options.check_output(plot, options.PICTURES)
+    problem = read_instance(path, demand, rounding, unit)
+    record = (
+        _exact(problem, discipline, thresholds, plot)
+        if method == "exact"
+        else _bounded(problem, method, large)
+    )
+    reading = {"demand": demand, "rounding": rounding, "unit": unit}
+    _save(output, SOLUTION_FORMAT, problem, {"method": method, "options": reading, **record})
+
+
+def plan_command(
+    file: options.File = None,
+    instance: options.FileOption = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="The sheets as .csv, or the plan as .json.")
+    ] = None,
+    plot: Annotated[Path | None, Option(help="A map, as .png, .svg or .pdf.")] = None,
+    num_vehicles: Annotated[int | None, Option(help="Default: the instance's.")] = None,
+    limit_expected_load: Annotated[
+        bool,
+        Option("--limit-expected-load", help="Keep each route's expected load within capacity."),
+    ] = False,
+    iterations: Annotated[
+        int | None, Option(help="The search's budget; it repeats exactly.")
+    ] = None,
+    time_limit: Annotated[float | None, Option(help="Seconds of search instead.")] = None,
+    seed: options.Seed = 0,
+    demand: options.DemandModel = "poisson",
+    rounding: options.Rounding = "none",
+    unit: options.Unit = 1,
+) -> None:
+    """Plan fixed routes, and print a sheet for each driver."""
+    path = options.one_file(file, instance)
+    options.check_output(output, (".csv", ".json"), path)
+    options.check_output(plot, options.PICTURES)
+    problem = read_instance(path, demand, rounding, unit)
+    if iterations is time_limit is None:
+        iterations = default_iterations(problem)
+    search = {"num_vehicles": num_vehicles, "time_limit": time_limit, "seed": seed}
+    search |= {"limit_expected_load": limit_expected_load, "iterations": iterations}
+    plan = plan_routes(problem, num_vehicles, time_limit, seed, limit_expected_load, iterations)
+    sheets = DriverSheets(plan)
+    print(sheets.text())
+    if output is not None and output.suffix.lower() == ".csv":
+        write_atomically(
+            output, sheets.csv().encode("utf-8-sig")
+        )  # The mark tells Excel the encoding.
+    else:
+        record = {"options": search, "routes": plan.routes, "expected_cost": plan.expected_cost}
+        record |= {
+            "restock_below": [sheet.thresholds for sheet in sheets.sheets],
+            "caveats": plan.caveats,
+        }
+        _save(output, PLAN_FORMAT, problem, record)
+    if plot is not None:
+        options.save_figure(sheets.plot(), plot)

@@ -1,0 +1,122 @@
+"""A table of our figures beside published ones, and its file format."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from vrpsd_baselines.evaluation.statistics import mean_and_margin, percent_above
+from vrpsd_baselines.support.progress import Progress
+from vrpsd_baselines.support.provenance import provenance
+from vrpsd_baselines.support.seeds import derived_seed
+from vrpsd_baselines.support.tables import figure, text_table
+from vrpsd_gym import InputError
+from vrpsd_gym.files.storage import format_record, naming, parse_record, read_text
+from vrpsd_gym.types import PathLike
+
+FORMAT = "vrpsd-comparison"
+VERSION = 1
+Cell = dict[str, float]  # "ours", and where known its "margin" and the "published" figure
+Row = dict[str, Any]  # "setting", and a cell per column
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much to run. ``instances`` and ``episodes`` replace the defaults, or the thesis's counts."""
+
+    full: bool = False
+    instances: int | None = None
+    episodes: int | None = None
+    seed: int = 0
+    jobs: int = 1
+    time_limit: float = 30.0
+    data: Path | None = None
+
+    def counts(self, default: tuple[int, int], thesis: tuple[int, int]) -> dict[str, int]:
+        instances, episodes = thesis if self.full else default
+        return {"instances": self.instances or instances, "episodes": self.episodes or episodes}
+
+    def seeds(self, count: int, *setting: object) -> list[int]:
+        return [derived_seed("evaluation", self.seed, *setting, index) for index in range(count)]
+
+
+def _cell(ours: float, margin: float, published: float | None) -> Cell:
+    parts = {
+        "ours": ours,
+        "margin": margin,
+        "published": math.nan if published is None else published,
+    }
+    return {key: float(value) for key, value in parts.items() if not math.isnan(value)}
+
+
+def level(values: Any, published: float | None = None) -> Cell:
+    return _cell(*mean_and_margin(values), published)
+
+
+def gain(values: Any, reference: Any, published: float | None = None) -> Cell:
+    """The percentage by which paired ``values`` are below ``reference``."""
+    above, margin = percent_above(values, reference)
+    return _cell(-above, margin, published)
+
+
+def _average(cells: Sequence[Cell]) -> Cell:
+    """Rows are independent, so their margins add in squares."""
+    known = [cell for cell in cells if "ours" in cell] or [{}]
+    ours, published = (
+        sum(c.get(key, math.nan) for c in known) / len(known) for key in ("ours", "published")
+    )
+    return _cell(
+        ours, math.hypot(*(c.get("margin", math.nan) for c in known)) / len(known), published
+    )
+
+
+@dataclass(frozen=True)
+class Comparison:
+    title: str
+    notes: list[str]
+    settings: dict[str, Any]
+    provenance: dict[str, Any]
+    rows: list[Row]
+
+    @classmethod
+    def run(
+        cls, title: str, notes: list[str], settings: dict[str, Any], published: Iterable[Any],
+        row: Callable[..., Row],
+    ) -> "Comparison":  # fmt: skip
+        """Compute a row for each published one, and their average."""
+        published, rows = list(published), []
+        with Progress(title.partition(":")[0], len(published)) as bar:
+            for figures in published:
+                rows.append(row(*figures))
+                bar.advance()
+        columns = [name for name in rows[0] if name != "setting"]
+        average = {name: _average([each[name] for each in rows]) for name in columns}
+        return cls(title, notes, settings, provenance(), [*rows, {"setting": "average", **average}])
+
+    def summary(self) -> str:
+        def text(name: str, cell: Cell) -> str:
+            spec = ".2f" if name.endswith(("%", "routes")) else ".3f"
+            ours = figure(cell.get("ours", math.nan), cell.get("margin", math.nan), spec) or "none"
+            return f"{ours} [{cell['published']:{spec}}]" if "published" in cell else ours
+
+        header = list(self.rows[0])
+        rows = [
+            [row["setting"], *(text(name, row[name]) for name in header[1:])] for row in self.rows
+        ]
+        counts = ", ".join(
+            f"{key.replace('_', ' ')} {value}" for key, value in self.settings.items()
+        )
+        key = f"Ours ± a 95% interval over instances [published]. Run with {counts}."
+        return "\n\n".join([self.title, text_table(header, rows), "\n".join([key, *self.notes])])
+
+    def to_json(self) -> str:
+        return format_record(FORMAT, VERSION, vars(self))
+
+
+def read_comparison(path: PathLike) -> Comparison:
+    with naming(path):
+        try:
+            return Comparison(**parse_record(read_text(path), FORMAT, VERSION))
+        except TypeError as error:
+            raise InputError(f"the table is damaged ({error}); reproduce it again.") from None

@@ -1,0 +1,97 @@
+"""The map that every picture shares."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.types import Array
+
+INK, GREY, OWED, RESTOCK = "#222222", "#8c8c8c", "#d62728", "#0b8a5b"
+_COLOURS = ("#1f6fb4", "#e8850c", "#8e5bb5", "#17a5b5", "#a3703f", "#d9629f", "#7a8a1e", "#44506b")
+LABELLED_UP_TO = 40  # customers
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def draw_ground(axes: Axes, instance: Instance) -> None:
+    """Equal axes around the nodes, and the depot."""
+    low, high = instance.layout.min(axis=0), instance.layout.max(axis=0)
+    centre, reach = (low + high) / 2, 0.56 * ((high - low).max() or 1)
+    axes.set(xlim=centre[0] + [-reach, reach], ylim=centre[1] + [-reach, reach])
+    axes.set(aspect="equal", xticks=[], yticks=[])
+    for side in axes.spines.values():
+        side.set_color("#dddddd")
+    axes.scatter(*instance.layout[0], s=110, c=INK, marker="s", zorder=4, label="depot")
+
+
+def draw_legs(
+    axes: Axes, instance: Instance, legs: Sequence[tuple[int, int]], **style: Any
+) -> None:
+    lines = [instance.layout[list(leg)] for leg in legs]
+    axes.add_collection(LineCollection(lines, **{"linewidths": 1.8, **style}), autolim=False)
+
+
+def draw_nodes(axes: Axes, instance: Instance, nodes: Any, **style: Any) -> None:
+    size = 46 if instance.num_customers <= 60 else 16
+    axes.scatter(*instance.layout[nodes].reshape(-1, 2).T, **{"s": size, "zorder": 3, **style})
+
+
+def draw_label(axes: Axes, instance: Instance, node: int, text: str, shade: str = GREY) -> None:
+    place = instance.layout[node]
+    on_right = place[0] > np.mean(axes.get_xlim()) + 0.3 * np.ptp(axes.get_xlim())
+    axes.annotate(
+        text, (place[0], place[1]), (-5 if on_right else 5, 5), textcoords="offset points",
+        ha="right" if on_right else "left", fontsize=8, color=shade, zorder=7, parse_math=False,
+    )  # fmt: skip
+
+
+def draw_customers(axes: Axes, instance: Instance, delta: Array, absent: Array) -> None:
+    """Unseen, owed and served customers; pickups are triangles."""
+    customers, collects = np.arange(len(delta)) > 0, np.concatenate([[False], instance.pickup])
+    states = {
+        "unseen": (delta < 0, "white", INK),
+        "owed": (delta > 0, OWED, OWED),
+        "served": ((delta == 0) & ~absent, GREY, GREY),
+    }
+    for label, (chosen, face, edge) in states.items():
+        draw_nodes(axes, instance, chosen & customers & ~collects, fc=face, ec=edge, label=label)
+        draw_nodes(axes, instance, chosen & collects, fc=face, ec=edge, marker="^")
+    if instance.has_calls:
+        draw_nodes(
+            axes, instance, np.zeros_like(absent), fc="white", ec=INK, marker="^", label="pickup"
+        )
+        draw_nodes(axes, instance, absent, c="#c4c4c4", marker="x", label="no call")
+    for node in np.flatnonzero(customers & ((delta > 0) | (len(delta) <= LABELLED_UP_TO + 1))):
+        name, owed = instance.node_name(node), delta[node]
+        draw_label(
+            axes,
+            instance,
+            node,
+            f"{name}: {owed} owed" if owed > 0 else name,
+            OWED if owed > 0 else GREY,
+        )
+
+
+def draw_legend(axes: Axes, columns: int) -> None:
+    axes.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, frameon=False, fontsize=8,
+        handletextpad=0.3, columnspacing=1.2,
+    )  # fmt: skip
+
+
+def listed(instance: Instance, nodes: Any) -> str:
+    return ", ".join(instance.node_name(node) for node in nodes) or "none"
+
+
+def customers_text(instance: Instance, delta: Array) -> list[str]:
+    owed = [f"{instance.node_name(node)} ({delta[node]})" for node in np.flatnonzero(delta > 0)]
+    return [
+        f"unseen: {listed(instance, np.flatnonzero(delta < 0))}",
+        f"owed: {', '.join(owed) or 'none'}",
+    ]
