@@ -12,7 +12,7 @@ from vrpsd_gym.demand import Demand
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.benchmark import capacity_in_units, demand_from_number
 from vrpsd_gym.files.dates import DATE_ORDERS
-from vrpsd_gym.files.history import NAME, read_history
+from vrpsd_gym.files.history import DATE, NAME, QUANTITY, read_history
 from vrpsd_gym.files.matrix import read_matrix
 from vrpsd_gym.files.sheets import Row, as_text, has_headings, name_key, read_sheet
 from vrpsd_gym.files.storage import naming
@@ -39,11 +39,12 @@ class _Customers:
     def __init__(
         self, path: PathLike, depot: str | None, decimal: str | None, encoding: str | None
     ) -> None:
-        is_header = has_headings(NAME)
+        details = [name for column in list(_COLUMNS)[1:] for name in _COLUMNS[column]]
+        is_header, is_history = has_headings(NAME, details), has_headings(DATE, QUANTITY)
         sheet = read_sheet(
             path,
-            lambda cells: is_header(cells) and sum(cell != "" for cell in cells) > 1,
-            "a name column and another, such as x and y",
+            lambda cells: is_header(cells) and not is_history(cells),
+            "a name column and x and y, latitude and longitude, or type",
             encoding,
         )
         whole_number(len(sheet.rows) - 1, "The number of customers", 1, limits.MAX_CUSTOMERS)

@@ -11,11 +11,9 @@ from vrpsd_gym.files.sheets import as_text, has_headings, name_key, read_sheet
 from vrpsd_gym.types import PathLike
 
 NAME = ("customer", "customername", "name", "client", "customerid", "id")
-_COLUMNS = {
-    "customer": NAME,
-    "date": ("date", "orderdate", "deliverydate", "day"),
-    "quantity": ("quantity", "qty", "demand", "amount", "units"),
-}
+DATE = ("date", "orderdate", "deliverydate", "day")
+QUANTITY = ("quantity", "qty", "demand", "amount", "units")
+_COLUMNS = {"customer": NAME, "date": DATE, "quantity": QUANTITY}
 
 
 def read_history(

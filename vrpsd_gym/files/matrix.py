@@ -21,7 +21,7 @@ def read_matrix(
     """Distances from row to column, in node order. Places that are not nodes are passed over."""
 
     def is_header(cells: list[Any]) -> bool:
-        return sum(name_key(cell) in nodes for cell in cells) >= 2
+        return len(nodes.keys() & map(name_key, cells)) > max(1, len(nodes) // 2)
 
     sheet = read_sheet(path, is_header, "the names of the depot and the customers", encoding)
     label = next(at for at, cell in enumerate(sheet.rows[0][1]) if cell != "")

@@ -42,13 +42,28 @@ def draw_nodes(axes: Axes, instance: Instance, nodes: Any, **style: Any) -> None
     axes.scatter(*instance.layout[nodes].reshape(-1, 2).T, **{"s": size, "zorder": 3, **style})
 
 
-def draw_label(axes: Axes, instance: Instance, node: int, text: str, shade: str = GREY) -> None:
-    place = instance.layout[node]
-    on_right = place[0] > np.mean(axes.get_xlim()) + 0.3 * np.ptp(axes.get_xlim())
-    axes.annotate(
-        text, (place[0], place[1]), (-5 if on_right else 5, 5), textcoords="offset points",
-        ha="right" if on_right else "left", fontsize=8, color=shade, zorder=7, parse_math=False,
-    )  # fmt: skip
+def draw_labels(axes: Axes, instance: Instance, labels: Sequence[tuple[int, str, str]]) -> None:
+    """Write each (node, text, colour) at the corner of its node where it hides least."""
+    axes.apply_aspect()
+    points = axes.transData.transform(instance.layout) * 72 / axes.figure.dpi
+    frame = axes.bbox.extents * 72 / axes.figure.dpi
+    boxes = np.hstack([points - 4, points + 4])  # left, bottom, right, top
+    for node, text, shade in labels:
+        width, height = 4.7 * len(text), 9
+        shifts = np.array([(x, y) for y in (4, -13, 14, -23) for x in (4, -4 - width)])
+        corners = points[node] + shifts
+        options = np.hstack([corners, corners + np.array([width, height])])
+        low = np.maximum(options[:, None, :2], boxes[:, :2])
+        hidden = (np.minimum(options[:, None, 2:], boxes[:, 2:]) - low).clip(0).prod(2).sum(1)
+        outside = (frame[:2] - options[:, :2]).clip(0) + (options[:, 2:] - frame[2:]).clip(0)
+        best = int((hidden + 20 * outside.sum(1) + np.arange(len(shifts))).argmin())
+        boxes = np.vstack([boxes, options[best]])
+        (x, y), on_left = shifts[best], best % 2
+        axes.annotate(
+            text, tuple(instance.layout[node]), (x + on_left * width, y), textcoords="offset points",
+            ha="right" if on_left else "left", va="bottom", fontsize=8, color=shade, zorder=7,
+            parse_math=False,
+        )  # fmt: skip
 
 
 def draw_customers(axes: Axes, instance: Instance, delta: Array, absent: Array) -> None:
@@ -67,21 +82,20 @@ def draw_customers(axes: Axes, instance: Instance, delta: Array, absent: Array) 
             axes, instance, np.zeros_like(absent), fc="white", ec=INK, marker="^", label="pickup"
         )
         draw_nodes(axes, instance, absent, c="#c4c4c4", marker="x", label="no call")
-    for node in np.flatnonzero(customers & ((delta > 0) | (len(delta) <= LABELLED_UP_TO + 1))):
-        name, owed = instance.node_name(node), delta[node]
-        draw_label(
-            axes,
-            instance,
-            node,
-            f"{name}: {owed} owed" if owed > 0 else name,
-            OWED if owed > 0 else GREY,
-        )
+    labels = [
+        (node, f"{instance.node_name(node)}: {owed} owed", OWED)
+        if owed > 0
+        else (node, instance.node_name(node), GREY)
+        for node, owed in enumerate(delta.tolist())
+        if node and (owed > 0 or instance.num_customers <= LABELLED_UP_TO)
+    ]
+    draw_labels(axes, instance, labels)
 
 
 def draw_legend(axes: Axes, columns: int) -> None:
     axes.legend(
         loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, frameon=False, fontsize=8,
-        handletextpad=0.3, columnspacing=1.2,
+        handletextpad=0.3, columnspacing=1.0, markerscale=0.8,
     )  # fmt: skip
 
 

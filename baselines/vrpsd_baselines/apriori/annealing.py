@@ -33,7 +33,7 @@ class _Search(NamedTuple):
     carried: int
     means: Array  # all zero where the expected load is not limited
     limit: float
-    fine: float  # per unit of expected load above the limit
+    fine: Array  # one price per unit of expected load above the limit
     routes: Routes
     best: Routes
     record: Array  # the best routes' excess load and cost
@@ -146,7 +146,7 @@ def _anneal(
                 search, draft.stops[row, : draft.sizes[row]]
             )
             effort -= draft.sizes[row]
-            allowed -= search.fine * (excess - old[_EXCESS])
+            allowed -= search.fine[0] * (excess - old[_EXCESS])
             estimate += length + detours - old[_ESTIMATE]
             recourse += old[_COST] - old[_LENGTH]
             cost += old[_COST]
@@ -199,9 +199,10 @@ class Annealer:
         self._near = Neighbourhood.of(model.distances, customers)
         self._edge = self._near.typical_edge(model.distances)
         shares = np.zeros(nodes) if load_shares is None else load_shares
-        fine = (2 * self._edge or 1.0) / (shares[customers].mean() or 1.0)
+        self._least_fine = (2 * self._edge or 1.0) / (shares[customers].mean() or 1.0)
         self._search = _Search(
-            model, origin, model.capacity if carried is None else carried, shares, 1 + 1e-9, fine,
+            model, origin, model.capacity if carried is None else carried, shares, 1 + 1e-9,
+            np.array([self._least_fine]),
             Routes.of(routes), Routes.of(routes), np.full(2, np.inf), np.zeros((len(routes), 5)),
             np.full(nodes, -1), np.zeros(nodes), new_work(model),
             np.zeros((len(customers), model.capacity + 1), bool), np.zeros((2, model.capacity + 1)),
@@ -217,6 +218,9 @@ class Annealer:
         self._credit = _anneal(
             self._search, self._near, self._stream, heat * self._edge, effort, self._step_effort
         )
+        # The fine rises for as long as some route is overloaded, and falls back when none is.
+        fine, overloaded = self._search.fine, self._search.figures[:, _EXCESS].any()
+        fine[0] = min(max(fine[0] * (1.2 if overloaded else 0.9), self._least_fine), 1e4 * self._least_fine)
 
     def cool(self, iterations: float, heat: float) -> None:
         """Anneal from ``heat`` down to a twentieth of it."""

@@ -18,8 +18,12 @@ def solve_cvrp(
     budget: Budget,
     seed: int,
     vehicles: int | None = None,
+    strict: bool = True,
 ) -> list[list[int]]:
-    """Trips that carry one whole load per customer. With too few ``vehicles`` they may overflow."""
+    """Trips that carry one whole load per customer. With too few ``vehicles`` they may overflow.
+
+    Unless ``strict``, overflowing is cheap, which finds short trips sooner but may leave some.
+    """
     import pyvrp
     from pyvrp.exceptions import PenaltyBoundWarning
 
@@ -40,7 +44,11 @@ def solve_cvrp(
         budget.spend(1)
         return budget.used >= 1
 
-    params = pyvrp.SolveParams(penalty=pyvrp.PenaltyParams(solutions_between_updates=20))
+    # PyVRP's defaults suit long runs: its penalty starts at half the maximum and falls slowly.
+    params = pyvrp.SolveParams(
+        ils=pyvrp.IteratedLocalSearchParams(history_length=100),
+        penalty=pyvrp.PenaltyParams(20, max_penalty=1e5 if strict else 60),
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PenaltyBoundWarning)
         result = pyvrp.solve(data, stop, seed % 2**32, collect_stats=False, params=params)

@@ -23,7 +23,7 @@ from vrpsd_gym.types import Array
 
 ENUMERATED = 8  # Up to this many customers, one vehicle's best order is found by trying all.
 _LOAD_STEPS = 10_000
-_START_HEAT, _FINAL_HEAT = 0.25, 0.1
+_START_HEATS, _FINAL_HEAT = (0.2, 0.45), 0.1
 
 
 def coarsened(instance: Instance) -> Instance:
@@ -128,7 +128,7 @@ class _RouteSearch:
         loads = np.minimum(np.floor(self.shares[1:] * _LOAD_STEPS), capacity)
         trips = solve_cvrp(
             self.model.distances, loads, capacity, budget.part(0.9), below(self.stream, 2**31),
-            self.vehicles if self.limited else None,
+            self.vehicles if self.limited else None, strict=False,
         )  # fmt: skip
         if self.vehicles == 1:
             return [_joined(self.model, trips, budget.part(0.1))]
@@ -155,7 +155,7 @@ def search_routes(
     share = 1 / max(1, min(6, 600 // count))
     while not found or rounds.used < 1 - 1e-9:
         one = rounds.part(share, max(25 * count, count**2 / 8))
-        start = search.start(one.part(0.4 if count <= 300 else 0.9))
-        annealer = search.anneal(start, _START_HEAT, one.part(1))
+        start = search.start(one.part(0.5 if count <= 300 else 0.9))
+        annealer = search.anneal(start, _START_HEATS[len(found) % 2], one.part(1))
         found.append((annealer.score, annealer.best))
     return search.anneal(min(found)[1], _FINAL_HEAT, budget.part(1)).best

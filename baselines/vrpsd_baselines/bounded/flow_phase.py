@@ -39,8 +39,9 @@ class _Network:
         room = csr_array((sizes.astype(np.int32), (starts, ends)), shape=(sink + 1, sink + 1))
         result = csgraph.maximum_flow(room, source, sink)
         self.saturated, self._flow = result.flow_value == wanted, result.flow
-        reached = np.zeros(sink + 1, bool)
-        reached[csgraph.breadth_first_order(room - result.flow > 0, source)[0]] = True
+        # Of the minimum cuts, the one nearest the sink allows the longest steps.
+        reached = np.ones(sink + 1, bool)
+        reached[csgraph.breadth_first_order((room - result.flow > 0).T, sink)[0]] = False
         self._in_reached, self._out_reached = reached[ins], reached[outs]
 
     def raise_bound(self) -> None:
@@ -72,9 +73,15 @@ class _Network:
         return paths
 
 
-def flow_paths(moats: Moats, large: Array) -> list[list[int]]:
-    """Adjust the coefficients until both networks have a full flow, and return its paths."""
-    while len(large):
+def flow_paths(moats: Moats, large: Array) -> list[list[int]] | None:
+    """Adjust the coefficients until both networks have a full flow, and return its paths.
+
+    The thesis bounds the steps by n² through coarse rounding. Here lengths keep their precision,
+    and None is returned should the steps pass that number.
+    """
+    if not len(large):
+        return []
+    for _ in range(100 + len(moats.lengths) ** 2):
         residual = Residual(moats)
         network = _Network(residual, large, forced=False)
         if network.saturated:
@@ -82,7 +89,7 @@ def flow_paths(moats: Moats, large: Array) -> list[list[int]]:
             if network.saturated:
                 return network.paths()
         network.raise_bound()
-    return []
+    return None
 
 
 def greedy_paths(moats: Moats, large: Array) -> list[list[int]]:

@@ -68,9 +68,10 @@ def zero_one_routes(distances: Any, is_large: Any) -> result.BoundedPlan:
     duals = [Residual(moats).dual()]
     paths = flow_paths(moats, large)
     duals.append(Residual(moats).dual())
-    plans, crossed = [_routes(lengths, large, paths)], set(chain(*paths))
+    plans = [] if paths is None else [_routes(lengths, large, paths)]
+    crossed = set(chain(*paths or []))
     stranded = any(ball.y < ball.full and crossed.isdisjoint(ball.nodes) for ball in moats.balls)
-    if stranded:
+    if stranded or not plans:
         plans.append(_routes(lengths, large, greedy_paths(moats, large)))
         duals.append(Residual(moats).dual())
 

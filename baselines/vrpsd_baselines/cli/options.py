@@ -2,6 +2,8 @@
 
 import io
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -52,6 +54,15 @@ def check_output(path: Path | None, suffixes: tuple[str, ...], *inputs: Path | N
     folder = next(parent for parent in path.resolve().parents if parent.exists())
     if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{path} cannot be written; choose another place.")
+
+
+@contextmanager
+def then_print(text: str) -> Iterator[None]:
+    """Save inside, then print: neither a closed pipe nor a full disk loses both."""
+    try:
+        yield
+    finally:
+        print(text.removesuffix("\n"))
 
 
 def save_figure(figure: Any, path: Path) -> None:

@@ -119,11 +119,12 @@ def evaluate_command(
         )
         results.settings.update(demand=demand, rounding=rounding, unit=unit)
     if form == "table":
-        print(suites.with_references(results).summary(ranked=True) if suite else results.summary())
+        text = suites.with_references(results).summary(ranked=True) if suite else results.summary()
     else:
-        print(results.to_json() if form == "json" else results.to_csv(), end="")
-    if output is not None:
-        (_as_reference(results) if as_reference else results).save(output)
+        text = results.to_json() if form == "json" else results.to_csv()
+    with options.then_print(text):
+        if output is not None:
+            (_as_reference(results) if as_reference else results).save(output)
     if store is not None:
         store.discard()
     if results.failures:
@@ -151,9 +152,9 @@ def reproduce_command(
     options.check_output(output, (".json",))
     effort = Effort(full, instances, episodes, seed, jobs, time_limit, data)
     comparison = read_comparison(_stored_table(table)) if stored else experiment(effort)
-    print(comparison.summary())
-    if output is not None:
-        write_atomically(output, comparison.to_json())
+    with options.then_print(comparison.summary()):
+        if output is not None:
+            write_atomically(output, comparison.to_json())
 
 
 def _stored_table(name: str) -> Path:

@@ -21,6 +21,7 @@ from vrpsd_gym.files.storage import format_record, write_atomically
 
 METHODS = ("exact", "otpd", "equal-radius", "zero-one")
 SOLUTION_FORMAT, PLAN_FORMAT, VERSION = "vrpsd-solution", "vrpsd-plan", 1
+Answer = tuple[str, dict[str, Any]]  # what to print, and what to save
 
 
 def _save(path: Path | None, kind: str, instance: Instance, record: dict[str, Any]) -> None:
@@ -31,24 +32,20 @@ def _save(path: Path | None, kind: str, instance: Instance, record: dict[str, An
         )
 
 
-def _exact(
-    instance: Instance, discipline: str, thresholds: bool, plot: Path | None
-) -> dict[str, Any]:
+def _exact(instance: Instance, discipline: str, thresholds: bool, plot: Path | None) -> Answer:
     solution = solve_exact(instance, discipline, keep_policy=thresholds or plot is not None)
     record: dict[str, Any] = {"discipline": discipline, "value": solution.value}
-    print(solution.summary())
+    text = solution.summary()
     if thresholds:
         record["thresholds"] = loads = structure.restocking_thresholds(solution)
-        print("\nAfter a first stop, with everyone else unseen:\n")
         rows = [[instance.node_name(customer), str(load)] for customer, load in loads.items()]
-        print(text_table(["customer", "restock if the load is below"], rows))
+        text += "\n\nAfter a first stop, with everyone else unseen:\n\n"
+        text += text_table(["customer", "restock if the load is below"], rows)
     if plot is not None:
-        by_radius = instance.distances[0, 1:].argsort() + 1
-        curves = [
-            structure.action_costs(solution, int(customer)) for customer in by_radius[[0, -1]]
-        ]
+        ends = (instance.distances[0, 1:].argsort() + 1)[[0, -1]].tolist()
+        curves = [structure.action_costs(solution, customer) for customer in ends]
         options.save_figure(structure.plot_action_costs(curves), plot)
-    return record
+    return text, record
 
 
 def _large_customers(demands: Any, capacity: int, count: int | None) -> Any:
@@ -59,13 +56,14 @@ def _large_customers(demands: Any, capacity: int, count: int | None) -> Any:
     is_large = 2 * demands > capacity
     if demands[is_large].max(initial=0) + demands[~is_large].sum() > capacity:
         raise InputError(
-            "The demands are not zero-one: the small ones must all fit in a vehicle beside any large "
-            "one. Use --method otpd, or --large K to treat the K heaviest as full loads and the rest as none."
+            "The demands are not zero-one: the small ones must all fit in a vehicle beside any "
+            "large one. Use --method otpd, or --large K to treat the K heaviest as full loads "
+            "and the rest as none."
         )
     return is_large
 
 
-def _bounded(instance: Instance, method: str, large: int | None) -> dict[str, Any]:
+def _bounded(instance: Instance, method: str, large: int | None) -> Answer:
     if instance.has_calls:
         raise InputError(f"{method} models neither pickups nor absent customers; use `vrpsd plan`.")
     demands = np.floor(instance.demand_mean[1:] + 0.5).astype(np.int64)
@@ -79,14 +77,14 @@ def _bounded(instance: Instance, method: str, large: int | None) -> dict[str, An
     else:
         solver = bounded.otpd if method == "otpd" else bounded.equal_radius_routes
         plan = solver(instance.distances, demands, instance.capacity)
-    print(f"{method}, on mean demands: {plan.summary()}")
+    lines = [f"{method}, on mean demands: {plan.summary()}"]
     for number, (route, served) in enumerate(zip(plan.routes, plan.amounts, strict=True), start=1):
         stops = (
             f"{instance.node_name(stop)} ({amount})"
             for stop, amount in zip(route, served, strict=True)
         )
-        print(printable(f"Route {number}: {', '.join(stops)}"))
-    return vars(plan)
+        lines.append(printable(f"Route {number}: {', '.join(stops)}"))
+    return "\n".join(lines), vars(plan)
 
 
 def solve_command(
@@ -119,13 +117,13 @@ def solve_command(
     options.check_output(output, (".json",), path)
     options.check_output(plot, options.PICTURES)
     problem = read_instance(path, demand, rounding, unit)
-    record = (
-        _exact(problem, discipline, thresholds, plot)
+    text, record = (_exact(problem, discipline, thresholds, plot)
         if method == "exact"
         else _bounded(problem, method, large)
     )
     reading = {"demand": demand, "rounding": rounding, "unit": unit}
-    _save(output, SOLUTION_FORMAT, problem, {"method": method, "options": reading, **record})
+    with options.then_print(text):
+        _save(output, SOLUTION_FORMAT, problem, {"method": method, "options": reading, **record})
 
 
 def plan_command(
@@ -160,17 +158,18 @@ def plan_command(
     search |= {"limit_expected_load": limit_expected_load, "iterations": iterations}
     plan = plan_routes(problem, num_vehicles, time_limit, seed, limit_expected_load, iterations)
     sheets = DriverSheets(plan)
-    print(sheets.text())
-    if output is not None and output.suffix.lower() == ".csv":
-        write_atomically(
-            output, sheets.csv().encode("utf-8-sig")
-        )  # The mark tells Excel the encoding.
-    else:
-        record = {"options": search, "routes": plan.routes, "expected_cost": plan.expected_cost}
-        record |= {
-            "restock_below": [sheet.thresholds for sheet in sheets.sheets],
-            "caveats": plan.caveats,
-        }
-        _save(output, PLAN_FORMAT, problem, record)
-    if plot is not None:
-        options.save_figure(sheets.plot(), plot)
+    record = {
+        "options": search,
+        "routes": plan.routes,
+        "expected_cost": plan.expected_cost,
+        "restock_below": [sheet.least_load for sheet in sheets.sheets],
+        "free_space_below": [sheet.least_space for sheet in sheets.sheets],
+        "caveats": plan.caveats,
+    }
+    with options.then_print(sheets.text()):
+        if output is not None and output.suffix.lower() == ".csv":
+            write_atomically(output, sheets.csv().encode("utf-8-sig"))  # The mark is for Excel.
+        else:
+            _save(output, PLAN_FORMAT, problem, record)
+        if plot is not None:
+            options.save_figure(sheets.plot(), plot)

@@ -1,0 +1,98 @@
+import _thread
+import threading
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from reference import DISCIPLINES, EXACT_VALUES, action_values, enumerated_cost, state_of
+from strategies import instances, legal_action, random_instance, seeds
+
+from vrpsd_baselines import exact_memory, make_policy, solve_exact
+from vrpsd_baselines.exact import backlog, subsets
+from vrpsd_baselines.support import progress
+from vrpsd_baselines.support.threads import run_layers
+from vrpsd_gym import InputError, TooLargeError, generate
+
+
+@pytest.mark.parametrize("discipline", DISCIPLINES)
+def test_reference_values_are_computed_and_achieved_in_the_env(discipline):
+    for instance, optimum in EXACT_VALUES:
+        wanted = pytest.approx(optimum[discipline], rel=1e-5)
+        assert solve_exact(instance, discipline).value == wanted
+        assert solve_exact(instance, discipline, keep_policy=False).value == wanted
+        assert enumerated_cost(make_policy("exact"), instance, discipline) == wanted
+
+
+@pytest.mark.parametrize("discipline", DISCIPLINES)
+@given(st.one_of(instances(), *(instances(most=3, capacity=q, oversize=False) for q in (15, 16, 33))), seeds)
+def test_q_values_equal_the_plain_recursion(discipline, instance, seed):
+    if discipline == "cfrnp":
+        instance = instance.replace(capacity=max(instance.capacity, instance.largest_demand))
+    if discipline == "mdp1" and instance.capacity > 8:
+        instance = random_instance(seed, 2, capacity=instance.capacity)
+    solution, values = solve_exact(instance, discipline), action_values(instance, discipline)
+    env, rng = gym.make("VRPSD-v0", instance=instance, discipline=discipline), np.random.default_rng(seed)
+    for load in range(0, instance.capacity + 1, 1 + instance.capacity // 4):
+        (obs, _), over = env.reset(seed=seed + load, options={"initial_load": load}), False
+        while not over:
+            expected = values(*state_of(obs))
+            assert solution.q_values(obs) == pytest.approx([expected.get(a, np.inf) for a in range(env.action_space.n)], rel=1e-5)
+            obs, _, over, _, _ = env.step(legal_action(obs, rng))
+
+
+@pytest.mark.parametrize("keep", [True, False])
+@pytest.mark.parametrize("threads", [1, 3])
+def test_blocks_and_threads_do_not_change_the_value(monkeypatch, keep, threads):
+    instance = random_instance(1, 9, metric=False, oversize=True, capacity=20)
+    whole = solve_exact(instance).value, solve_exact(generate(6, demand="narrow"), "rnp").value
+    for module in (subsets, backlog):
+        monkeypatch.setattr(module, "thread_count", lambda: threads)
+    monkeypatch.setattr(backlog, "_STRETCH", 1000)
+    assert solve_exact(generate(6, demand="narrow"), "rnp", keep).value == whole[1]
+    for work in (1, 1000):
+        monkeypatch.setattr(subsets, "_BLOCK_WORK", work)
+        assert solve_exact(instance, keep_policy=keep).value == whole[0]
+
+
+@pytest.mark.parametrize("discipline", DISCIPLINES)
+@pytest.mark.parametrize("size", [40, 3000])
+def test_what_cannot_fit_is_refused_with_its_size_and_an_alternative(discipline, size):
+    with pytest.raises(TooLargeError, match=r"needs .*(B|bytes) of memory.*lookahead"):
+        solve_exact(generate(size), discipline)
+
+
+def test_the_value_alone_takes_less_memory():
+    instance = generate(24, demand="narrow", capacity=15)
+    assert exact_memory(instance) == 4 * 24 * 2**23 * 16
+    assert exact_memory(instance, keep_policy=False) < 8e9
+    with pytest.raises(TooLargeError, match="keep_policy=False"):
+        solve_exact(instance, max_memory=8e9)
+    obs, _ = gym.make("VRPSD-v0").reset()
+    with pytest.raises(InputError, match="keep_policy=True"):
+        solve_exact(generate(), keep_policy=False).q_values(obs)
+
+
+def test_ctrl_c_stops_every_thread():
+    both_running = threading.Barrier(2)
+
+    def endless(thread):
+        both_running.wait()
+        if thread == 1:
+            _thread.interrupt_main()
+        while True:
+            yield 1
+
+    before = threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        run_layers([[endless] * 2], 2, progress.Progress("", 1, enabled=False))
+    assert threading.active_count() == before
+
+
+def test_a_long_solve_shows_progress(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    solve_exact(generate(), progress=False)
+    assert not capsys.readouterr().err
+    solve_exact(generate())
+    assert "Solving" in capsys.readouterr().err

@@ -1,0 +1,84 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from reference import DISCIPLINES
+from strategies import legal_action, random_instance
+
+from vrpsd_baselines import solve_exact
+from vrpsd_gym import generate
+from vrpsd_gym.errors import EpisodeOverError, IllegalActionError
+
+CASES = [
+    *(("VRPSD-v0", {"num_customers": 5, "discipline": each}) for each in DISCIPLINES),
+    ("VRPSD-v0", {"instance": random_instance(0, 4, metric=False, oversize=True)}),
+    ("MultiVRPSD-v0", {"num_customers": 6}),
+    ("VRPSCDB-v0", {"num_customers": 6, "handling_time": 0.1}),
+]
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize(("env_id", "options"), CASES)
+def test_the_native_batch_agrees_with_single_envs_step_for_step(env_id, options, mode):
+    native = gym.make_vec(env_id, 4, autoreset_mode=mode, **options)
+    plain = gym.make_vec(env_id, 4, "sync", {"autoreset_mode": mode}, **options)
+    assert type(native).__module__.startswith("vrpsd_gym")
+    (obs, info), rng, ended = native.reset(seed=3), np.random.default_rng(0), 0
+    assert data_equivalence((obs, info), plain.reset(seed=3), exact=True)
+    for _ in range(120):
+        assert obs in native.observation_space
+        assert np.array_equal(native.action_masks(), obs["action_mask"])
+        actions = np.where(rng.random(4) < 0.1, rng.integers(native.single_action_space.n, size=4), legal_action(obs, rng))
+        obs, _, over, _, _ = step = native.step(actions)
+        np.testing.assert_equal(step[:4], (twin := plain.step(actions))[:4])
+        for key, value in twin[4].items():
+            np.testing.assert_equal(*(list(each) if key == "final_obs" else each for each in (step[4][key], value)))
+        ended += over.sum()
+        if mode is AutoresetMode.DISABLED and over.any():
+            obs, _ = native.reset(options={"reset_mask": over})
+            assert data_equivalence(obs, plain.reset(options={"reset_mask": over})[0], exact=True)
+    assert ended > 8
+
+
+def test_copy_decides_whether_observations_outlive_the_step():
+    for copy in (True, False):
+        envs = gym.make_vec("VRPSD-v0", 2, copy=copy)
+        first, _ = envs.reset(seed=0)
+        envs.step(np.array([1, 2]))
+        assert first["position"].ravel().tolist() == ([0, 0] if copy else [1, 2])
+
+
+def test_a_refused_step_changes_no_env():
+    envs = gym.make_vec("VRPSD-v0", 2, num_customers=1, capacity=20, invalid_action="raise", autoreset_mode="Disabled")
+    envs.reset(seed=0)
+    for actions in ([1, 0], [1, 2], [1.0, 1.0], [1]):
+        with pytest.raises(IllegalActionError):
+            envs.step(actions)
+    assert envs.step([1, 1])[0]["first_visit"].all()
+    assert envs.step([0, 0])[2].all()
+    with pytest.raises(EpisodeOverError, match="reset_mask"):
+        envs.step([1, 1])
+
+
+@pytest.mark.filterwarnings("ignore:This process.*multi-threaded")
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_worker_processes_run_after_a_parallel_solve(method):
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
+    def make():
+        return gym.make("vrpsd_gym:VRPSD-v0")
+
+    solve_exact(generate(14))
+    native = gym.make_vec("VRPSD-v0", 2)
+    native.reset(seed=0)
+    expected = native.step([1, 2])[1]
+    envs = gym.vector.AsyncVectorEnv([make] * 2, context=method)
+    envs.reset(seed=0)
+    assert envs.step([1, 2])[1] == pytest.approx(expected)
+    envs.close()
+    envs = SubprocVecEnv([make] * 2, method)
+    envs.seed(0)
+    envs.reset()
+    assert envs.step([1, 2])[1] == pytest.approx(expected)
+    envs.close()

@@ -1,0 +1,58 @@
+"""Small instances of every awkward kind, for property-based tests."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+from vrpsd_gym import Instance
+
+seeds = st.integers(0, 2**32)
+
+
+def random_instance(seed, size, metric=True, oversize=False, capacity=None, values=2):
+    """Demands may be zero and, if ``oversize``, above the capacity."""
+    rng = np.random.default_rng(seed)
+    capacity = capacity or int(rng.integers(1, 8))
+    demands = []
+    for _ in range(size):
+        options = np.arange((2 * capacity + 2 if oversize else capacity) + 1)
+        support = rng.choice(options, min(values, len(options)), replace=False).tolist()
+        demands.append(dict(zip(support, rng.dirichlet(np.ones(len(support))), strict=True)))
+    if metric:
+        places = rng.random((size + 1, 2))
+        places[0] *= rng.choice([-1, 1])
+        return Instance(places, demands, capacity)
+    return Instance(distances=rng.random((size + 1, size + 1)) ** 2, demands=demands, capacity=capacity)
+
+
+def instances(fewest=1, most=4, metric=None, oversize=None, **options):
+    def flag(value):
+        return st.booleans() if value is None else st.just(value)
+
+    return st.builds(
+        lambda *args: random_instance(*args, **options), seeds, st.integers(fewest, most), flag(metric), flag(oversize)
+    )
+
+
+@st.composite
+def fleet_instances(draw, fewest=1, most=5, vehicles=3):
+    instance, rng = draw(instances(fewest, most)), np.random.default_rng(draw(seeds))
+    size = instance.num_customers
+
+    def maybe(value):
+        return value if rng.random() < 0.7 else None
+
+    return instance.replace(
+        num_vehicles=draw(st.integers(1, vehicles)),
+        pickup=rng.random(size) < 0.4,
+        presence=rng.choice([1, 1, 1, 0.3, 0.8, 0], size),
+        cutoff=maybe(2 * rng.random()),
+        overtime_limit=maybe(3 * rng.random()),
+        shift_limit=maybe(2 + 3 * rng.random()),
+        handling_time=maybe(0.2 * rng.random()) or 0,
+        shuffle_time=maybe(0.2 * rng.random()) or 0,
+    )
+
+
+def legal_action(obs, rng):
+    """One random legal action, or one per env."""
+    return (obs["action_mask"] * (1 + rng.random(obs["action_mask"].shape))).argmax(-1)
