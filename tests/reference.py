@@ -44,14 +44,20 @@ def action_values(instance, discipline):
     @cache
     def values(position, load, delta, first_visit):
         costs = {}
-        for action, (amount, node) in legal_moves(discipline, position, load, delta, first_visit).items():
+        for action, (amount, node) in legal_moves(
+            discipline, position, load, delta, first_visit
+        ).items():
             after = list(delta)
             after[position] -= amount
             unseen = delta[node] == -1
             costs[action] = instance.distances[position, node]
-            for demand, chance in (instance.demands[node - 1] if unseen else {after[node]: 1}).items():
+            for demand, chance in (
+                instance.demands[node - 1] if unseen else {after[node]: 1}
+            ).items():
                 after[node] = demand
-                onward = values(node, load - amount if node else instance.capacity, tuple(after), unseen)
+                onward = values(
+                    node, load - amount if node else instance.capacity, tuple(after), unseen
+                )
                 costs[action] += chance * min(onward.values(), default=0)
         return costs
 
@@ -59,7 +65,12 @@ def action_values(instance, discipline):
 
 
 def state_of(obs):
-    return obs["position"].item(), obs["load"].item(), tuple(obs["delta"].tolist()), bool(obs["first_visit"].item())
+    return (
+        obs["position"].item(),
+        obs["load"].item(),
+        tuple(obs["delta"].tolist()),
+        bool(obs["first_visit"].item()),
+    )
 
 
 def route_cost(instance, route, recourse="optimal"):
@@ -76,8 +87,14 @@ def route_cost(instance, route, recourse="optimal"):
                 total += chance * (cost + distances[stop, 0])
                 continue
             direct = distances[stop, route[place + 1]] + arriving(place + 1, left)
-            refill = distances[stop, 0] + distances[0, route[place + 1]] + arriving(place + 1, capacity)
-            choices = {"optimal": min(direct, refill), "detour": direct, "when-empty": direct if left else refill}
+            refill = (
+                distances[stop, 0] + distances[0, route[place + 1]] + arriving(place + 1, capacity)
+            )
+            choices = {
+                "optimal": min(direct, refill),
+                "detour": direct,
+                "when-empty": direct if left else refill,
+            }
             total += chance * (cost + choices[recourse])
         return total
 
@@ -93,7 +110,10 @@ def every_day(instance):
     ]
     for day in itertools.product(*by_customer):
         demands, present, chances = zip(*day, strict=True)
-        yield {"demands": demands} | ({"present": present} if instance.has_calls else {}), math.prod(chances)
+        yield (
+            {"demands": demands} | ({"present": present} if instance.has_calls else {}),
+            math.prod(chances),
+        )
 
 
 def play_day(policy, env, options):

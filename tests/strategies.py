@@ -21,7 +21,9 @@ def random_instance(seed, size, metric=True, oversize=False, capacity=None, valu
         places = rng.random((size + 1, 2))
         places[0] *= rng.choice([-1, 1])
         return Instance(places, demands, capacity)
-    return Instance(distances=rng.random((size + 1, size + 1)) ** 2, demands=demands, capacity=capacity)
+    return Instance(
+        distances=rng.random((size + 1, size + 1)) ** 2, demands=demands, capacity=capacity
+    )
 
 
 def instances(fewest=1, most=4, metric=None, oversize=None, **options):
@@ -29,7 +31,11 @@ def instances(fewest=1, most=4, metric=None, oversize=None, **options):
         return st.booleans() if value is None else st.just(value)
 
     return st.builds(
-        lambda *args: random_instance(*args, **options), seeds, st.integers(fewest, most), flag(metric), flag(oversize)
+        lambda *args: random_instance(*args, **options),
+        seeds,
+        st.integers(fewest, most),
+        flag(metric),
+        flag(oversize),
     )
 
 

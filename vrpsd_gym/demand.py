@@ -97,7 +97,7 @@ class Demand(Mapping[int, float]):
         return float(self._probabilities[index])
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._support.tolist())
+        return map(int, self._support.tolist())
 
     def __len__(self) -> int:
         return len(self._support)

@@ -14,7 +14,8 @@ def euclidean(coords: Array) -> Array:
     squares = np.zeros((len(coords), len(coords)))
     for axis in coords.T:
         squares += np.subtract.outer(axis, axis) ** 2
-    return np.sqrt(squares, out=squares)
+    np.sqrt(squares, out=squares)
+    return squares
 
 
 def great_circle(latitude: Array, longitude: Array) -> Array:

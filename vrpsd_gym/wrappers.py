@@ -70,7 +70,7 @@ class FlatObservation(gym.ObservationWrapper[Array, Any, Observation], RecordCon
         flat = spaces.flatten_space(env.observation_space)
         if not isinstance(env.observation_space, spaces.Dict) or not isinstance(flat, spaces.Box):
             raise InputError("FlatObservation needs the Dict observation.")
-        self._keys = list(env.observation_space.keys())
+        self._keys: list[str] = list(env.observation_space.keys())
         self.observation_space = spaces.Box(
             flat.low.astype(np.float32), flat.high.astype(np.float32)
         )

@@ -33,5 +33,6 @@ def train_command(
     history = train(recipe, folder, device=device, **overrides)
     agent = history["recipe"]["agent"]
     print(
-        f'Trained in {history["seconds"]:.0f} s. Score it with --policy "{agent}(checkpoint={folder})"'
+        f"Trained in {history['seconds']:.0f} s. "
+        f'Score it with --policy "{agent}(checkpoint={folder})"'
     )

@@ -5,12 +5,20 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from reference import every_day, play_day
 from strategies import instances, seeds
-
 from vrpsd_baselines import make_policy
 from vrpsd_baselines.apriori.tours import tour_length
-from vrpsd_baselines.bounded import GuaranteeWithdrawnWarning, christofides_tour, equal_radius_routes, otp, otpd, zero_one, zero_one_routes
+from vrpsd_baselines.bounded import (
+    GuaranteeWithdrawnWarning,
+    christofides_tour,
+    equal_radius_routes,
+    otp,
+    otpd,
+    zero_one,
+    zero_one_routes,
+)
 from vrpsd_baselines.bounded.partition import best_offset
 from vrpsd_baselines.evaluation.episodes import make_env
 from vrpsd_gym import InputError
@@ -32,11 +40,15 @@ def metrics(draw, fewest=1, most=6, on_circle=False):
 
 
 def amounts_for(data, distances, most):
-    return data.draw(st.lists(st.integers(0, most), min_size=len(distances) - 1, max_size=len(distances) - 1))
+    return data.draw(
+        st.lists(st.integers(0, most), min_size=len(distances) - 1, max_size=len(distances) - 1)
+    )
 
 
 def shortest_tour(distances, stops):
-    return min(tour_length(distances, np.array([0, *order])) for order in itertools.permutations(stops))
+    return min(
+        tour_length(distances, np.array([0, *order])) for order in itertools.permutations(stops)
+    )
 
 
 def optimum(distances, demands, fits):
@@ -45,9 +57,17 @@ def optimum(distances, demands, fits):
 
     @cache
     def least(left):
-        trips = [trip for trip in itertools.product(*(range(owed + 1) for owed in left)) if any(trip) and fits(trip)]
+        trips = [
+            trip
+            for trip in itertools.product(*(range(owed + 1) for owed in left))
+            if any(trip) and fits(trip)
+        ]
         return min(
-            (tour(tuple(np.flatnonzero(trip) + 1)) + least(tuple(np.subtract(left, trip))) for trip in trips), default=0
+            (
+                tour(tuple(np.flatnonzero(trip) + 1)) + least(tuple(np.subtract(left, trip)))
+                for trip in trips
+            ),
+            default=0,
         )
 
     return least(tuple(demands))
@@ -59,8 +79,14 @@ def check(plan, distances, demands, capacity, factor):
         np.add.at(served, route, amounts)
         assert 0 < sum(amounts) <= capacity
     assert served[1:].tolist() == demands
-    assert plan.cost == pytest.approx(sum(tour_length(distances, np.array([0, *route])) for route in plan.routes))
-    assert plan.lower_bound <= optimum(distances, demands, lambda trip: sum(trip) <= capacity) <= plan.cost * SLACK
+    assert plan.cost == pytest.approx(
+        sum(tour_length(distances, np.array([0, *route])) for route in plan.routes)
+    )
+    assert (
+        plan.lower_bound
+        <= optimum(distances, demands, lambda trip: sum(trip) <= capacity)
+        <= plan.cost * SLACK
+    )
     assert plan.cost <= plan.guarantee * plan.lower_bound * SLACK
     assert plan.guarantee <= factor
 
@@ -69,7 +95,9 @@ def check(plan, distances, demands, capacity, factor):
 def test_christofides_is_within_one_and_a_half(distances):
     tour = christofides_tour(distances)
     assert sorted(tour) == list(range(1, len(distances)))
-    assert tour_length(distances, np.array([0, *tour])) <= 1.5 * shortest_tour(distances, tour) * SLACK
+    assert (
+        tour_length(distances, np.array([0, *tour])) <= 1.5 * shortest_tour(distances, tour) * SLACK
+    )
 
 
 @given(metrics(most=4), st.integers(1, 5), st.data())
@@ -94,13 +122,21 @@ def test_equal_radii(distances, capacity, data):
 @given(seeds, st.integers(1, 8), st.integers(1, 12))
 def test_the_sweep_equals_the_best_of_all_offsets(seed, size, capacity):
     rng = np.random.default_rng(seed)
-    distances, demands = rng.random((size + 1, size + 1)) * (1 - np.eye(size + 1)), rng.integers(1, 20, size)
+    distances, demands = (
+        rng.random((size + 1, size + 1)) * (1 - np.eye(size + 1)),
+        rng.integers(1, 20, size),
+    )
 
     def best_cut(tour):
         units = np.repeat(tour, demands[tour - 1]).tolist()
         units += [0] * (-len(units) % capacity)
-        cuts = [np.reshape(units[start:] + units[:start], (-1, capacity)) for start in range(capacity)]
-        return min(sum(tour_length(distances, np.append(0, trip[trip > 0])) for trip in cut) for cut in cuts)
+        cuts = [
+            np.reshape(units[start:] + units[:start], (-1, capacity)) for start in range(capacity)
+        ]
+        return min(
+            sum(tour_length(distances, np.append(0, trip[trip > 0])) for trip in cut)
+            for cut in cuts
+        )
 
     tour = np.arange(1, size + 1)
     assert best_offset(distances, tour, demands, capacity)[1] == pytest.approx(best_cut(tour))
@@ -120,7 +156,9 @@ def check_zero_one(plan, distances, is_large):
         assert not inside[0]
         paid += y * (inside[:, None] != inside)
     assert (paid <= distances * SLACK).all()
-    assert plan.lower_bound == pytest.approx(sum(2 * y * max(1, large[nodes].sum()) for nodes, y in plan.dual))
+    assert plan.lower_bound == pytest.approx(
+        sum(2 * y * max(1, large[nodes].sum()) for nodes, y in plan.dual)
+    )
     assert plan.cost <= 2 * plan.lower_bound * SLACK <= plan.guarantee * plan.lower_bound
 
 
@@ -146,8 +184,26 @@ def test_zero_one_against_its_certificate(greedy_alone, distances, seed):
 
 def test_the_printed_flow_phase_can_leave_a_reduced_ball_off_every_path():
     """Once a ball's coefficient is spent it leaves NW2, so nothing keeps (4.2.15) for it."""
-    places = [[0, -10], [3, 3], [0, 19], [15, 14], [16, 11], [13, 17], [1, 2], [3, 18], [0, 9], [13, 17], [0, 9], [15, 19], [14, 1], [5, 15]]
-    distances, is_large = euclidean(np.array(places, float)), [0, 1, 0, 1, 0, 1, 1, 0, 1, 0, 0, 0, 0]
+    places = [
+        [0, -10],
+        [3, 3],
+        [0, 19],
+        [15, 14],
+        [16, 11],
+        [13, 17],
+        [1, 2],
+        [3, 18],
+        [0, 9],
+        [13, 17],
+        [0, 9],
+        [15, 19],
+        [14, 1],
+        [5, 15],
+    ]
+    distances, is_large = (
+        euclidean(np.array(places, float)),
+        [0, 1, 0, 1, 0, 1, 1, 0, 1, 0, 0, 0, 0],
+    )
     plan = zero_one_routes(distances, is_large)
     assert plan.note == zero_one.REPAIRED
     check_zero_one(plan, distances, is_large)
@@ -156,7 +212,13 @@ def test_the_printed_flow_phase_can_leave_a_reduced_ball_off_every_path():
 @settings(max_examples=15)
 @given(instances(most=3, metric=True, oversize=False, capacity=3))
 def test_st_is_within_2_5_in_expectation_and_4_at_worst(instance):
-    instance = instance.replace(demands=[{max(1, size): 1.0} if 0 in law else law for law in instance.demands for size in [law.largest]])
+    instance = instance.replace(
+        demands=[
+            {max(1, size): 1.0} if 0 in law else law
+            for law in instance.demands
+            for size in [law.largest]
+        ]
+    )
     policy, env = make_policy("st"), make_env("VRPSD-v0", instance, "snp")
     for day, _ in every_day(instance):
         best = optimum(instance.distances, day["demands"], lambda trip: sum(trip) <= 3)
@@ -171,7 +233,11 @@ def test_st_is_within_2_5_in_expectation_and_4_at_worst(instance):
     [
         (lambda d: otpd(d, [1, 1], 2), [[0, 1, 9], [1, 0, 1], [9, 1, 0]], "triangle"),
         (lambda d: zero_one_routes(d, [1, 0]), [[0, 1, 2], [2, 0, 1], [1, 2, 0]], "not symmetric"),
-        (lambda d: equal_radius_routes(d, [1, 1], 2), [[0, 1, 2], [1, 0, 1], [2, 1, 0]], "radii are unequal"),
+        (
+            lambda d: equal_radius_routes(d, [1, 1], 2),
+            [[0, 1, 2], [1, 0, 1], [2, 1, 0]],
+            "radii are unequal",
+        ),
     ],
 )
 def test_a_broken_premise_withdraws_the_guarantee(solve, distances, reason):
@@ -181,7 +247,10 @@ def test_a_broken_premise_withdraws_the_guarantee(solve, distances, reason):
     assert plan.lower_bound <= plan.cost
 
 
-@pytest.mark.parametrize(("demands", "message"), [([1], "each of the 2"), ([1, -1], r"demands\[1\]"), ([1, 0.5], "whole")])
+@pytest.mark.parametrize(
+    ("demands", "message"),
+    [([1], "each of the 2"), ([1, -1], r"demands\[1\]"), ([1, 0.5], "whole")],
+)
 def test_bad_demands(demands, message):
     with pytest.raises(InputError, match=message):
         otpd(np.ones((3, 3)), demands, 2)

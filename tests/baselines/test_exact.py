@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from reference import DISCIPLINES, EXACT_VALUES, action_values, enumerated_cost, state_of
 from strategies import instances, legal_action, random_instance, seeds
-
 from vrpsd_baselines import exact_memory, make_policy, solve_exact
 from vrpsd_baselines.exact import backlog, subsets
 from vrpsd_baselines.support import progress
@@ -26,19 +26,27 @@ def test_reference_values_are_computed_and_achieved_in_the_env(discipline):
 
 
 @pytest.mark.parametrize("discipline", DISCIPLINES)
-@given(st.one_of(instances(), *(instances(most=3, capacity=q, oversize=False) for q in (15, 16, 33))), seeds)
+@given(
+    st.one_of(instances(), *(instances(most=3, capacity=q, oversize=False) for q in (15, 16, 33))),
+    seeds,
+)
 def test_q_values_equal_the_plain_recursion(discipline, instance, seed):
     if discipline == "cfrnp":
         instance = instance.replace(capacity=max(instance.capacity, instance.largest_demand))
     if discipline == "mdp1" and instance.capacity > 8:
         instance = random_instance(seed, 2, capacity=instance.capacity)
     solution, values = solve_exact(instance, discipline), action_values(instance, discipline)
-    env, rng = gym.make("VRPSD-v0", instance=instance, discipline=discipline), np.random.default_rng(seed)
+    env, rng = (
+        gym.make("VRPSD-v0", instance=instance, discipline=discipline),
+        np.random.default_rng(seed),
+    )
     for load in range(0, instance.capacity + 1, 1 + instance.capacity // 4):
         (obs, _), over = env.reset(seed=seed + load, options={"initial_load": load}), False
         while not over:
             expected = values(*state_of(obs))
-            assert solution.q_values(obs) == pytest.approx([expected.get(a, np.inf) for a in range(env.action_space.n)], rel=1e-5)
+            assert solution.q_values(obs) == pytest.approx(
+                [expected.get(a, np.inf) for a in range(env.action_space.n)], rel=1e-5
+            )
             obs, _, over, _, _ = env.step(legal_action(obs, rng))
 
 

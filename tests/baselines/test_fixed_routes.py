@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from reference import enumerated_cost, route_cost
 from strategies import instances, random_instance, seeds
-
 from vrpsd_baselines import expected_cost, lower_bound, make_policy, plan_routes, solve_exact
 from vrpsd_baselines.apriori import moves, search
 from vrpsd_baselines.apriori.annealing import Annealer
@@ -23,19 +23,28 @@ def everyone(instance):
 
 
 def best_order_cost(instance):
-    return min(expected_cost(instance, [order]) for order in itertools.permutations(everyone(instance)))
+    return min(
+        expected_cost(instance, [order]) for order in itertools.permutations(everyone(instance))
+    )
 
 
-@given(st.one_of(instances(most=6), instances(most=6, capacity=70, values=3)), st.sampled_from(RECOURSES))
+@given(
+    st.one_of(instances(most=6), instances(most=6, capacity=70, values=3)),
+    st.sampled_from(RECOURSES),
+)
 def test_the_kernel_equals_the_plain_recursion(instance, recourse):
     route = everyone(instance)
-    assert expected_cost(instance, [route], recourse) == pytest.approx(route_cost(instance, route, recourse))
+    assert expected_cost(instance, [route], recourse) == pytest.approx(
+        route_cost(instance, route, recourse)
+    )
 
 
 @given(instances(), st.sampled_from(["snp", "np", "rnp", "mdp1"]))
 def test_a_route_costs_in_the_env_what_it_is_priced_at(instance, discipline):
     route = everyone(instance)[::-1]
-    assert enumerated_cost(make_policy("route", route=route), instance, discipline) == pytest.approx(expected_cost(instance, [route]))
+    assert enumerated_cost(
+        make_policy("route", route=route), instance, discipline
+    ) == pytest.approx(expected_cost(instance, [route]))
 
 
 def test_published_route_costs(benchmark_dir):
@@ -52,7 +61,14 @@ def test_published_route_costs(benchmark_dir):
 
 
 @pytest.mark.parametrize(
-    ("routes", "message"), [([[1, 1]], "twice"), ([[0, 1]], "depot"), ([[11]], "1 to 10"), ([[1.5]], "whole"), ("12", "lists")]
+    ("routes", "message"),
+    [
+        ([[1, 1]], "twice"),
+        ([[0, 1]], "depot"),
+        ([[11]], "1 to 10"),
+        ([[1.5]], "whole"),
+        ("12", "lists"),
+    ],
 )
 def test_bad_routes(routes, message):
     with pytest.raises(InputError, match=message):
@@ -62,16 +78,28 @@ def test_bad_routes(routes, message):
 def test_sampled_days_have_the_expected_mean():
     instance = random_instance(2, 6, metric=False, oversize=True)
     costs = sample_costs(instance, everyone(instance), 40_000, np.random.default_rng(0))
-    assert costs.mean() == pytest.approx(expected_cost(instance, [everyone(instance)]), abs=4 * costs.std() / 200)
+    assert costs.mean() == pytest.approx(
+        expected_cost(instance, [everyone(instance)]), abs=4 * costs.std() / 200
+    )
 
 
 def test_lin_kernighan_finds_the_shortest_tour_and_beats_2_opt():
     for seed in range(10):
         distances = generate(7, seed=seed).distances
-        shortest = min(tour_length(distances, np.array([0, *order])) for order in itertools.permutations(range(1, 8)))
-        assert tour_length(distances, build_tour(distances, np.arange(8), "lk")) == pytest.approx(shortest)
+        shortest = min(
+            tour_length(distances, np.array([0, *order]))
+            for order in itertools.permutations(range(1, 8))
+        )
+        assert tour_length(distances, build_tour(distances, np.arange(8), "lk")) == pytest.approx(
+            shortest
+        )
     instance = generate(100, capacity=10_000)
-    lengths = {method: tour_length(instance.distances, build_tour(instance.distances, np.arange(101), method)) for method in ("lk", "2-opt")}
+    lengths = {
+        method: tour_length(
+            instance.distances, build_tour(instance.distances, np.arange(101), method)
+        )
+        for method in ("lk", "2-opt")
+    }
     assert lengths["lk"] < min(lengths["2-opt"], 1.03 * lower_bound(instance))
 
 
@@ -102,7 +130,10 @@ def test_moves_keep_every_customer(seed, count):
 @settings(max_examples=15)
 @given(instances(1, 6))
 def test_apriori_and_the_annealer_find_the_best_of_all_orders(instance):
-    policy, annealer = make_policy("apriori"), Annealer(model_of(instance), [everyone(instance)], new_stream(0))
+    policy, annealer = (
+        make_policy("apriori"),
+        Annealer(model_of(instance), [everyone(instance)], new_stream(0)),
+    )
     policy.reset(instance)
     annealer.cool(30, 1.0)
     best = pytest.approx(best_order_cost(instance))
@@ -113,7 +144,9 @@ def test_the_search_equals_enumeration_just_beyond_its_reach(monkeypatch):
     problems = [generate(9, 1.75, depot="corner", seed=seed) for seed in range(4)]
     searched = [plan_routes(each, iterations=200).expected_cost for each in problems]
     monkeypatch.setattr(search, "ENUMERATED", 9)
-    assert searched == pytest.approx([plan_routes(each, iterations=1).expected_cost for each in problems])
+    assert searched == pytest.approx(
+        [plan_routes(each, iterations=1).expected_cost for each in problems]
+    )
 
 
 def test_a_budget_in_iterations_repeats_exactly():
@@ -125,29 +158,48 @@ def test_a_budget_in_iterations_repeats_exactly():
 
 def test_two_routes_within_the_load_limit_equal_brute_force():
     instance = generate(6, 0.7, seed=3)
-    splits = [[order[:cut], order[cut:]] for order in itertools.permutations(everyone(instance)) for cut in (1, 2, 3)]
-    allowed = [s for s in splits if all(instance.demand_mean[list(route)].sum() <= instance.capacity for route in s)]
+    splits = [
+        [order[:cut], order[cut:]]
+        for order in itertools.permutations(everyone(instance))
+        for cut in (1, 2, 3)
+    ]
+    allowed = [
+        s
+        for s in splits
+        if all(instance.demand_mean[list(route)].sum() <= instance.capacity for route in s)
+    ]
     plan = plan_routes(instance, 2, iterations=100, limit_expected_load=True)
     assert len(allowed) < len(splits)
     assert plan.feasible
-    assert plan.expected_cost == pytest.approx(min(expected_cost(instance, split) for split in allowed))
+    assert plan.expected_cost == pytest.approx(
+        min(expected_cost(instance, split) for split in allowed)
+    )
     with pytest.raises(InputError, match="at least 2 vehicles"):
         plan_routes(instance, 1, limit_expected_load=True)
 
 
 def test_a_load_limit_that_cannot_be_met_is_reported():
-    plan = plan_routes(generate(3).replace(demands=[6] * 3, capacity=10), 2, iterations=20, limit_expected_load=True)
+    plan = plan_routes(
+        generate(3).replace(demands=[6] * 3, capacity=10),
+        2,
+        iterations=20,
+        limit_expected_load=True,
+    )
     assert "No plan within the limit" in plan.summary()
 
 
 def test_a_published_optimum(benchmark_dir):
     instance = read_lsg18(benchmark_dir / "lsg18/E031-09h_m2_f095.dat", 9)
-    assert plan_routes(instance, iterations=3000, limit_expected_load=True).expected_cost == pytest.approx(344.525, abs=1e-3)
+    assert plan_routes(
+        instance, iterations=3000, limit_expected_load=True
+    ).expected_cost == pytest.approx(344.525, abs=1e-3)
 
 
 @given(instances(most=4), st.sampled_from(["snp", "mdp1"]))
 def test_the_lower_bound_is_below_the_optimum_for_any_matrix(instance, discipline):
-    assert lower_bound(instance) <= solve_exact(instance, discipline, keep_policy=False).value * (1 + 1e-6)
+    assert lower_bound(instance) <= solve_exact(instance, discipline, keep_policy=False).value * (
+        1 + 1e-6
+    )
 
 
 def test_the_lower_bound_is_at_least_the_radial_bound_and_close_to_the_tour():

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from reference import enumerated_cost, every_day, play_day, route_cost
 from strategies import fleet_instances, instances
-
 from vrpsd_baselines import evaluate, expected_cost, make_policy, plan_routes
 from vrpsd_baselines.apriori.recursion import RECOURSES
 from vrpsd_baselines.evaluation.episodes import make_env
@@ -15,8 +15,18 @@ from vrpsd_baselines.fleet.tabutwin import tabutwin_plan
 from vrpsd_baselines.fleet.tabutwin_policies import ShiftLimitWarning
 from vrpsd_gym import Instance, generate, generate_fleet
 
-pytestmark = pytest.mark.filterwarnings("ignore::vrpsd_baselines.fleet.tabutwin_policies.ShiftLimitWarning")
-FLEET_POLICIES = ["random", "nearest", "tabutwin", "tabutwin-dr", "tabutwin-rr", "tabutwin-drh", "dispatch(iterations=4, event_iterations=1)"]
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::vrpsd_baselines.fleet.tabutwin_policies.ShiftLimitWarning"
+)
+FLEET_POLICIES = [
+    "random",
+    "nearest",
+    "tabutwin",
+    "tabutwin-dr",
+    "tabutwin-rr",
+    "tabutwin-drh",
+    "dispatch(iterations=4, event_iterations=1)",
+]
 
 
 def dealt(instance):
@@ -28,20 +38,30 @@ def dealt(instance):
 @given(fleet_instances(most=4, vehicles=2), st.sampled_from(RECOURSES))
 def test_the_expected_cost_equals_every_day_through_the_env(instance, recourse):
     policy = make_policy("routes", routes=dealt(instance), recourse=recourse)
-    assert enumerated_cost(policy, instance, env_id="VRPSCDB-v0") == pytest.approx(expected_cost(instance, dealt(instance), recourse), rel=1e-5)
+    assert enumerated_cost(policy, instance, env_id="VRPSCDB-v0") == pytest.approx(
+        expected_cost(instance, dealt(instance), recourse), rel=1e-5
+    )
 
 
 @given(instances(most=5), st.sampled_from(RECOURSES))
 def test_with_deliveries_alone_it_is_the_single_vehicle_recursion(instance, recourse):
     (route,) = dealt(instance)
-    assert price_route(instance, route, recourse).cost == pytest.approx(route_cost(instance, route, recourse), rel=1e-5)
+    assert price_route(instance, route, recourse).cost == pytest.approx(
+        route_cost(instance, route, recourse), rel=1e-5
+    )
 
 
-@given(instances(most=5, metric=True), st.sampled_from(RECOURSES), st.randoms(use_true_random=False))
-def test_the_backward_recursion_equals_the_forward_one_when_everyone_calls(instance, recourse, random):
+@given(
+    instances(most=5, metric=True), st.sampled_from(RECOURSES), st.randoms(use_true_random=False)
+)
+def test_the_backward_recursion_equals_the_forward_one_when_everyone_calls(
+    instance, recourse, random
+):
     instance = instance.replace(pickup=[random.random() < 0.5 for _ in instance.demands])
     (route,) = dealt(instance)
-    _, distance = departure(fleet_of(instance), new_outlook(instance), np.array(route), RECOURSES.index(recourse))
+    _, distance = departure(
+        fleet_of(instance), new_outlook(instance), np.array(route), RECOURSES.index(recourse)
+    )
     forward = price_route(instance, route, recourse).cost
     assert distance == pytest.approx(forward, rel=1e-4)
 
@@ -51,9 +71,13 @@ def test_the_first_load_leaves_room_for_a_pickup():
     assert departure(fleet_of(instance), new_outlook(instance), np.array([1, 2]), 0) == (4, 4.0)
 
 
-@pytest.mark.parametrize(("presence", "drives_on", "cost"), [(0.9, True, 5 + 5), (0.1, False, 5 + 0.1 * 9 + 0.9 * 1)])
+@pytest.mark.parametrize(
+    ("presence", "drives_on", "cost"), [(0.9, True, 5 + 5), (0.1, False, 5 + 0.1 * 9 + 0.9 * 1)]
+)
 def test_both_options_at_the_cutoff(presence, drives_on, cost):
-    instance = Instance([[0, 0], [1, 0], [5, 0]], [1, 1], 9, pickup=[0, 1], presence=[1, presence], cutoff=5)
+    instance = Instance(
+        [[0, 0], [1, 0], [5, 0]], [1, 1], 9, pickup=[0, 1], presence=[1, presence], cutoff=5
+    )
     outcome = price_route(instance, [1, 2], "when-empty")
     assert (outcome.drives_on, outcome.cost) == (drives_on, pytest.approx(cost))
 
@@ -68,7 +92,7 @@ def test_at_the_thesis_s_size_the_expected_cost_is_within_sampling_error():
 @given(fleet_instances(most=7))
 def test_every_policy_finishes_any_day_with_legal_actions(spec, instance):
     policy, env = make_policy(spec), make_env("VRPSCDB-v0", instance, "snp")
-    for day, _ in list(every_day(instance))[:: 3 ** instance.num_customers // 4 + 1]:
+    for day, _ in list(every_day(instance))[:: 3**instance.num_customers // 4 + 1]:
         play_day(policy, env, day)
         assert not env.observation()["delta"].any()
 
@@ -89,13 +113,20 @@ def test_a_shift_limit_that_cannot_be_met_is_reported():
 
 
 def test_each_improvement_pays_on_average():
-    specs = ["nearest", "tabutwin(iterations=400)", "tabutwin-dr(iterations=400)", "dispatch(iterations=200, event_iterations=2)"]
+    specs = [
+        "nearest",
+        "tabutwin(iterations=400)",
+        "tabutwin-dr(iterations=400)",
+        "dispatch(iterations=200, event_iterations=2)",
+    ]
     costs = evaluate(specs, [generate_fleet(seed) for seed in range(3)], 10).scores()["cost"]
     assert costs.is_monotonic_decreasing
 
 
 def test_route_hopping_hands_the_last_customer_to_a_free_vehicle():
-    instance = Instance([[0, 0], [0, 1], [3, 0], [0, 2]], [1, 1, 1], 9, num_vehicles=2, overtime_limit=7)
+    instance = Instance(
+        [[0, 0], [0, 1], [3, 0], [0, 2]], [1, 1, 1], 9, num_vehicles=2, overtime_limit=7
+    )
     env, overtime = make_env("MultiVRPSD-v0", instance, "snp"), {}
     for name in ("tabutwin-dr", "tabutwin-drh"):
         policy = make_policy(name)
@@ -120,7 +151,11 @@ def test_dispatch_moves_customers_between_vehicles():
 
 def test_clarke_wright_by_hand():
     instance = generate(4).replace(
-        coords=[[0, 0], [1, 0], [2, 0], [-1, 0], [-2, 0]], capacity=5, pickup=[0, 0, 0, 1], presence=[1, 1, 1, 0.5], cutoff=3
+        coords=[[0, 0], [1, 0], [2, 0], [-1, 0], [-2, 0]],
+        capacity=5,
+        pickup=[0, 0, 0, 1],
+        presence=[1, 1, 1, 0.5],
+        cutoff=3,
     )
     routes, cost = clarke_wright(instance, np.array([2, 3, 6, 4]))
     assert sorted(map(sorted, routes)) == [[1, 2], [3], [3, 4]]

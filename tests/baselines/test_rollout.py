@@ -1,9 +1,9 @@
 import gymnasium as gym
 import pytest
 from hypothesis import given, settings
+
 from reference import enumerated_cost, every_day, play_day, route_cost
 from strategies import instances, random_instance
-
 from vrpsd_baselines import evaluate, expected_cost, make_policy, solve_exact
 from vrpsd_baselines.evaluation.episodes import make_env
 from vrpsd_baselines.rollout import windows
@@ -12,17 +12,32 @@ from vrpsd_gym import InputError, TooLargeError, generate, generate_fleet
 
 @pytest.mark.parametrize(
     "spec",
-    ["dr", "rr", "dr(candidates=1, both_directions=True)", "rr(tour=2-opt)", "apex(nu=1)", "apex(nu=3)", "lookahead(window=2, iterations=1)"],
+    [
+        "dr",
+        "rr",
+        "dr(candidates=1, both_directions=True)",
+        "rr(tour=2-opt)",
+        "apex(nu=1)",
+        "apex(nu=3)",
+        "lookahead(window=2, iterations=1)",
+    ],
 )
 @settings(max_examples=12)
 @given(instances(4, 5))
 def test_proposition_5_2_1_no_rollout_is_worse_than_its_start(spec, instance):
     route = list(range(1, instance.num_customers + 1))
-    policy, env, cost, planned = make_policy(spec, start=route), make_env("VRPSD-v0", instance, "snp"), 0, 0
+    policy, env, cost, planned = (
+        make_policy(spec, start=route),
+        make_env("VRPSD-v0", instance, "snp"),
+        0,
+        0,
+    )
     for day, chance in every_day(instance):
         cost += chance * play_day(policy, env, day)
         planned += chance * policy.planned_cost
-    assert solve_exact(instance).value * (1 - 1e-6) <= cost <= route_cost(instance, route) * (1 + 1e-6)
+    assert (
+        solve_exact(instance).value * (1 - 1e-6) <= cost <= route_cost(instance, route) * (1 + 1e-6)
+    )
     assert planned == pytest.approx(cost, rel=1e-5)
 
 
@@ -39,12 +54,18 @@ def test_sr_is_no_worse_than_ch(instance):
 @settings(max_examples=10)
 @given(instances(2, 5))
 def test_a_window_that_holds_everyone_is_optimal(name, instance):
-    assert enumerated_cost(make_policy(name), instance) == pytest.approx(solve_exact(instance).value, rel=1e-5)
+    assert enumerated_cost(make_policy(name), instance) == pytest.approx(
+        solve_exact(instance).value, rel=1e-5
+    )
 
 
 def test_each_step_up_gains_on_average():
     problems = [generate(14, 1.75, depot="corner", seed=seed) for seed in range(8)]
-    gaps = evaluate(["ch", "sr", "dr", "apex(nu=7)", "apriori", "lookahead(window=7, iterations=2)"], problems, 8).scores()["gap"]
+    gaps = evaluate(
+        ["ch", "sr", "dr", "apex(nu=7)", "apriori", "lookahead(window=7, iterations=2)"],
+        problems,
+        8,
+    ).scores()["gap"]
     assert gaps.is_monotonic_decreasing
     assert gaps.is_unique
 
@@ -62,7 +83,9 @@ def test_st_averages_over_its_first_load():
     assert policy.expected_cost == pytest.approx(sum(costs) / 5)
     assert costs[-1] == pytest.approx(expected_cost(instance, [policy.route], "when-empty"))
     score = evaluate(["st"], instance, 2000).scores().loc["st"]
-    assert score["gap"] == pytest.approx(100 * (sum(costs) / 5 / solve_exact(instance).value - 1), abs=2 * score["gap_margin"])
+    assert score["gap"] == pytest.approx(
+        100 * (sum(costs) / 5 / solve_exact(instance).value - 1), abs=2 * score["gap_margin"]
+    )
 
 
 def test_what_a_policy_does_not_support_is_refused_before_the_first_step():

@@ -6,11 +6,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from reference import DISCIPLINES, legal_moves
 from strategies import instances
-
 from vrpsd_baselines import solve_exact
-from vrpsd_baselines.exact.structure import ACTIONS, action_costs, plot_action_costs, restocking_thresholds, two_customers
+from vrpsd_baselines.exact.structure import (
+    ACTIONS,
+    action_costs,
+    plot_action_costs,
+    restocking_thresholds,
+    two_customers,
+)
 from vrpsd_gym import InputError, Instance
 
 metric = {"metric": True, "oversize": False}
@@ -31,7 +37,9 @@ def value_on_arrival(solution, customer, load, demand):
 def test_lemma_3_5_1_more_load_never_hurts(instance, discipline):
     solution = solve_exact(instance, discipline)
     for demand in instance.demands[0]:
-        values = [value_on_arrival(solution, 1, load, demand) for load in range(instance.capacity + 1)]
+        values = [
+            value_on_arrival(solution, 1, load, demand) for load in range(instance.capacity + 1)
+        ]
         assert (np.diff(values) <= 1e-5).all()
 
 
@@ -53,10 +61,14 @@ def test_freer_disciplines_cost_no_more(instance):
 def test_the_closed_forms_equal_the_solver(instance):
     visits, solution = two_customers(instance), solve_exact(instance, "rnp")
     for discipline in ("rnp", "mdp1"):
-        assert min(visit.value for visit in visits) == pytest.approx(solve_exact(instance, discipline).value, rel=1e-5)
+        assert min(visit.value for visit in visits) == pytest.approx(
+            solve_exact(instance, discipline).value, rel=1e-5
+        )
     for visit in visits:
         support = instance.demands[visit.customer - 1].support
-        assert visit.costs[support] == pytest.approx(action_costs(solution, visit.customer).costs[support], rel=1e-5)
+        assert visit.costs[support] == pytest.approx(
+            action_costs(solution, visit.customer).costs[support], rel=1e-5
+        )
 
 
 @given(instances(2, 2, **metric, capacity=12, values=8))
@@ -65,14 +77,20 @@ def test_proposition_3_3_1_the_thresholds_give_the_best_action(instance):
         assert len(list(itertools.groupby(visit.best[1:]))) == len(set(visit.best[1:]))
         for demand in range(1, 13):
             covered = sum(chance for size, chance in other.items() if size <= 12 - demand)
-            rule = 2 if visit.defer_above < covered < visit.defer_below else int(covered < visit.restock_below)
+            rule = (
+                2
+                if visit.defer_above < covered < visit.defer_below
+                else int(covered < visit.restock_below)
+            )
             assert visit.costs[demand, rule] == pytest.approx(visit.costs[demand].min())
 
 
 @given(instances(2, 2, **metric, values=4))
 def test_proposition_3_3_2_with_like_demands_the_farther_customer_goes_first(instance):
     instance = instance.replace(demands=[instance.demands[0]] * 2)
-    near, far = sorted(two_customers(instance), key=lambda visit: instance.distances[0, visit.customer])
+    near, far = sorted(
+        two_customers(instance), key=lambda visit: instance.distances[0, visit.customer]
+    )
     assert far.value <= near.value + 1e-12
 
 

@@ -4,7 +4,7 @@ import copy
 import operator
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import gymnasium as gym
 import numpy as np
@@ -42,7 +42,7 @@ class RoutingEnv(gym.Env[Observation, Any], Generic[S]):
         if render_mode is not None:
             one_of(render_mode, "render_mode", self.metadata["render_modes"])
         self.render_mode = render_mode
-        self.observation_space = simulator.observation_space()
+        self.observation_space = cast(gym.Space[Observation], simulator.observation_space())
         self.action_space = gym.spaces.Discrete(simulator.num_actions)
         self._default = self._simulator = simulator
         self._seeded_by: np.random.Generator | None = None

@@ -50,7 +50,7 @@ class Benchmark:
 
     def to_instance(self, path: Path, demand: Any, rounding: str, unit: float) -> Instance:
         if isinstance(demand, str):
-            lines = {number: line for number, line in reversed(self.quantities)}
+            lines = dict(reversed(self.quantities))  # where each number first appears
 
             @cache
             def made(number: float) -> Demand:

@@ -162,10 +162,10 @@ def read_tables(
     if absent == "visit":
         demands = [_or_zero(*pair) for pair in zip(demands, presence, strict=True)]
         presence = np.ones(len(demands))
-    read = {"name": Path(customers).stem, "pickup": pickup, "presence": presence} | fields
+    fields = {"name": Path(customers).stem, "pickup": pickup, "presence": presence, **fields}
     quantity = capacity_in_units(capacity, scale)
     return Instance(
-        coords, demands, quantity, distances=matrix, node_names=table.names, unit=scale, **read
+        coords, demands, quantity, distances=matrix, node_names=table.names, unit=scale, **fields
     )
 
 

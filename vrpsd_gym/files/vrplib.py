@@ -167,6 +167,7 @@ def _places(file: _File, numbers: Array) -> tuple[Array | None, Array | None, bo
         listed, coords, _ = file.by_node(key, len(numbers), 3 if in_space else 2)
         if (listed != numbers).any():
             raise InputError(f"{key} and DEMAND_SECTION number the nodes differently; align them.")
+    distances: Array | None
     if explicit or coords is None:
         layout = file.choice("EDGE_WEIGHT_FORMAT", edge_weights.LAYOUTS)
         distances = edge_weights.unpack(file.stream("EDGE_WEIGHT_SECTION"), layout, len(numbers))

@@ -1,7 +1,7 @@
 """The fleet envs as a PettingZoo AEC environment, with one agent per vehicle."""
 
 import copy
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -33,7 +33,7 @@ class FleetAecEnv(AECEnv):  # type: ignore[misc]
     def __init__(self, env_id: str = "VRPSCDB-v0", **options: Any) -> None:
         super().__init__()
         one_of(env_id, "env_id", ("VRPSCDB-v0", "MultiVRPSD-v0"))
-        self.dispatcher: Any = gym.make(env_id, **options).unwrapped
+        self.dispatcher = cast(Any, gym.make(env_id, **options).unwrapped)
         self.metadata = {**self.dispatcher.metadata, "name": "fleet_v0", "is_parallelizable": False}
         self.render_mode = self.dispatcher.render_mode
         parts = dict(self.dispatcher.observation_space)

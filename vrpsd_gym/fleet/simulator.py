@@ -38,7 +38,7 @@ def cost_terms(instance: Instance) -> Array:
 
 
 class FleetSimulator(Simulator):
-    """``load_choices`` is how many loads the action space can name: 0 where nothing is collected."""
+    """``load_choices`` is how many loads the action space can name: 0 without pickups."""
 
     RESET_OPTIONS = ("instance", "demands", "present")
 

@@ -42,7 +42,8 @@ class FleetViewer:
         if (now["status"] == FINISHED).all():
             return f"all back by time {now['time'].max():.4g}"
         calls = "" if now["revealed"].item() else "   calls not yet known"
-        return f"time {now['time'][now['vehicle'].item()]:.4g}   vehicle {now['vehicle'].item() + 1} to act{calls}"
+        me = now["vehicle"].item()
+        return f"time {now['time'][me]:.4g}   vehicle {me + 1} to act{calls}"
 
     def _load(self, me: int) -> str:
         if self._now["status"][me] == FINISHED:

@@ -27,7 +27,7 @@ def draw_ground(axes: Axes, instance: Instance) -> None:
     axes.set(aspect="equal", xticks=[], yticks=[])
     for side in axes.spines.values():
         side.set_color("#dddddd")
-    axes.scatter(*instance.layout[0], s=110, c=INK, marker="s", zorder=4, label="depot")
+    draw_nodes(axes, instance, 0, s=110, c=INK, marker="s", zorder=4, label="depot")
 
 
 def draw_legs(
@@ -46,7 +46,7 @@ def draw_labels(axes: Axes, instance: Instance, labels: Sequence[tuple[int, str,
     """Write each (node, text, colour) at the corner of its node where it hides least."""
     axes.apply_aspect()
     points = axes.transData.transform(instance.layout) * 72 / axes.figure.dpi
-    frame = axes.bbox.extents * 72 / axes.figure.dpi
+    frame = np.array(axes.bbox.extents) * 72 / axes.figure.dpi
     boxes = np.hstack([points - 4, points + 4])  # left, bottom, right, top
     for node, text, shade in labels:
         width, height = 4.7 * len(text), 9
@@ -60,9 +60,9 @@ def draw_labels(axes: Axes, instance: Instance, labels: Sequence[tuple[int, str,
         boxes = np.vstack([boxes, options[best]])
         (x, y), on_left = shifts[best], best % 2
         axes.annotate(
-            text, tuple(instance.layout[node]), (x + on_left * width, y), textcoords="offset points",
-            ha="right" if on_left else "left", va="bottom", fontsize=8, color=shade, zorder=7,
-            parse_math=False,
+            text, tuple(instance.layout[node]), (x + on_left * width, y),
+            textcoords="offset points", ha="right" if on_left else "left", va="bottom", fontsize=8,
+            color=shade, zorder=7, parse_math=False,
         )  # fmt: skip
 
 
@@ -104,7 +104,7 @@ def listed(instance: Instance, nodes: Any) -> str:
 
 
 def customers_text(instance: Instance, delta: Array) -> list[str]:
-    owed = [f"{instance.node_name(node)} ({delta[node]})" for node in np.flatnonzero(delta > 0)]
+    owed = [f"{instance.node_name(node)} ({left})" for node, left in enumerate(delta) if left > 0]
     return [
         f"unseen: {listed(instance, np.flatnonzero(delta < 0))}",
         f"owed: {', '.join(owed) or 'none'}",

@@ -35,7 +35,8 @@ class RouteViewer:
     def _status(self) -> str:
         now = self._history[-1]
         return (
-            f"distance {self._driven[-1]:.5g}   load {now['load'].item()}/{self._instance.capacity}   "
+            f"distance {self._driven[-1]:.5g}   "
+            f"load {now['load'].item()}/{self._instance.capacity}   "
             f"failures {len(self.failures)}   preventive restocks {len(self.restocks)}"
         )
 
@@ -67,13 +68,13 @@ class RouteViewer:
         axes.set_title(self._status(), fontsize=10)
 
         gauge = figure.add_axes((0.12, 0.06, 0.79, 0.095))
-        trip = -1
+        number = -1
         for step, (before, after) in enumerate(pairwise(self._history)):
             here = before["position"].item()
-            trip += here == 0
+            number += here == 0
             carried = before["load"].item() - (before["delta"][here] - after["delta"][here])
             gauge.fill_between(
-                self._driven[step : step + 2], carried, color=ground.colour(trip), lw=0
+                self._driven[step : step + 2], carried, color=ground.colour(number), lw=0
             )
         gauge.set(
             ylim=(0, instance.capacity),

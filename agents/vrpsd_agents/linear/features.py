@@ -64,7 +64,7 @@ def state_features(model: Model, moments: Array, here: int, load: int, rest: Arr
     for node in rest:
         total, variance = total + moments[0, node], variance + moments[1, node]
     numbers = np.array(_numbers(load, model.capacity, total, math.sqrt(variance), len(rest)))
-    return _lengths(model.distances, here, rest).reshape(-1, 1) * numbers
+    return np.outer(_lengths(model.distances, here, rest), numbers)
 
 
 @kernel

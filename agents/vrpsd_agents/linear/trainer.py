@@ -1,4 +1,4 @@
-"""Optimistic approximate policy iteration: a few days under the greedy policy, then a partial fit."""
+"""Optimistic approximate policy iteration: a few greedy days, then a partial fit."""
 
 from dataclasses import dataclass
 

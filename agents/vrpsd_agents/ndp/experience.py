@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from vrpsd_agents.ndp.features import LEADING, Scene, encode
-from vrpsd_agents.ndp.network import COST_UNIT, CostNetwork
+from vrpsd_agents.ndp.network import COST_UNIT, TRIPS, CostNetwork
 from vrpsd_agents.ndp.rollouts import played_orders
 from vrpsd_baselines.apriori.annealing import Annealer
 from vrpsd_baselines.apriori.cost import sample_days
@@ -28,25 +28,22 @@ NEVER = 1e4  # the label of an action that does not exist
 
 
 class Experience:
-    """Examples grouped by their number of customers, so that batches need no padding."""
+    """Examples grouped by their number of customers, so that batches need no padding.
+
+    An example holds a state's tokens, each action's cost above the best in the network's unit, and
+    what became of each customer: the token after it, the token before it, and its trip.
+    """
 
     def __init__(self) -> None:
-        self._groups: dict[int, list[tuple[Array, Array]]] = defaultdict(list)
+        self._groups: dict[int, list[tuple[Array, ...]]] = defaultdict(list)
         self.tokens = 0
 
-    def add(self, scene: Scene, position: int, load: int, remaining: Array, costs: Array) -> Array:
-        """Store a state, and return its labels: costs above the best, in the network's unit."""
-        features, scales = encode(scene, np.array([position]), np.array([load]), remaining[None])
-        labels = np.minimum((costs - costs.min()) / (scales[0] * COST_UNIT), NEVER)
-        self._groups[len(remaining)].append((features[0], labels.astype(np.float32)))
-        self.tokens += len(remaining) + LEADING
-        return np.asarray(labels)
+    def add(self, features: Array, labels: Array, future: Array) -> None:
+        self._groups[len(labels)].append((features, labels.astype(np.float32), future))
+        self.tokens += len(features)
 
-    def groups(self) -> list[tuple[Array, Array]]:
-        return [
-            (np.stack([features for features, _ in group]), np.stack([costs for _, costs in group]))
-            for group in self._groups.values()
-        ]
+    def groups(self) -> list[list[Array]]:
+        return [list(map(np.stack, zip(*group, strict=True))) for group in self._groups.values()]
 
 
 def _simulate(
@@ -58,16 +55,35 @@ def _simulate(
     noise: float,
     fewest: int,
 ) -> None:
-    """Follow the labels with some noise. ``price`` gives costs and what remains after each choice."""
+    """Follow the labels with some noise, and keep the states with at least ``fewest`` customers.
+
+    ``price`` gives each action's cost, and the customers that would remain after it.
+    """
     scene, day, capacity = Scene.of(instance), sample_days(instance, 1, rng)[0], instance.capacity
-    position, load = 0, capacity if rng.random() < 0.75 else int(rng.integers(capacity)) + 1
-    while len(remaining) >= fewest:
+    position, load = 0, capacity if rng.random() < 0.85 else int(rng.integers(capacity)) + 1
+    following, preceding, trips = np.zeros((3, len(day)), np.int64)
+    states = []
+    while len(remaining):
         costs, rests = price(position, load, remaining)
-        labels = experience.add(scene, position, load, remaining, costs)
-        slip = noise * (6 if rng.random() < (0.05 if position else 0.3) else 1)
+        features, scales = encode(scene, np.array([position]), np.array([load]), remaining[None])
+        labels = np.minimum((costs - costs.min()) / (scales[0] * COST_UNIT), NEVER)
+        if len(remaining) >= fewest:
+            states.append((features[0], labels, remaining))
+        slip = noise * (6 if rng.random() < (0.03 if position else 0.15) else 1)
         index, refill = divmod(int((labels - slip * rng.gumbel(size=labels.shape)).argmin()), 2)
-        position, remaining = int(remaining[index]), rests[index, refill]
+        chosen = int(remaining[index])
+        trips[chosen] = trips[position] + refill
+        if not refill:
+            following[position], preceding[chosen] = chosen, position
+        position, remaining = chosen, rests[index, refill]
         load = int(load_after(capacity if refill else load, day[position], capacity))
+
+    for tokens, labels, customers in states:
+        token_of = np.zeros(len(day), np.int64)  # The vehicle's token is 0, and the depot's is 1.
+        token_of[0], token_of[customers] = 1, LEADING + np.arange(len(customers))
+        later = np.minimum(trips[customers] - trips[customers].min(), TRIPS - 1)
+        neighbours = token_of[following[customers]], token_of[preceding[customers]]
+        experience.add(tokens, labels, np.array([*neighbours, later]).T)
 
 
 def add_exact(experience: Experience, instance: Instance, rng: np.random.Generator) -> None:
@@ -86,8 +102,10 @@ def add_exact(experience: Experience, instance: Instance, rng: np.random.Generat
         rests = remaining[steps[:-1] + (steps[:-1] >= steps[:, None])]
         return costs, np.broadcast_to(rests[:, None], (len(rests), 2, len(rests) - 1))
 
-    for _ in range(max(1, round(2 ** (count / 2 - 4.5)))):  # A dearer solve is used for more days.
-        _simulate(experience, instance, table.nodes, price, rng, 0.7, int(rng.integers(1, 5)))
+    # A dearer solve is used for more days. Leaving a few customers out makes each a new instance.
+    for _ in range(max(1, round(2 ** (count / 2 - 4.6)))):
+        customers = np.sort(rng.permutation(table.nodes)[int(rng.integers(1 + count // 5)) :])
+        _simulate(experience, instance, customers, price, rng, 0.4, int(rng.integers(1, 7)))
 
 
 def _route_prices(model: Model, position: int, load: int, route: Array) -> tuple[Array, Array]:
@@ -129,8 +147,8 @@ def add_rollouts(
     for instance, order in zip(instances, _played_orders(network, instances, days), strict=True):
         model, count = model_of(instance), instance.num_customers
         annealer = Annealer(model, [order.tolist()], new_stream(int(rng.integers(2**62))))
-        annealer.cool(count**2 / 20, 0.3)
+        annealer.cool(count**2 / 12, 0.4)
         route = np.array(annealer.best[0])
         for _ in range(3):
             price = partial(_route_prices, model)
-            _simulate(experience, instance, route, price, rng, 0.1, min(12, count // 2 + 1))
+            _simulate(experience, instance, route, price, rng, 0.1, min(14, count // 2 + 1))

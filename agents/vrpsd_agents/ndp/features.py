@@ -16,6 +16,7 @@ from vrpsd_gym.types import Array
 FEATURES = 26
 LEADING = 2  # tokens before the customers'
 MIRRORED = 1  # the feature that a reflection negates
+HOMEWARD, DEMAND, LOAD = 3, 9, 16  # the features that the network builds pairs from
 
 
 class Scene(NamedTuple):

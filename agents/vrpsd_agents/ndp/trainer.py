@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from vrpsd_agents.ndp import experience
 from vrpsd_agents.ndp.features import MIRRORED
@@ -20,25 +21,27 @@ from vrpsd_baselines.policies.base import Policy
 class NdpRecipe(Recipe):
     """``exact_share`` is the part of the experience that the solver labels; 0 needs no solver."""
 
-    width: int = 128
-    layers: int = 4
+    width: int = 80
+    layers: int = 6
     heads: int = 4
     tokens_per_round: int = 400_000
-    tokens_per_batch: int = 2048
-    learning_rate: float = 0.002
-    exact_share: float = bounded(0.6, 0, 1)
-    exact_sizes: tuple[int, ...] = (8, 10, 10, 12, 12, 13, 14, 14, 15, 16)
-    rollout_sizes: tuple[int, ...] = (20, 20, 24, 28, 32, 40, 48)
-    unusual_share: float = bounded(0.12, 0, 1)
+    tokens_per_batch: int = 1024
+    learning_rate: float = 0.003
+    exact_share: float = bounded(0.7, 0, 1)
+    exact_sizes: tuple[int, ...] = (11, 11, 11, 11, 11, 11, 11, 11, 12, 12, 13, 14, 15, 16, 17)
+    rollout_sizes: tuple[int, ...] = (20, 20, 20, 22, 26, 32, 40)
+    unusual_share: float = bounded(0.1, 0, 1)
 
 
-def _loss(costs: Tensor, labels: Tensor) -> Tensor:
-    """Match the softmin of the labels, and penalise the regret of acting on the softmin."""
-    exists = labels < experience.NEVER
-    log_chances = (-costs).masked_fill(~exists, -1e4).log_softmax(1)
-    wanted = (-2 * labels).softmax(1)
-    regret = (log_chances.exp() * labels.clamp(max=10)).sum(1)
-    return (0.5 * regret - (wanted * log_chances).sum(1)).mean()
+def _loss(costs: Tensor, forecasts: list[Tensor], labels: Tensor, future: Tensor) -> Tensor:
+    """Match the labels' softmin, sharp and broad; penalise regret; and forecast the day."""
+    labels = labels.flatten(1)
+    costs = costs.flatten(1).masked_fill(labels >= experience.NEVER, 1e4)
+    regret = ((-costs).softmax(1) * labels.clamp(max=10)).sum(1).mean()
+    sharp = functional.cross_entropy(-costs, (-2 * labels).softmax(1))
+    broad = functional.cross_entropy(-costs / 5, (-labels / 5).softmax(1))
+    wrong = map(functional.cross_entropy, [each.mT for each in forecasts], future.unbind(-1))
+    return sum(wrong, sharp + 3 * broad + 0.5 * regret)
 
 
 class NdpTrainer(Trainer[NdpRecipe]):
@@ -72,33 +75,30 @@ class NdpTrainer(Trainer[NdpRecipe]):
             size = int(rng.choice(recipe.rollout_sizes))
             count = max(2, 200 // size)
             instances = [training_instance(size, rng, recipe.unusual_share) for _ in range(count)]
-            with torch.autocast(self.device.type, torch.bfloat16, self._half):
-                experience.add_rollouts(gathered, self._network, instances, rng)
+            experience.add_rollouts(gathered, self._network, instances, rng)
         return gathered
 
     def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
         recipe, batches = self.recipe, []
-        for features, labels in self._gather(rng).groups():
-            parts = math.ceil(features.shape[0] * features.shape[1] / recipe.tokens_per_batch)
+        for group in self._gather(rng).groups():
+            count, size = group[0].shape[:2]
+            parts = min(math.ceil(count * size / recipe.tokens_per_batch), count)
             for mirror in (1, -1):
-                for rows in np.array_split(
-                    rng.permutation(len(features)), min(parts, len(features))
-                ):
-                    batch = features[rows]
-                    batch[..., MIRRORED] *= mirror
-                    batches.append((batch, labels[rows].reshape(len(rows), -1)))
+                for rows in np.array_split(rng.permutation(count), parts):
+                    batches.append([torch.from_numpy(part[rows]) for part in group])
+                    batches[-1][0][..., MIRRORED] *= mirror
         # Two groups share each step, so that no step pulls towards one size alone.
         pairs = np.array_split(rng.permutation(len(batches)), math.ceil(len(batches) / 2))
         losses = []
         for step, pair in enumerate(pairs):
             done = (index + (step + 1) / len(pairs)) / recipe.rounds
             self.set_learning_rate(recipe.learning_rate * min(50 * done, 1.005 - done))
-            for features, labels in (batches[each] for each in pair):
-                with torch.autocast(self.device.type, torch.bfloat16, self._half):
-                    costs = self._network(torch.from_numpy(features).to(self.device))
-                loss = _loss(costs.flatten(1), torch.from_numpy(labels).to(self.device))
+            for each in pair:
+                features, labels, future = (part.to(self.device) for part in batches[each])
+                costs, forecasts = self._network(features, self._half)
+                loss = _loss(costs, forecasts, labels, future)
                 fullness = features.shape[0] * features.shape[1] / recipe.tokens_per_batch
-                (loss * fullness).backward()  # type: ignore[no-untyped-call]
+                (loss * fullness).backward()
                 losses.append(loss.item())
             torch.nn.utils.clip_grad_norm_(self._network.parameters(), 2.0)
             for optimizer in self.optimizers:

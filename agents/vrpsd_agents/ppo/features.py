@@ -12,7 +12,7 @@ Batch = Mapping[str, Tensor]
 
 
 def _places(obs: Batch) -> tuple[Tensor, Tensor]:
-    """Positions as complex numbers, with the depot at 0 and a mean square radius of 1; the scale."""
+    """Complex positions, with the depot at 0 and a mean square radius of 1; and the scale."""
     places = torch.complex(obs["x"] - obs["x"][:, :1], obs["y"] - obs["y"][:, :1])
     scale = places.abs().square().mean(1, keepdim=True).sqrt().clamp(min=1e-20)
     return places / scale, scale
@@ -53,7 +53,7 @@ def _shared(
 
 
 def _stacked(features: list[Tensor]) -> Tensor:
-    return torch.stack([each.float() for each in torch.broadcast_tensors(*features)], dim=2)
+    return torch.stack([each.float().expand_as(features[0]) for each in features], dim=2)
 
 
 def single_tokens(obs: Batch) -> tuple[Tensor, Tensor]:

@@ -80,7 +80,8 @@ class PointerPolicy(MaskableActorCriticPolicy):
 
     def __init__(self, *args: Any, width: int = 64, **options: Any) -> None:
         self._width = width
-        super().__init__(*args, **options | {"features_extractor_class": _Unchanged})
+        options["features_extractor_class"] = _Unchanged
+        super().__init__(*args, **options)
 
     def _build(self, lr_schedule: Schedule) -> None:
         assert isinstance(self.observation_space, spaces.Dict)

@@ -8,7 +8,7 @@ import torch
 from vrpsd_agents.checkpoint import Checkpoint, fitting
 from vrpsd_agents.inference import deciding
 from vrpsd_agents.ppo.network import Pointer
-from vrpsd_baselines.policies.base import FLEET_ENVS, BasePolicy
+from vrpsd_baselines.policies.base import FLEET_ENVS, BasePolicy, NonPreemptivePolicy
 from vrpsd_gym.types import Observation, PathLike
 
 
@@ -20,7 +20,7 @@ class PpoPolicy(BasePolicy):
     """
 
     name = "ppo"
-    disciplines = ("snp", "np", "rnp", "mdp1")
+    disciplines = NonPreemptivePolicy.disciplines
 
     def __init__(self, checkpoint: PathLike | None = None) -> None:
         saved = Checkpoint.load(checkpoint, self.name)

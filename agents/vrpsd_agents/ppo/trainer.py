@@ -1,7 +1,7 @@
 """Training the pointer network with MaskablePPO on the native vector envs."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -19,7 +19,7 @@ from vrpsd_baselines.policies.base import Policy
 
 @dataclass(frozen=True)
 class PpoRecipe(Recipe):
-    """For one vehicle, each round draws its instances at the next of chapter 5's three failure rates."""
+    """For one vehicle, the rounds take turns at chapter 5's three failure rates."""
 
     num_customers: int = 20
     width: int = 64
@@ -40,7 +40,7 @@ class PpoTrainer(Trainer[PpoRecipe]):
 
     def __init__(self, recipe: PpoRecipe, device: torch.device) -> None:
         self.recipe = recipe
-        self._model: Any = MaskablePPO(
+        model = MaskablePPO(
             PointerPolicy,
             self._env(0),
             n_steps=recipe.steps_per_update,
@@ -53,6 +53,7 @@ class PpoTrainer(Trainer[PpoRecipe]):
             policy_kwargs={"width": recipe.width},
             device=device,
         )
+        self._model = cast(Any, model)
         self._model.set_logger(Logger(None, []))
         self.network = self._pointer = self._model.policy.mlp_extractor.pointer
         self.architecture = {"width": recipe.width, "fleet": self._pointer.fleet}

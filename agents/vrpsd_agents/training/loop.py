@@ -93,7 +93,7 @@ def train(
     }
     history = _resume(trainer, folder, fresh)
     done = history["rounds_done"]
-    log: Any = SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1 if done else None)  # type: ignore[no-untyped-call]
+    log = SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1 if done else None)
 
     def record(section: str, figures: dict[str, float]) -> None:
         for name, value in figures.items():

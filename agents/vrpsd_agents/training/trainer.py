@@ -15,7 +15,7 @@ R = TypeVar("R", bound=Recipe)
 
 
 class Trainer(ABC, Generic[R]):
-    """A round depends only on the network, the optimisers and its generator, so a run can resume."""
+    """A round depends only on the network, optimisers and its generator, so a run can resume."""
 
     RECIPE: type[R]
     recipe: R
@@ -68,7 +68,7 @@ def training_seed(rng: np.random.Generator) -> int:
 def training_instance(size: int, rng: np.random.Generator, unusual_share: float = 0.0) -> Instance:
     """One of chapter 5's instances or, with ``unusual_share``, one further from them."""
     if rng.random() >= unusual_share:
-        return generate(size, float(rng.uniform(0.65, 1.9)), seed=training_seed(rng))
+        return generate(size, float(rng.uniform(0.7, 2.1)), seed=training_seed(rng))
     failures, depot = (
         float(rng.uniform(0.3, min(5, size / 3))),
         str(rng.choice(["center", "corner"])),

@@ -220,7 +220,9 @@ class Annealer:
         )
         # The fine rises for as long as some route is overloaded, and falls back when none is.
         fine, overloaded = self._search.fine, self._search.figures[:, _EXCESS].any()
-        fine[0] = min(max(fine[0] * (1.2 if overloaded else 0.9), self._least_fine), 1e4 * self._least_fine)
+        fine[0] = min(
+            max(fine[0] * (1.2 if overloaded else 0.9), self._least_fine), 1e4 * self._least_fine
+        )
 
     def cool(self, iterations: float, heat: float) -> None:
         """Anneal from ``heat`` down to a twentieth of it."""

@@ -75,7 +75,7 @@ def expected_cost(instance: Instance | PathLike, routes: Any, recourse: str = "o
 
 
 def refill_table(instance: Instance, route: Any) -> Array:
-    """``table[k, q]``: whether optimal restocking goes by the depot to stop k when the load is q."""
+    """``table[k, q]``: whether optimal restocking goes by the depot to stop k with load q."""
     model = recursion.model_of(instance)
     table = np.zeros((len(route), instance.capacity + 1), bool)
     recursion.refill_decisions(

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def solve_cvrp(
 
     count = len(loads)
     factor = max(1, 10_000 // capacity)
-    lengths = np.rint(distances * (_LONGEST_EDGE / (distances.max() or 1))).astype(np.int64)
+    lengths: Any = np.rint(distances * (_LONGEST_EDGE / (distances.max() or 1))).astype(np.int64)
     vehicles = vehicles or min(count, 2 * math.ceil(loads.sum() / capacity) + 1)
     data = pyvrp.ProblemData(
         [pyvrp.Location(0, 0)] * (count + 1),

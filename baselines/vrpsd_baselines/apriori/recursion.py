@@ -73,7 +73,7 @@ def largest(model: Model, node: int) -> int:
     return int(model.quantities[model.starts[node + 1] - 1])
 
 
-def load_after(carried: Any, demand: Any, capacity: int) -> Any:
+def load_after(carried: Any, demand: Any, capacity: Any) -> Any:
     """The load once a customer is fully served, after any trips to the depot. Takes arrays too."""
     return np.where(demand <= carried, carried - demand, (carried - demand) % capacity)
 

@@ -147,11 +147,11 @@ class _RouteSearch:
 def search_routes(
     instance: Instance, vehicles: int, limited: bool, budget: Budget, seed: int
 ) -> list[list[int]]:
-    """``vehicles`` non-empty routes; ``limited`` keeps each one's expected load within Q if it can."""
+    """``vehicles`` non-empty routes; ``limited`` tries to keep each expected load within Q."""
     search, count = _RouteSearch(instance, vehicles, limited, seed), instance.num_customers
     if vehicles == 1 and count <= ENUMERATED:
         return [_best_order(search.model).tolist()]
-    rounds, found = budget.part(0.85), []
+    rounds, found = budget.part(0.85), list[tuple[tuple[float, float], list[list[int]]]]()
     share = 1 / max(1, min(6, 600 // count))
     while not found or rounds.used < 1 - 1e-9:
         one = rounds.part(share, max(25 * count, count**2 / 8))

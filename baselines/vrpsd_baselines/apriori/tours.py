@@ -95,7 +95,7 @@ def tour_length(distances: Array, tour: Array) -> float:
 def build_tour(distances: Array, nodes: Array, method: str) -> Array:
     """A closed tour that starts at ``nodes[0]``: nearest neighbour, improved by ``method``.
 
-    An asymmetric matrix is searched by its symmetric part, and the tour takes its shorter direction.
+    An asymmetric matrix is searched by its symmetric part; the tour takes its shorter direction.
     """
     directed = distances[np.ix_(nodes, nodes)]
     apart, tour = (directed + directed.T) / 2, np.arange(len(nodes))

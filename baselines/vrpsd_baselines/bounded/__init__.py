@@ -1,4 +1,4 @@
-"""Plans for known demands with a worst-case guarantee, each with its own lower bound (chapter 4)."""
+"""Plans for known demands with a worst-case guarantee and a lower bound (chapter 4)."""
 
 from vrpsd_baselines.bounded.christofides import christofides_tour
 from vrpsd_baselines.bounded.equal_radius import equal_radius_routes

@@ -11,7 +11,7 @@ from vrpsd_gym.types import Array
 
 @dataclass(eq=False)
 class Ball:
-    """A set of nodes. ``full`` is the coefficient y that phase 1 gave it, and ``y`` its present one."""
+    """A set of nodes. ``full`` is the coefficient from phase 1, and ``y`` the present one."""
 
     nodes: list[int]
     children: list["Ball"] = field(default_factory=list)

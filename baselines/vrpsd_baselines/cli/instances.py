@@ -152,5 +152,6 @@ def render_command(
         frames[0].save(buffer, "PNG", optimize=True)
     write_atomically(output, buffer.getvalue())
     print(
-        f"Wrote {output}: {entrants[0].label} in {env_id}, {len(states) - 1} steps, cost {cost:.6g}."
+        f"Wrote {output}: {entrants[0].label} in {env_id}, "
+        f"{len(states) - 1} steps, cost {cost:.6g}."
     )

@@ -117,7 +117,8 @@ def solve_command(
     options.check_output(output, (".json",), path)
     options.check_output(plot, options.PICTURES)
     problem = read_instance(path, demand, rounding, unit)
-    text, record = (_exact(problem, discipline, thresholds, plot)
+    text, record = (
+        _exact(problem, discipline, thresholds, plot)
         if method == "exact"
         else _bounded(problem, method, large)
     )

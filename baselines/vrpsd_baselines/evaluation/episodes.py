@@ -39,7 +39,7 @@ def _accepted(reset: Any) -> set[str]:
 
 
 def start_episode(policy: Policy, env: Any, seed: int) -> tuple[Observation, float]:
-    """Reset a policy and an env with a fixed instance. Return the observation and the set-up time."""
+    """Reset a policy and a fixed instance's env. Return the observation and the set-up time."""
     keywords = {
         "discipline": getattr(env, "discipline", "snp"),
         "seed": derived_seed("evaluation", "policy", seed) % 2**32,  # tells nothing about the day

@@ -30,11 +30,12 @@ def _title(results: "Results") -> str:
 def _notes(results: "Results", spec: str, has_hindsight: bool) -> list[str]:
     count = len(results.instances)
     notes = [
-        f"± is a 95% interval over {'instances' if count > 1 else 'episodes'}; comparisons are paired."
+        f"± is a 95% interval over {'instances' if count > 1 else 'episodes'}; "
+        "comparisons are paired."
     ]
     for key, meaning in {
         "optimum": "Optimum: {}. The gap is the expected cost above it, estimated by regret.",
-        "lower_bound": "Lower bound: {}. It is a bound, not the optimum, so the true gap is smaller.",
+        "lower_bound": "Lower bound: {}. It is a bound, not the optimum; true gaps are smaller.",
     }.items():
         values = [about[key] for about in results.instances if key in about]
         if values:
@@ -42,8 +43,8 @@ def _notes(results: "Results", spec: str, has_hindsight: bool) -> list[str]:
             notes.append(meaning.format(f"{np.mean(values):{spec}}{over}"))
     if has_hindsight:
         notes.append(
-            "Hindsight references know the future: each day's demands. They are neither policies nor "
-            "bounds. The value of information is the cost above the best of them."
+            "Hindsight references know the future: each day's demands. They are neither policies "
+            "nor bounds. The value of information is the cost above the best of them."
         )
     notes += results.settings.get("notes", [])
     for label in dict.fromkeys(failure["policy"] for failure in results.failures):

@@ -130,7 +130,7 @@ class Results:
         return self.summary()
 
     def condensed(self) -> "Results":
-        """With one mean per instance in place of the episodes, which leaves a suite's scores as they are."""
+        """With one mean per instance in place of the episodes; a suite's scores are the same."""
 
         def reduced(name: str, values: list[float]) -> list[float]:
             return [float(f"{max(values) if name == 'setup_seconds' else np.mean(values):.8g}")]

@@ -7,7 +7,7 @@ import numpy as np
 
 
 def mean_and_margin(values: Any) -> tuple[float, float]:
-    """The mean and the half-width of its Student interval; NaN for what too few values leave open."""
+    """The mean and the half-width of its Student interval; NaN where values are too few."""
     from scipy.special import stdtrit
 
     array = np.asarray(values, float)

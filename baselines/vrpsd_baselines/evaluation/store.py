@@ -36,7 +36,7 @@ class Store:
             write_atomically(self._path(key), format_record(FORMAT, VERSION, outcome))
 
     def discard(self) -> None:
-        """Delete the pieces that this store has read or written, and the folder if that empties it."""
+        """Delete the pieces that this store has used, and the folder if that empties it."""
         for path in self._used:
             path.unlink(missing_ok=True)
         with contextlib.suppress(OSError):

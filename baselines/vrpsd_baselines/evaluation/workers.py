@@ -28,7 +28,7 @@ def on_processes(jobs: Sequence[Job], count: int) -> Finished:
 
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
-    """The scheduler moves a lost worker's jobs to others. One that keeps killing them is left out."""
+    """The scheduler moves a lost worker's jobs to others. A job that keeps killing is left out."""
     try:
         import distributed
     except ModuleNotFoundError:

@@ -39,7 +39,7 @@ _STRETCH = 4_000_000  # vector operations between two looks for Ctrl-C
 
 
 class _Problem(NamedTuple):
-    """Customers count from 0. ``amounts[j, code]`` is what j is owed, and ``chances`` how likely."""
+    """Customers count from 0. ``amounts[j, code]`` is what j is owed; ``chances``, how likely."""
 
     lengths: Array  # between customers, with an infinite diagonal
     outward: Array
@@ -158,7 +158,7 @@ def _solve_states(
 
 
 def _layer_sums(radices: list[int], weights: list[int]) -> list[int]:
-    """For each number of seen customers: Σ over blocks and seen j of weight × the others' states."""
+    """By number of seen customers: Σ over blocks and seen j of weight × the others' states."""
     states, sums = [1], [0]
     for radix, weight in zip(radices, weights, strict=True):
         sums = [
@@ -226,7 +226,7 @@ class BacklogTable:
             run_layers(self._layers(), thread_count() if states > 20_000 else 1, bar)
 
     def arrivals(self, delta: Array, carried: int) -> Array:
-        """For each customer, the cost from heading there in this state; inf where that is illegal."""
+        """By customer, the cost from heading there in this state; inf where that is illegal."""
         owed = delta[1:].tolist()
         seen = tuple(j for j, amount in enumerate(owed) if amount != UNSEEN)
         try:
@@ -252,7 +252,7 @@ class BacklogTable:
     def _layers(self) -> Iterator[list[Task]]:
         count = len(self._radices)
         for size in range(count, -1, -1):
-            earlier, free, tasks = dict(self._blocks), 0, []
+            earlier, free, tasks = dict(self._blocks), 0, list[Task]()
             if not self._keep:
                 self._blocks = {}
                 self._firsts.pop(size + 2, None)

@@ -47,7 +47,7 @@ class ExactSolution(ABC):
         if not self.keep_policy:
             raise InputError("This solution holds only its value; solve with keep_policy=True.")
         distances = self.instance.distances
-        costs = distances[position].copy()
+        costs: Array = distances[position].copy()
         costs[1:] += self._arrivals(delta, load)
         if delta.any():
             costs[0] += (distances[0, 1:] + self._arrivals(delta, self.instance.capacity)).min()
@@ -55,7 +55,7 @@ class ExactSolution(ABC):
         return costs
 
     def q_values(self, obs: Observation) -> Array:
-        """The expected cost to go of each action, if play is optimal after it; inf where illegal."""
+        """Each action's expected cost to go, if play is optimal after it; inf where illegal."""
         nodes, delta, mask = self.instance.num_customers + 1, obs["delta"], obs["action_mask"]
         if np.shape(delta) != (nodes,) or len(mask) % nodes or "first_visit" not in obs:
             raise InputError(

@@ -76,7 +76,7 @@ class FirstVisit(ActionCosts):
 
 
 def two_customers(instance: Instance) -> tuple[FirstVisit, FirstVisit]:
-    """The closed forms of §3.3 for each customer as the first. The lesser value is RNP's optimum."""
+    """§3.3 in closed form, for each customer as the first. The lesser value is RNP's optimum."""
     if instance.num_customers != 2 or instance.largest_demand > instance.capacity:
         raise InputError("The closed forms need two customers whose demands fit in the vehicle.")
     if flaw := metric_flaw(instance.distances, shortest_paths(instance.distances)):

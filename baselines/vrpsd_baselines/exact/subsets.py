@@ -7,8 +7,9 @@ value alone needs just two layers at a time.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -29,6 +30,8 @@ from vrpsd_gym.types import Array
 
 _BLOCK_WORK = 300_000  # vector operations: enough to outweigh handing a block to a thread
 _MOST_HIGH_BITS = 12
+# Indices are stored unsigned, which spares a check for negative ones, and converted for arithmetic.
+signed: Callable[[Any], int] = cast(Any, np.int64)
 
 
 @inline_kernel
@@ -68,29 +71,29 @@ def _solve_block(
             others = j + 1 - members
         from_depot = np.float32(np.inf)
         for member in range(members):
-            j = np.int64(inside[member])
+            j = signed(inside[member])
             row = _row(offsets, low_bits, j, rest ^ (1 << j)) * width
             rows[member] = row
             from_depot = min(from_depot, outward[j] + table[row + capacity])
 
         for other in range(others):
-            i, start = np.int64(outside[other]), other * stride + zero
+            i, start = signed(outside[other]), other * stride + zero
             onward, refill = lengths[i], spread(homeward[i] + from_depot)
             for chunk in range(0, width, SINGLE_LANES):
                 at = min(chunk, last)
                 best = refill if rest else load(final[i], at)
                 for member in range(members):
-                    there = load(table, np.int64(rows[member]) + at)
+                    there = load(table, signed(rows[member]) + at)
                     best = minimum(add(there, spread(onward[inside[member]])), best)
                 store(after, start + at, best)
         # Separate passes give each store time to land before it is read at another alignment.
         for other in range(others):
-            i, start = np.int64(outside[other]), other * stride + zero
+            i, start = signed(outside[other]), other * stride + zero
             round_trip = spread(homeward[i] + outward[i])
             for at in range(SINGLE_LANES, largest(model, nodes[i]) + SINGLE_LANES, SINGLE_LANES):
                 store(after, start - at, add(load(after, start + capacity - at), round_trip))
         for other in range(others):
-            i, start = np.int64(outside[other]), other * stride + zero
+            i, start = signed(outside[other]), other * stride + zero
             node, target = nodes[i], _row(offsets, low_bits, i, rest) * width
             base = spread(np.float32((homeward[i] + outward[i]) * model.extra_trips[node]))
             for chunk in range(0, width, 2 * SINGLE_LANES):
@@ -113,7 +116,7 @@ def _arrivals(
 ) -> Array:
     members = 0
     for j in range(len(unseen)):
-        members |= np.int64(unseen[j]) << j
+        members |= signed(unseen[j]) << j
     costs = np.full(len(unseen), np.inf)
     for j in range(len(unseen)):
         if unseen[j]:
@@ -124,7 +127,7 @@ def _arrivals(
 def operations(model: Model, count: int) -> int:
     """About how many vector operations a solve over ``count`` customers takes."""
     taps = math.ceil(len(model.quantities) / len(model.extra_trips))
-    return count * 2 ** (count - 1) * (model.capacity // SINGLE_LANES + 1) * (count // 2 + taps)
+    return (count << (count - 1)) * (model.capacity // SINGLE_LANES + 1) * (count // 2 + taps)
 
 
 class SubsetTable:

@@ -2,7 +2,7 @@
 
 For each pattern of calls, the joint distribution of place, load and time is carried forward stop
 by stop, under the decisions that `following` takes. This is exact while a route has at most 8
-uncertain customers and 20,000 states; beyond that, patterns are sampled and close times merged.
+uncertain customers and 3,000 states; beyond that, patterns are sampled and close times merged.
 """
 
 import itertools
@@ -18,7 +18,7 @@ from vrpsd_gym import Instance
 from vrpsd_gym.fleet.dynamics import CUTOFF, OVERTIME_LIMIT, SHIFT_LIMIT, shift_cost
 from vrpsd_gym.types import Array
 
-_MOST_UNCERTAIN, _MOST_STATES = 8, 20_000
+_MOST_UNCERTAIN, _MOST_STATES = 8, 3_000
 _HERE, _PICKED, _DELIVERABLE, _TIME, _CHANCE = range(5)  # the rows of an array of states
 
 
@@ -138,7 +138,7 @@ class _Day:
             _, first, index = np.unique((4 * loads + side << 31) + ticks, True, True)
             if len(first) <= _MOST_STATES or bins <= 4:
                 break
-            bins = min(bins // 4, 4096)
+            bins = min(bins // 4, 128)
         merged = states[:, first]
         chances = np.bincount(index, states[_CHANCE])
         # Shifting by the mean offset leaves a time that was not merged exactly as it was.

@@ -147,10 +147,11 @@ class FleetAnnealer:
         self._near, self._stream = Neighbourhood.of(instance.distances, customers), stream
         self._edge = self._near.typical_edge(instance.distances)
         self._search = _Search(
-            fleet_of(instance), outlook, np.column_stack([vehicles, pinned]).astype(float, order="C"),
+            fleet_of(instance), outlook,
+            np.column_stack([vehicles, pinned]).astype(float, order="C"),
             instance.demand_mean * outlook.presence / instance.capacity * limited,
-            Routes.of(routes), Routes.of(routes), np.full(1, np.inf), np.full((len(routes), 2), -1.0),
-            np.zeros(len(customers) + 1, np.int64),
+            Routes.of(routes), Routes.of(routes), np.full(1, np.inf),
+            np.full((len(routes), 2), -1.0), np.zeros(len(customers) + 1, np.int64),
         )  # fmt: skip
 
     def run(self, budget: Budget, heat: float) -> tuple[float, list[list[int]]]:
@@ -183,7 +184,7 @@ def search_fleet_routes(
             part, heat
         )
 
-    rounds, found = budget.part(0.85), []
+    rounds, found = budget.part(0.85), list[tuple[float, list[list[int]]]]()
     while not found or rounds.used < 1 - 1e-9:
         parts = np.array_split(np.roll(tour, below(stream, len(tour))), vehicles)
         share = 1 / max(1, min(4, 120 // len(tour)))

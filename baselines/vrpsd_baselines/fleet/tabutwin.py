@@ -21,7 +21,8 @@ from vrpsd_gym.tours import direct_cost
 Route = tuple[int, ...]
 _NEIGHBOURS, _TEST, _SEEDS_PER_VEHICLE = 6, 5, 5  # v, TEST and u / m
 _UPDATE_EVERY = 10
-_SHIFT_FINE = 20  # per unit of time beyond SL: such a move is taken only if no other is open
+_MOST_EXAMINED = 60  # moves, in the order of their proxy, to find those that are allowed
+_SHIFT_FINE = 20  # per unit of time beyond SL, where a route starts out beyond it
 
 
 class _Price(NamedTuple):
@@ -45,7 +46,10 @@ class _Search:
         self.lengths = instance.distances.tolist()
         self.presence, self.pickup = self.outlook.presence.tolist(), self.fleet.pickup.tolist()
         apart = instance.distances[1:, 1:] + np.diag(np.full(count, np.inf))
-        self.nearest = [[], *(apart.argsort(axis=1)[:, : min(_NEIGHBOURS, count - 1)] + 1).tolist()]
+        self.nearest: list[list[int]] = [
+            [],
+            *(apart.argsort(axis=1)[:, : min(_NEIGHBOURS, count - 1)] + 1).tolist(),
+        ]
         loads = instance.demand_mean * self.outlook.presence
         totals = np.bincount(self.fleet.pickup, loads, 2)[self.fleet.pickup.astype(int)]
         self.weights = (loads / np.maximum(totals, 1e-12)).tolist()  # ω
@@ -71,7 +75,7 @@ class _Search:
 
     def _value(self, route: Route) -> float:
         price = self.price(route)
-        return price.cost + _SHIFT_FINE * price.excess
+        return price.cost + _SHIFT_FINE * price.excess * (1 + price.excess / self.scale)
 
     def _update_proxies(self) -> None:
         """r, the recourse saved by removing each customer, and μ, its most by route and kind."""
@@ -112,29 +116,31 @@ class _Search:
                     most = self.most_saved.get((away, self.pickup[customer]), 0.0)
                     proxy += most * self.weights[customer] - self.saved[customer]
                     proxy += epsilon * (1 / (len(target) + 1) - 1 / len(source))
+                    proxy += self.price(target).excess - self.price(source).excess
                 for gap in (target.index(neighbour), target.index(neighbour) + 1):
                     if away != home or gap != place:
                         added = self._insertion(target, gap - 1, customer, gap)
                         ranked.add((proxy + added, customer, away, gap))
         moves: list[_Move] = []
-        for _, customer, away, gap in sorted(ranked):
+        for _, customer, away, gap in sorted(ranked)[:_MOST_EXAMINED]:
             home, tabu = self.route_of[customer], self.free_from[customer] > iteration
             if tabu and len(moves) >= _TEST:
                 continue
             changes = {home: tuple(stop for stop in self.routes[home] if stop != customer)}
             target = changes.get(away, self.routes[away])
             changes[away] = (*target[:gap], customer, *target[gap:])
-            if (
-                sum(
-                    self._early_pickups(new) - self._early_pickups(self.routes[key])
-                    for key, new in changes.items()
-                )
-                <= 0
-            ):
+            if self._is_allowed(changes):
                 moves.append(_Move(customer, changes, tabu))
             if len(moves) == 2 * _TEST:
                 break
         return moves
+
+    def _is_allowed(self, changes: dict[int, Route]) -> bool:
+        """No move may bring a pickup before third place, or go further beyond SL."""
+        pairs = [(self.routes[key], new) for key, new in changes.items()]
+        if sum(self._early_pickups(new) - self._early_pickups(old) for old, new in pairs) > 0:
+            return False
+        return sum(self.price(b).excess ** 2 - self.price(a).excess ** 2 for a, b in pairs) <= 0
 
     def _change(self, move: _Move) -> float:
         return sum(
@@ -146,7 +152,8 @@ class _Search:
         record = np.inf  # F*
         best: tuple[tuple[bool, float], list[Route]] = (True, np.inf), []
         for iteration in range(iterations + 1):
-            if iteration == iterations // 2 and len(self.routes) > self.vehicles:
+            if iteration == iterations // 4 and len(self.routes) > self.vehicles:
+                epsilon = self.scale / 100
                 merged = exactly(
                     self.vehicles, list(map(list, self.routes.values())), self.fleet.distances
                 )

@@ -89,8 +89,8 @@ class BasePolicy(ABC):
             check_supported(self, self.name, other, self.discipline)
         if np.shape(obs["delta"]) != (self.instance.num_customers + 1,):
             raise InputError(
-                f"{self.name!r} was reset with {self.instance.num_customers} customers, and this is "
-                "not one observation of that instance; call reset with env.unwrapped.instance."
+                f"{self.name!r} was reset with {self.instance.num_customers} customers, and this "
+                "is not one observation of that instance; call reset with env.unwrapped.instance."
             )
         return int(self._act(obs))
 
@@ -107,7 +107,7 @@ class BasePolicy(ABC):
 class NonPreemptivePolicy(BasePolicy):
     """Finishes each customer before choosing the next, which every discipline but cfrnp allows."""
 
-    disciplines = ("snp", "np", "rnp", "mdp1")
+    disciplines: ClassVar[tuple[str, ...]] = ("snp", "np", "rnp", "mdp1")
     _after_depot = 0
 
     @abstractmethod

@@ -23,14 +23,14 @@ Row = dict[str, Any]  # "setting", and a cell per column
 
 @dataclass(frozen=True)
 class Effort:
-    """How much to run. ``instances`` and ``episodes`` replace the defaults, or the thesis's counts."""
+    """How much to run. ``instances`` and ``episodes`` replace the default or full counts."""
 
     full: bool = False
     instances: int | None = None
     episodes: int | None = None
     seed: int = 0
     jobs: int = 1
-    time_limit: float = 30.0
+    time_limit: float = 20.0
     data: Path | None = None
 
     def counts(self, default: tuple[int, int], thesis: tuple[int, int]) -> dict[str, int]:

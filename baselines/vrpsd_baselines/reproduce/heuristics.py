@@ -26,7 +26,7 @@ def _table(
     """``cells`` takes each policy's costs by instance, and then a published row's figures."""
     secomandi, apex = figures is published.TABLE_5_1, figures is published.TABLE_5_6
     counts = effort.counts((10, 2), (5 if secomandi else 10, 200))
-    extras = counts["instances"] if effort.full else min(3, counts["instances"])
+    extras = counts["instances"] if effort.full else min(2, counts["instances"])
 
     def row(size: int, capacity: int, *printed: float) -> Row:
         seeds = effort.seeds(counts["instances"], "chapter 5", size, capacity, depot)

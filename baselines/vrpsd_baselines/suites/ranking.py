@@ -42,13 +42,9 @@ def with_references(results: Results) -> Results:
             "references were scored, so they cannot be compared. Please report this."
         )
     others = [label for label in stored.policies if label not in results.policies]
-    notes = [
-        f"Scored now: {', '.join(results.policies)}. The rest are stored references, timed elsewhere."
-    ]
+    notes = [f"Scored now: {', '.join(results.policies)}. The rest are stored references."]
     if any(stored.settings[key] != results.settings[key] for key in ("episodes", "seed")):
-        notes.append(
-            "The references played other days, so comparisons with them are paired by instance only."
-        )
+        notes.append("The references played other days, so they are paired by instance only.")
     return dataclasses.replace(
         results,
         settings=results.settings | {"policies": results.policies + others, "notes": notes},

@@ -7,9 +7,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from scipy import stats
-from strategies import fleet_instances
 
-from vrpsd_gym import Demand, InputError, Instance, TooLargeError, generate, read_instance, write_instance
+from strategies import fleet_instances
+from vrpsd_gym import (
+    Demand,
+    InputError,
+    Instance,
+    TooLargeError,
+    generate,
+    read_instance,
+    write_instance,
+)
 from vrpsd_gym.files import json_format
 
 GOOD = {"coords": [[0, 0], [3, 0], [0, 4]], "demands": [{1: 0.5, 3: 0.5}, {2: 1.0}], "capacity": 4}
@@ -87,7 +95,9 @@ def test_scipy_distributions_keep_their_moments(law):
 
 @given(fleet_instances())
 def test_json_round_trips_exactly(instance):
-    named = instance.replace(name="é", node_names=[f"={k}" for k in range(len(instance.distances))], unit=2.5)
+    named = instance.replace(
+        name="é", node_names=[f"={k}" for k in range(len(instance.distances))], unit=2.5
+    )
     again = json_format.loads(json_format.dumps(named))
     assert again == named
     assert np.array_equal(again.distances, named.distances)
@@ -109,7 +119,13 @@ def test_a_version_1_file_opens_and_a_later_version_is_refused(tmp_path):
 
 @pytest.mark.parametrize(
     ("size", "failures", "demand", "capacity"),
-    [(5, 0.75, "narrow", 9), (5, 1.75, "narrow", 5), (8, 1.25, "narrow", 11), (20, 0.75, "wide", 91), (100, 2.75, "wide", 213)],
+    [
+        (5, 0.75, "narrow", 9),
+        (5, 1.75, "narrow", 5),
+        (8, 1.25, "narrow", 11),
+        (20, 0.75, "wide", 91),
+        (100, 2.75, "wide", 213),
+    ],
 )
 def test_generated_capacities_are_the_thesis_s(size, failures, demand, capacity):
     assert generate(size, failures, demand).capacity == capacity
@@ -117,7 +133,10 @@ def test_generated_capacities_are_the_thesis_s(size, failures, demand, capacity)
 
 @pytest.mark.parametrize(
     ("demand", "depot", "low", "classes"),
-    [("narrow", "center", -0.5, [(1, 3), (2, 4), (3, 5)]), ("wide", "corner", 0, [(1, 5), (6, 10), (11, 15)])],
+    [
+        ("narrow", "center", -0.5, [(1, 3), (2, 4), (3, 5)]),
+        ("wide", "corner", 0, [(1, 5), (6, 10), (11, 15)]),
+    ],
 )
 def test_generated_customers_follow_the_thesis_s_distributions(demand, depot, low, classes):
     instance = generate(3000, demand=demand, depot=depot)

@@ -1,19 +1,26 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+
 from reference import enumerated_cost, every_day
 from strategies import legal_action, random_instance
-
 from vrpsd_baselines import make_policy, solve_exact
 from vrpsd_gym import Instance, generate, generate_fleet
 from vrpsd_gym.wrappers import FlatObservation, NormalizeFeatures, RegretReward
 
 
-@pytest.mark.parametrize(("env_id", "instance"), [("VRPSD-v0", generate()), ("VRPSCDB-v0", generate_fleet())])
+@pytest.mark.parametrize(
+    ("env_id", "instance"), [("VRPSD-v0", generate()), ("VRPSCDB-v0", generate_fleet())]
+)
 def test_normalised_features_ignore_units_and_position(env_id, instance):
-    times = {k: v * 50 for k, v in instance.fields().items() if k.endswith(("cutoff", "limit")) and v}
+    times = {
+        k: v * 50 for k, v in instance.fields().items() if k.endswith(("cutoff", "limit")) and v
+    }
     moved = instance.replace(coords=50 * instance.coords + 7, **times)
-    envs = [FlatObservation(NormalizeFeatures(gym.make(env_id, instance=each))) for each in (instance, moved)]
+    envs = [
+        FlatObservation(NormalizeFeatures(gym.make(env_id, instance=each)))
+        for each in (instance, moved)
+    ]
     for env in envs:
         env.reset(seed=0)
     one, other = (env.step(2)[0] for env in envs)
@@ -23,7 +30,10 @@ def test_normalised_features_ignore_units_and_position(env_id, instance):
 
 def test_the_flat_vector_is_gymnasium_s():
     env = gym.make("VRPSD-v0")
-    assert np.array_equal(FlatObservation(env).reset(seed=0)[0], gym.spaces.flatten(env.observation_space, env.reset(seed=0)[0]))
+    assert np.array_equal(
+        FlatObservation(env).reset(seed=0)[0],
+        gym.spaces.flatten(env.observation_space, env.reset(seed=0)[0]),
+    )
 
 
 def test_the_expected_regret_reward_is_minus_the_gap():
@@ -35,13 +45,17 @@ def test_the_expected_regret_reward_is_minus_the_gap():
         while not over:
             obs, reward, over, _, _ = env.step(policy.act(obs))
             total += chance * reward
-    assert -total == pytest.approx(enumerated_cost(policy, instance) - solve_exact(instance).value, rel=1e-4)
+    assert -total == pytest.approx(
+        enumerated_cost(policy, instance) - solve_exact(instance).value, rel=1e-4
+    )
     env.reset()
     assert env.step(0)[1] <= -2 * instance.distances.max()
 
 
 def test_text_tells_failures_from_preventive_restocks():
-    instance = Instance([[0, 0], [1, 0], [2, 0], [0, 1]], [3, 3, 1], 4, node_names=["Yard", "$\\x$", "b", "c"])
+    instance = Instance(
+        [[0, 0], [1, 0], [2, 0], [0, 1]], [3, 3, 1], 4, node_names=["Yard", "$\\x$", "b", "c"]
+    )
     env = gym.make("VRPSD-v0", instance=instance, render_mode="ansi")
     env.reset()
     for action in (1, 2, 0):

@@ -64,7 +64,17 @@ def test_layouts(read, change):
 
 
 @pytest.mark.parametrize(
-    "pattern", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y%m%d", "%d %b %Y", "%B %d, %Y", "%Y-%m-%d 08:30:00", "%d-%b-%y"]
+    "pattern",
+    [
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%Y",
+        "%Y%m%d",
+        "%d %b %Y",
+        "%B %d, %Y",
+        "%Y-%m-%d 08:30:00",
+        "%d-%b-%y",
+    ],
 )
 def test_spellings_of_dates(read, pattern):
     assert read(orders=dated(pattern)) == read()
@@ -76,7 +86,10 @@ def test_one_workbook_can_hold_both_tables(read, tmp_path):
         sheet = book.create_sheet()
         sheet.append(["A title"])
         for line in text.replace("=1+1", "7").splitlines():
-            cells = [datetime.date.fromisoformat(c) if "-" in c else float(c) if c[0].isdigit() else c for c in line.split(",")]
+            cells = [
+                datetime.date.fromisoformat(c) if "-" in c else float(c) if c[0].isdigit() else c
+                for c in line.split(",")
+            ]
             sheet.append(cells)
     book.save(tmp_path / "both.xlsx")
     instance = read_tables(tmp_path / "both.xlsx", tmp_path / "both.xlsx", capacity=10)
@@ -96,7 +109,10 @@ def test_a_matrix_is_matched_by_name(read):
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        ({"orders": "customer,date,quantity\nCafé,01/02/2026,2\n"}, "line 2.*ambiguous.*date_order"),
+        (
+            {"orders": "customer,date,quantity\nCafé,01/02/2026,2\n"},
+            "line 2.*ambiguous.*date_order",
+        ),
         ({"orders": ORDERS.replace("2026-02-03", "2026-02-30")}, "line 7.*not a date"),
         ({"orders": ORDERS.replace(",4\n", ",-4\n")}, "line 5: the quantity is -4"),
         ({"orders": ORDERS.replace(",4\n", ",4.5\n")}, "set a unit"),

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
+
 from reference import DISCIPLINES
 from strategies import legal_action, random_instance
-
 from vrpsd_baselines import solve_exact
 from vrpsd_gym import generate
 from vrpsd_gym.errors import EpisodeOverError, IllegalActionError
@@ -29,11 +29,17 @@ def test_the_native_batch_agrees_with_single_envs_step_for_step(env_id, options,
     for _ in range(120):
         assert obs in native.observation_space
         assert np.array_equal(native.action_masks(), obs["action_mask"])
-        actions = np.where(rng.random(4) < 0.1, rng.integers(native.single_action_space.n, size=4), legal_action(obs, rng))
+        actions = np.where(
+            rng.random(4) < 0.1,
+            rng.integers(native.single_action_space.n, size=4),
+            legal_action(obs, rng),
+        )
         obs, _, over, _, _ = step = native.step(actions)
         np.testing.assert_equal(step[:4], (twin := plain.step(actions))[:4])
         for key, value in twin[4].items():
-            np.testing.assert_equal(*(list(each) if key == "final_obs" else each for each in (step[4][key], value)))
+            np.testing.assert_equal(
+                *(list(each) if key == "final_obs" else each for each in (step[4][key], value))
+            )
         ended += over.sum()
         if mode is AutoresetMode.DISABLED and over.any():
             obs, _ = native.reset(options={"reset_mask": over})
@@ -50,7 +56,14 @@ def test_copy_decides_whether_observations_outlive_the_step():
 
 
 def test_a_refused_step_changes_no_env():
-    envs = gym.make_vec("VRPSD-v0", 2, num_customers=1, capacity=20, invalid_action="raise", autoreset_mode="Disabled")
+    envs = gym.make_vec(
+        "VRPSD-v0",
+        2,
+        num_customers=1,
+        capacity=20,
+        invalid_action="raise",
+        autoreset_mode="Disabled",
+    )
     envs.reset(seed=0)
     for actions in ([1, 0], [1, 2], [1.0, 1.0], [1]):
         with pytest.raises(IllegalActionError):

@@ -4,8 +4,8 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given, settings
 from pettingzoo.test import api_test
-from strategies import fleet_instances, instances, legal_action, seeds
 
+from strategies import fleet_instances, instances, legal_action, seeds
 from vrpsd_gym import InputError, Instance, generate_fleet
 from vrpsd_gym.fleet.aec import FleetAecEnv
 
@@ -34,24 +34,30 @@ def test_invariants_under_random_legal_actions(instance, seed):
     for before, action, after in zip(history, actions, history[1:], strict=False):
         me = before["vehicle"].item()
         assert after in env.observation_space
-        assert ((0 <= after["deliverable"]) & (after["deliverable"] <= after["load"])).all()
+        assert ((after["deliverable"] >= 0) & (after["deliverable"] <= after["load"])).all()
         assert (after["load"] <= instance.capacity).all()
         assert (before["time"][me] <= before["time"][before["status"] != 3]).all()
         driven += instance.distances[before["position"][me], action] if action < nodes else 0
         away = after["position"] != 0  # What a vehicle away from the depot gains, a customer loses.
         moved[0] += (before["deliverable"] - after["deliverable"])[away].sum()
-        moved[1] += (after["load"] - after["deliverable"] - before["load"] + before["deliverable"])[away].sum()
+        moved[1] += (after["load"] - after["deliverable"] - before["load"] + before["deliverable"])[
+            away
+        ].sum()
         served = np.where(after["delta"] < 0, 0, demands - after["delta"])
         assert moved.tolist() == [served[~collects].sum(), served[collects].sum()]
     assert not history[-1]["delta"].any()
     assert not history[-1]["position"].any()
     assert info["distance"] == pytest.approx(driven)
     ends = history[-1]["time"].astype(float)
-    assert ends.sum() == pytest.approx(info["distance"] + info["waiting"] + info["handling"], rel=1e-5)
+    assert ends.sum() == pytest.approx(
+        info["distance"] + info["waiting"] + info["handling"], rel=1e-5
+    )
     overtime = (ends - (instance.overtime_limit or np.inf)).clip(0).sum()
     breaches = (ends > (instance.shift_limit or np.inf)).sum()
     assert (info["overtime"], info["breaches"]) == pytest.approx((overtime, breaches), abs=1e-4)
-    assert -total == pytest.approx(ends.sum() + overtime / 2 + breaches * (instance.shift_limit or 0), rel=1e-5)
+    assert -total == pytest.approx(
+        ends.sum() + overtime / 2 + breaches * (instance.shift_limit or 0), rel=1e-5
+    )
 
 
 @settings(max_examples=100)
@@ -65,7 +71,13 @@ def test_what_is_not_yet_revealed_changes_no_observation(instance, seed):
     other_calls = day | {"present": day["present"] ^ (instance.presence % 1 > 0)}
     for options, is_hidden in [
         (other_demands, lambda obs: obs["delta"][changed + 1] == -1),
-        (other_calls, lambda obs: obs["time"][obs["vehicle"].item()] < (instance.cutoff or 0) and obs["action_mask"].any()),
+        (
+            other_calls,
+            lambda obs: (
+                obs["time"][obs["vehicle"].item()] < (instance.cutoff or 0)
+                and obs["action_mask"].any()
+            ),
+        ),
     ]:
         obs, _ = env.reset(seed=seed, options=options)
         for expected, action in zip(history, actions, strict=False):
@@ -77,7 +89,9 @@ def test_what_is_not_yet_revealed_changes_no_observation(instance, seed):
 
 @given(instances(most=6), seeds)
 def test_one_vehicle_without_limits_costs_what_vrpsd_v0_does(instance, seed):
-    _, actions, total, _ = random_day(gym.make("VRPSD-v0", instance=instance, discipline="np"), seed)
+    _, actions, total, _ = random_day(
+        gym.make("VRPSD-v0", instance=instance, discipline="np"), seed
+    )
     for env_id in ("MultiVRPSD-v0", "VRPSCDB-v0"):
         env = gym.make(env_id, instance=instance, invalid_action="raise")
         env.reset(seed=seed)
@@ -87,8 +101,9 @@ def test_one_vehicle_without_limits_costs_what_vrpsd_v0_does(instance, seed):
 
 def test_a_day_worked_by_hand():
     instance = Instance(
-        [[0, 0], [1, 0], [-2, 0], [-2, 1]], [3, 4, 2], 5, num_vehicles=2, pickup=[False, True, False],
-        presence=[1, 0.5, 1], cutoff=3, overtime_limit=4, shift_limit=6, handling_time=0.5, shuffle_time=0.25,
+        [[0, 0], [1, 0], [-2, 0], [-2, 1]], [3, 4, 2], 5, num_vehicles=2,
+        pickup=[False, True, False], presence=[1, 0.5, 1], cutoff=3, overtime_limit=4,
+        shift_limit=6, handling_time=0.5, shuffle_time=0.25,
     )  # fmt: skip
     env = gym.make("VRPSCDB-v0", instance=instance, invalid_action="raise")
     env.reset(options={"present": [True, True, True]})
@@ -100,7 +115,12 @@ def test_a_day_worked_by_hand():
     for action in (0, finish):
         obs, _, _, _, info = env.step(action)
     # Vehicle 1 waited from 2 to 3, and had room for 3 of the 4.
-    assert (obs["time"][1], obs["load"][1], obs["delta"].tolist(), info["waiting"]) == (3.5, 5, [0, 0, 1, -1], 1)
+    assert (obs["time"][1], obs["load"][1], obs["delta"].tolist(), info["waiting"]) == (
+        3.5,
+        5,
+        [0, 0, 1, -1],
+        1,
+    )
     assert not obs["action_mask"][[wait, finish]].any()
     assert env.step(3)[0]["time"][1] == 3.5 + 1 + 0.5 + 0.25
     for action in (2, 0):
@@ -114,7 +134,9 @@ def test_the_generator_follows_the_thesis():
     assert np.mean([each.pickup for each in drawn]) == pytest.approx(2 / 7, abs=0.03)
     for each in drawn:
         assert np.array_equal(each.presence < 1, each.pickup)
-        assert (each.cutoff, each.shift_limit) == pytest.approx((0.4 * each.overtime_limit, 1.2 * each.overtime_limit))
+        assert (each.cutoff, each.shift_limit) == pytest.approx(
+            (0.4 * each.overtime_limit, 1.2 * each.overtime_limit)
+        )
     # With one customer the tour is out and back, and table 6.2 gives M for each m and Q.
     single = generate_fleet(0, num_customers=1, pickup_share=0, slack=1.5)
     assert single.overtime_limit == pytest.approx(2 * single.distances[0, 1] * 1.5 / 2)

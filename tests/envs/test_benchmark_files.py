@@ -69,7 +69,9 @@ def test_options(read):
         CLEAN.replace("TYPE : CVRP", "NODE_COORD_TYPE : TWOD_COORDS"),
         CLEAN.replace("-1\nEOF\n", ""),
         CLEAN.replace("2 4\n3 5\n", "3 5\n2 4\n"),
-        CLEAN.replace("1 0 0\n2 3.5 0", "1 3.5 0\n2 0 0").replace("1 0\n2 4", "1 4\n2 0").replace("1\n-1", "2\n-1"),
+        CLEAN.replace("1 0 0\n2 3.5 0", "1 3.5 0\n2 0 0")
+        .replace("1 0\n2 4", "1 4\n2 0")
+        .replace("1\n-1", "2\n-1"),
     ],
     ids=lambda text: "",
 )
@@ -93,7 +95,9 @@ def test_files_as_people_save_them(read, text):
 )
 def test_every_matrix_layout(read, layout, entries):
     text = CLEAN.replace("EUC_2D", f"EXPLICIT\nEDGE_WEIGHT_FORMAT : {layout}")
-    instance = read(re.sub("(?s)NODE_COORD_S.*(?=DEMAND_S)", f"EDGE_WEIGHT_SECTION\n{entries}\n", text))
+    instance = read(
+        re.sub("(?s)NODE_COORD_S.*(?=DEMAND_S)", f"EDGE_WEIGHT_SECTION\n{entries}\n", text)
+    )
     assert instance.coords is None
     assert np.array_equal(instance.distances, MATRIX)
 
@@ -152,7 +156,8 @@ def test_sizes_beyond_the_limits_are_refused(read, tmp_path):
 
 
 def test_solomon_with_decimals_warns_once(read):
-    text = "S1\n\nVEHICLE\nNUMBER CAPACITY\n 2 10\n\nCUSTOMER\nCUST NO. XCOORD.\n0 0 0 0 0 9 0\n1 1.5 2 3 0 9 1\n"
+    text = "S1\n\nVEHICLE\nNUMBER CAPACITY\n 2 10\n\nCUSTOMER\nCUST NO. XCOORD.\n"
+    text += "0 0 0 0 0 9 0\n1 1.5 2 3 0 9 1\n"
     with pytest.warns(IgnoredConstraintWarning, match="time windows, service times") as caught:
         instance = read(text)
     assert (len(caught), instance.num_vehicles, instance.distances[0, 1]) == (1, 2, 2.5)
@@ -177,11 +182,19 @@ def test_every_benchmark_file_agrees_with_the_vrplib_package(benchmark_dir):
 @pytest.mark.filterwarnings("ignore::vrpsd_gym.IgnoredConstraintWarning")
 @pytest.mark.parametrize(
     ("name", "rounding"),
-    [("A-n32-k5.vrp", "nearest"), ("X-n101-k25.vrp", "nearest"), ("tai75a.vrp", "none"), ("E-n13-k4.vrp", "none"), ("C101.txt", "dimacs")],
+    [
+        ("A-n32-k5.vrp", "nearest"),
+        ("X-n101-k25.vrp", "nearest"),
+        ("tai75a.vrp", "none"),
+        ("E-n13-k4.vrp", "none"),
+        ("C101.txt", "dimacs"),
+    ],
 )
 def test_published_solutions_have_their_published_length(benchmark_dir, name, rounding):
     path = benchmark_dir / "cvrplib" / name
     distances = read_instance(path, "deterministic", rounding).distances
     solution = vrplib.read_solution(path.with_suffix(".sol"))
-    length = sum(distances[edge] for route in solution["routes"] for edge in pairwise([0, *route, 0]))
+    length = sum(
+        distances[edge] for route in solution["routes"] for edge in pairwise([0, *route, 0])
+    )
     assert length == pytest.approx(solution["cost"], abs=0.01)

@@ -10,10 +10,10 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import DISCIPLINES, legal_moves, state_of
 from scipy import stats
-from strategies import instances, legal_action, seeds
 
+from reference import DISCIPLINES, legal_moves, state_of
+from strategies import instances, legal_action, seeds
 from vrpsd_gym import InputError, Instance, generate
 from vrpsd_gym.errors import EpisodeOverError, IllegalActionError
 
@@ -31,7 +31,10 @@ def rest_of_episode(env, obs):
 def test_every_step_follows_the_specification(instance, discipline, seed):
     if discipline == "cfrnp":
         instance = instance.replace(capacity=max(instance.capacity, instance.largest_demand))
-    env, rng = gym.make("VRPSD-v0", instance=instance, discipline=discipline), np.random.default_rng(seed)
+    env, rng = (
+        gym.make("VRPSD-v0", instance=instance, discipline=discipline),
+        np.random.default_rng(seed),
+    )
     for _ in range(5):
         (obs, _), over = env.reset(seed=int(rng.integers(1000))), False
         day = [0, *env.unwrapped.get_state().demands]
@@ -41,13 +44,20 @@ def test_every_step_follows_the_specification(instance, discipline, seed):
             assert obs in env.observation_space
             assert np.flatnonzero(obs["action_mask"]).tolist() == sorted(moves)
             assert np.array_equal(env.unwrapped.action_masks(), obs["action_mask"])
-            action = int(rng.integers(env.action_space.n) if rng.random() < 0.3 else legal_action(obs, rng))
+            action = int(
+                rng.integers(env.action_space.n) if rng.random() < 0.3 else legal_action(obs, rng)
+            )
             amount, node = moves.get(action, moves[min(moves)])
             obs, reward, over, _, info = env.step(action)
             after = list(delta)
             after[position] -= amount
             after[node] = day[node] if delta[node] == -1 else after[node]
-            assert state_of(obs) == (node, load - amount if node else instance.capacity, tuple(after), delta[node] == -1)
+            assert state_of(obs) == (
+                node,
+                load - amount if node else instance.capacity,
+                tuple(after),
+                delta[node] == -1,
+            )
             assert info == {"invalid_action": action not in moves}
             penalty = 2 * instance.distances.max() * (action not in moves)
             assert reward == pytest.approx(-instance.distances[position, node] - penalty)
@@ -56,7 +66,11 @@ def test_every_step_follows_the_specification(instance, discipline, seed):
 
 @pytest.mark.parametrize(
     ("env_id", "options"),
-    [*(("VRPSD-v0", {"discipline": each}) for each in DISCIPLINES), *((each, {}) for each in ENV_IDS[1:]), ("VRPSCDB-v0", {"num_vehicles": 1})],
+    [
+        *(("VRPSD-v0", {"discipline": each}) for each in DISCIPLINES),
+        *((each, {}) for each in ENV_IDS[1:]),
+        ("VRPSCDB-v0", {"num_vehicles": 1}),
+    ],
 )
 def test_both_checkers_pass_without_a_warning(env_id, options):
     from stable_baselines3.common.env_checker import check_env as check_sb3
@@ -69,7 +83,8 @@ def test_both_checkers_pass_without_a_warning(env_id, options):
 
 def test_the_module_prefix_works_and_nothing_heavy_is_imported():
     program = (
-        "import gymnasium, sys; env = gymnasium.make('vrpsd_gym:VRPSD-v0'); env.reset(); env.step(1);"
+        "import gymnasium, sys; env = gymnasium.make('vrpsd_gym:VRPSD-v0');"
+        "env.reset(); env.step(1);"
         "print([name for name in ('torch', 'pandas', 'matplotlib') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
@@ -91,7 +106,10 @@ def test_demands_follow_their_distribution():
     envs = gym.make_vec("VRPSD-v0", 5000, instance=Instance([[0, 0], [1, 1]], [law], 4))
     envs.reset(seed=0)
     seen = envs.step(np.ones(5000, int))[0]["delta"][:, 1]
-    assert stats.chisquare([(seen == k).sum() for k in law], [5000 * p for p in law.values()]).pvalue > 0.01
+    assert (
+        stats.chisquare([(seen == k).sum() for k in law], [5000 * p for p in law.values()]).pvalue
+        > 0.01
+    )
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
@@ -104,7 +122,9 @@ def test_copies_and_saved_states_continue_alike(env_id):
     for twin in twins:
         assert data_equivalence(rest_of_episode(twin, obs), expected, exact=True)
     for target in (env.unwrapped, env.unwrapped, gym.make(env_id).unwrapped):
-        assert data_equivalence(rest_of_episode(target, target.set_state(state)), expected, exact=True)
+        assert data_equivalence(
+            rest_of_episode(target, target.set_state(state)), expected, exact=True
+        )
     with pytest.raises(InputError, match="env like this one"):
         gym.make(env_id, num_customers=3).unwrapped.set_state(state)
 

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint check-install benchmarks clean
+
+demo: .venv/.agents
+	$(BIN)/vrpsd evaluate --instance examples/sixteen.json --episodes 100 \
+		--policy ch --policy dr --policy apriori --policy ndp --policy exact
+
+test: .venv/.dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+check-install: .venv/.dev
+	$(BIN)/python tests/check_install.py
+
+benchmarks: .venv/.agents
+	status=0; for name in exact envs heuristics sweep sizes workers; do \
+		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
+
+clean:
+	find vrpsd_gym baselines agents tests -name __pycache__ -prune -exec rm -r {} +
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.agents .venv/.dev: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable ".[$*]"
+	touch .venv/.agents $@

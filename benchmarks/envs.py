@@ -1,0 +1,160 @@
+"""Steps per second, against CartPole and, where they are installed, rl4co and Jumanji.
+
+Each env first plays random legal actions, which are recorded. Only replaying them is timed, so
+resets count and choosing actions does not.
+"""
+
+import importlib.util
+import os
+import subprocess
+import sys
+import tempfile
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from timing import Report, seconds
+
+BATCH, STEPS = 1024, 500
+
+
+def _random_action(env: Any, obs: Any, rng: np.random.Generator) -> Any:
+    if not isinstance(obs, dict):
+        return env.action_space.sample()
+    return (obs["action_mask"] * (1 + rng.random(obs["action_mask"].shape))).argmax(-1)
+
+
+def single_rate(env_id: str, **options: Any) -> float:
+    env, rng, actions = gym.make(env_id, **options), np.random.default_rng(0), []
+    obs, _ = env.reset(seed=0)
+    for _ in range(50_000):
+        actions.append(int(_random_action(env, obs, rng)))
+        obs, _, terminated, truncated, _ = env.step(actions[-1])
+        obs = env.reset()[0] if terminated or truncated else obs
+
+    def replay() -> None:
+        env.reset(seed=0)
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return len(actions) / seconds(replay) / 1e6
+
+
+def batch_rate(env_id: str, **options: Any) -> float:
+    envs, rng, actions = gym.make_vec(env_id, BATCH, **options), np.random.default_rng(0), []
+    obs, _ = envs.reset(seed=0)
+    for _ in range(STEPS):
+        actions.append(_random_action(envs, obs, rng))
+        obs = envs.step(actions[-1])[0]
+
+    def replay() -> None:
+        envs.reset(seed=0)
+        for action in actions:
+            envs.step(action)
+
+    return BATCH * STEPS / seconds(replay, 5) / 1e6
+
+
+def rl4co_rate(size: int) -> float:
+    """Envs that have finished count as stepping until the whole batch is done."""
+    import torch
+    from rl4co.envs import CVRPEnv
+
+    env, actions = CVRPEnv(generator_params={"num_loc": size}), []
+
+    def play(choose: Any) -> None:
+        torch.manual_seed(0)
+        state, step = env.reset(batch_size=[BATCH]), 0
+        while not state["done"].all():
+            state.set("action", choose(state, step))
+            state, step = env.step(state)["next"], step + 1
+
+    def record(state: Any, step: int) -> Any:
+        actions.append(torch.multinomial(state["action_mask"].float(), 1)[:, 0])
+        return actions[-1]
+
+    play(record)
+    return BATCH * len(actions) / seconds(lambda: play(lambda _, step: actions[step]), 5) / 1e6
+
+
+def jumanji_rate(size: int) -> float:
+    import jax
+    from jumanji.environments.routing.cvrp import CVRP
+    from jumanji.environments.routing.cvrp.generator import UniformGenerator
+    from jumanji.wrappers import AutoResetWrapper
+
+    env = AutoResetWrapper(CVRP(UniformGenerator(size, max_capacity=30, max_demand=10)))
+    step, rng, actions = jax.jit(jax.vmap(env.step)), np.random.default_rng(0), []
+    first, time_step = jax.vmap(env.reset)(jax.random.split(jax.random.PRNGKey(0), BATCH))
+    state = first
+    for _ in range(STEPS // 5):
+        mask = np.asarray(time_step.observation.action_mask)
+        actions.append(jax.numpy.asarray(_random_action(env, {"action_mask": mask}, rng)))
+        state, time_step = step(state, actions[-1])
+
+    def replay() -> None:
+        state = first
+        for action in actions:
+            state, _ = step(state, action)
+        jax.block_until_ready(state)
+
+    return BATCH * len(actions) / seconds(replay) / 1e6
+
+
+def start_up(report: Report) -> None:
+    def run(program: str, **variables: str) -> float:
+        command, environment = [sys.executable, "-c", program], os.environ | variables
+        return seconds(lambda: subprocess.run(command, env=environment, check=True), 1)
+
+    report.add("Python's start and import vrpsd_gym", run("import vrpsd_gym"), "s", target="<= 1")
+    first = "import gymnasium as g; e = g.make('vrpsd_gym:VRPSD-v0'); e.reset(); e.step(1)"
+    with tempfile.TemporaryDirectory() as empty:
+        report.add(
+            "the same, then a first-ever make and step",
+            run(first, NUMBA_CACHE_DIR=empty),
+            "s",
+            target="<= 5",
+        )
+
+
+def main() -> None:
+    report, unit = Report(), "M steps/s"
+    ours = single_rate("vrpsd_gym:VRPSD-v0", num_customers=20)
+    report.add("one env, n=20", ours, unit, "CartPole", single_rate("CartPole-v1"), ">= 1")
+    cartpole, fleet = batch_rate("CartPole-v1"), batch_rate("VRPSCDB-v0", copy=False)
+    for size in (20, 100):
+        what, ours = (
+            f"{BATCH} envs, n={size}",
+            batch_rate("VRPSD-v0", num_customers=size, copy=False),
+        )
+        report.add(what, ours, unit, "CartPole", cartpole, ">= 1" * (size == 20))
+        rl4co = rl4co_rate(size) if importlib.util.find_spec("rl4co") else 0
+        if rl4co:
+            report.add(what, ours, unit, "rl4co", rl4co, ">= 4")
+        if importlib.util.find_spec("jumanji"):
+            report.add(what, ours, unit, "Jumanji", jumanji_rate(size))
+        report.add(
+            f"{what}, copy=True",
+            batch_rate("VRPSD-v0", num_customers=size),
+            unit,
+            "CartPole",
+            cartpole,
+        )
+        if size == 20:
+            report.add(
+                f"{BATCH} VRPSCDB-v0 envs, n=28, m=2",
+                fleet,
+                unit,
+                "rl4co",
+                rl4co,
+                ">= 1" * bool(rl4co),
+            )
+    start_up(report)
+    report.finish()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+"""What the benchmarks share: a stopwatch, peak memory, and a table of ratios against targets."""
+
+import multiprocessing
+import operator
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+from vrpsd_baselines.support.provenance import provenance
+from vrpsd_baselines.support.tables import text_table
+
+_COMPARISONS = {"<=": operator.le, ">=": operator.ge}
+
+
+def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
+    """The least time of several runs, so that compiling does not count."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def _measured(work: Callable[[], Any]) -> tuple[float, float]:
+    import resource
+
+    return seconds(work, 1), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def seconds_and_gigabytes(work: Callable[[], Any]) -> tuple[float, float]:
+    """The time and peak memory of a picklable call in a fresh process, on Linux."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_measured, work).result()
+
+
+class Report:
+    """Rows of ours, a baseline and their ratio. `finish` fails if a target is missed."""
+
+    def __init__(self) -> None:
+        self._rows: list[list[str]] = []
+
+    def add(
+        self,
+        what: str,
+        ours: float,
+        unit: str,
+        against: str = "",
+        baseline: float = 0,
+        target: str = "",
+    ) -> None:
+        """``target`` bounds ours / baseline, or ours where there is no baseline, as in "<= 6"."""
+        value, verdict = ours / baseline if baseline else ours, ""
+        if target:
+            sign, bound = target.split()
+            verdict = "met" if _COMPARISONS[sign](value, float(bound)) else "MISSED"
+        compared = [f"{against}: {baseline:.3g}", f"{value:.3g}"] if baseline else ["", ""]
+        self._rows.append([what, f"{ours:.3g} {unit}", *compared, target, verdict])
+
+    def finish(self) -> None:
+        print(text_table(["benchmark", "ours", "baseline", "ratio", "target", ""], self._rows))
+        print("\n{processor}, {cores} cores, {memory_gib} GiB".format(**provenance()["hardware"]))
+        raise SystemExit(any(row[-1] == "MISSED" for row in self._rows))

@@ -1,0 +1,85 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from strategies import fleet_instances, instances
+from vrpsd_agents.checkpoint import SHIPPED
+from vrpsd_baselines import evaluate, make_policy
+from vrpsd_gym import InputError, generate, generate_fleet
+
+AGENTS = ["ndp", "ndp-search(opening=16, proposals=2)", "ndp-linear", "ppo"]
+
+
+def test_the_agents_beat_the_baselines_that_they_should():
+    problems = [generate(12, (0.75, 1.25, 1.75)[seed % 3], seed=seed) for seed in range(15)]
+    gaps = evaluate([*AGENTS, "nearest", "ch"], problems, 3).scores()["gap"]
+    assert gaps[AGENTS[1]] < gaps["ndp"] < gaps["ch"]
+    assert max(gaps["ndp-linear"], gaps["ppo"]) < gaps["nearest"]
+    costs = evaluate(
+        ["ppo-fleet", "nearest"], [generate_fleet(seed) for seed in range(8)], 2
+    ).scores()["cost"]
+    assert costs["ppo-fleet"] < costs["nearest"]
+
+
+@pytest.mark.parametrize("spec", ["ndp", "ndp-linear", "ppo"])
+def test_units_position_and_order_change_nothing(spec):
+    instance = generate(12).replace(demands=[3, 8, 13] * 4)
+    order = np.random.default_rng(0).permutation(12)
+    moved = instance.replace(
+        coords=(1000 * instance.coords + 5000)[[0, *order + 1]],
+        demands=[instance.demands[index] for index in order],
+    )
+    one, other = (
+        evaluate([spec], each, 1, regret=False).scores()["cost"].item()
+        for each in (instance, moved)
+    )
+    assert other == pytest.approx(1000 * one)
+
+
+@settings(max_examples=15)
+@given(instances(most=6), fleet_instances())
+def test_the_agents_finish_any_instance(instance, fleet):
+    assert not evaluate(AGENTS, instance, 1, discipline="rnp", regret=False).failures
+    assert not evaluate(["ppo-fleet"], fleet, 2).failures
+
+
+def test_the_weights_are_small_and_each_has_a_card():
+    assert sum(path.stat().st_size for path in SHIPPED.iterdir()) < 10e6
+    assert {path.stem for path in SHIPPED.glob("*.md")} == {
+        path.stem for path in SHIPPED.glob("*.json")
+    }
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "upgrade"),
+        ({"agent": "ndp"}, "weights for 'ndp', not 'ppo'"),
+        ({"sha256": "0"}, "damaged"),
+        ({"weights": "gone.safetensors"}, "missing"),
+        ({"architecture": {"width": 8, "fleet": False}}, "do not match"),
+        ({"architecture": None}, "architecture is missing"),
+    ],
+)
+def test_a_damaged_or_mismatched_checkpoint(tmp_path, change, message):
+    path = shutil.copytree(SHIPPED, tmp_path / "weights") / "ppo.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    with pytest.raises(InputError, match=message):
+        make_policy("ppo", checkpoint=path)
+
+
+@pytest.mark.parametrize("arguments", [["evaluate", "-p", "ndp"], ["train", "ppo"]])
+def test_without_the_extra_the_command_says_what_to_install(arguments, tmp_path):
+    program = (
+        "import sys; sys.modules['torch'] = None; from vrpsd_baselines.cli import main; main()"
+    )
+    result = subprocess.run(
+        [sys.executable, "-c", program, *arguments], capture_output=True, text=True, cwd=tmp_path
+    )
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert "vrpsd-gym[agents]" in result.stderr

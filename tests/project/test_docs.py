@@ -1,0 +1,64 @@
+import re
+import shlex
+import shutil
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from reference import ROOT
+from vrpsd_baselines.cli.scoring import reproductions_page
+from vrpsd_baselines.suites.leaderboard import leaderboard_page
+from vrpsd_gym.files import json_format
+
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("agents/**/*.md")]
+
+
+def blocks(page):
+    return re.findall(
+        r"^```(python|bash|json)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+@pytest.mark.parametrize("page", sorted(filter(blocks, PAGES)), ids=lambda page: page.name)
+def test_the_code_runs(page, vrpsd, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "json":
+            assert json_format.loads(code).num_customers
+        else:
+            for line in code.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                status, _, errors = vrpsd(*arguments)
+                assert (program, status) == ("vrpsd", 0), errors
+
+
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]*))?\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            headings = re.findall(
+                "^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE
+            )
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_generated_pages_show_the_stored_results():
+    assert (ROOT / "docs/leaderboard.md").read_text("utf-8") == leaderboard_page()
+    assert (ROOT / "docs/reproductions.md").read_text("utf-8") == reproductions_page()
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_the_notebooks_run_and_plot(path):
+    notebook = nbformat.read(path, 4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": path.parent}}).execute()
+    assert any(
+        "image/png" in output.get("data", {})
+        for cell in notebook.cells
+        for output in cell.get("outputs", [])
+    )
