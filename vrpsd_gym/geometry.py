@@ -37,7 +37,7 @@ def rounded(distances: Array, rounding: str) -> Array:
     """Round to the nearest integer (TSPLIB), truncate to one decimal (DIMACS), or leave alone."""
     if one_of(rounding, "rounding", ROUNDINGS) == "nearest":
         return np.asarray(np.floor(distances + 0.5))
-    return np.floor(distances * 10 + 1e-9) / 10 if rounding == "dimacs" else distances
+    return np.asarray(np.floor(distances * 10 + 1e-9) / 10) if rounding == "dimacs" else distances
 
 
 def embed(distances: Array) -> Array:

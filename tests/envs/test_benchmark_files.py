@@ -136,6 +136,11 @@ def test_faults_name_their_cause(read, old, new, message):
         read(CLEAN.replace(old, new))
 
 
+def test_a_stray_byte_in_utf_8_is_not_taken_for_another_encoding(read):
+    with pytest.raises(InputError, match="line 2 is not UTF-8"):
+        read("COMMENT : café\n".encode() + b"COMMENT : \xe9\n" + CLEAN.encode())
+
+
 def test_no_truncation_is_misread(read):
     whole, refused = read(CLEAN), 0
     for length in range(len(CLEAN)):

@@ -104,6 +104,11 @@ def test_latitude_and_longitude_give_great_circle_kilometres(read):
 def test_a_matrix_is_matched_by_name(read):
     instance = read(matrix=",=1+1,depot,Café\nCafé,1,2,\nDepot,3,0,4\n=1+1,0,5,6\n")
     assert instance.distances.tolist() == [[0, 4, 3], [2, 0, 1], [5, 6, 0]]
+    assert read(matrix="=1+1,depot,Café,from\n1,2,,Café\n3,0,4,Depot\n0,5,6,=1+1\n") == instance
+
+
+def test_three_decimals_after_a_comma_are_decimals_between_semicolons(read):
+    assert read("name;x;y;demand\ndepot;0;0\na;1,250;0;3\n", None).distances[0, 1] == 1.25
 
 
 @pytest.mark.parametrize(

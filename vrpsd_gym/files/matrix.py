@@ -24,8 +24,11 @@ def read_matrix(
         return len(nodes.keys() & map(name_key, cells)) > max(1, len(nodes) // 2)
 
     sheet = read_sheet(path, is_header, "the names of the depot and the customers", encoding)
-    label = next(at for at, cell in enumerate(sheet.rows[0][1]) if cell != "")
-    headings = [cell if at > label else "" for at, cell in enumerate(sheet.header)]
+    unnamed = [at for at, cell in enumerate(sheet.header) if name_key(cell) not in nodes] or [0]
+    label = max(
+        unnamed, key=lambda at: len(nodes.keys() & {name_key(c[at]) for _, c in sheet.rows})
+    )
+    headings = ["" if at == label else cell for at, cell in enumerate(sheet.header)]
     columns = _places(headings, "column", names, nodes)
     rows = _places([cells[label] for _, cells in sheet.rows], "row", names, nodes)
     number = sheet.number_reader(columns, decimal)

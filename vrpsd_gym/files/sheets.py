@@ -113,8 +113,8 @@ def _delimited(text: str) -> Iterator[tuple[Iterator[Row], str | None]]:
         except csv.Error as error:
             raise InputError(f"line {line}: {error}; check its quotes.") from None
 
-    # Files with semicolons come from places with either decimal mark.
-    for delimiter, usual in {",": ".", ";": None, "\t": None, "|": "."}.items():
+    # The delimiter hints at the decimal mark, except for a tab.
+    for delimiter, usual in {",": ".", ";": ",", "\t": None, "|": "."}.items():
         if delimiter in text[:100_000]:
             yield rows(delimiter), usual
 

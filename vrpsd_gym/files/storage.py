@@ -58,7 +58,12 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     for candidate in candidates[:1] or ["utf-8", "cp1252"]:
         try:
             text = data.decode(candidate).lstrip("\ufeff").rstrip("\x1a")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if candidate == "utf-8" and not data.decode(candidate, "ignore").isascii():
+                line = data.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"line {line} is not UTF-8 like the rest; save it again."
+                ) from None
             continue
         except LookupError:
             raise InputError(f"unknown encoding {encoding!r}; try utf-8 or cp1252.") from None
@@ -118,7 +123,14 @@ def parse_record(text: str, kind: str, newest: int) -> dict[str, Any]:
     if not isinstance(record, dict) or record.get("format") != kind:
         raise InputError(f'expected a JSON object with "format": "{kind}" and a "version".')
     version = record.get("version")
-    if type(version) is not int or not 1 <= version <= newest:
+    if (
+        isinstance(version, bool)
+        or not isinstance(version, int | float)
+        or version % 1
+        or version < 1
+    ):
+        raise InputError(f"version is {version!r}; give the format's number, such as {newest}.")
+    if version > newest:
         raise InputError(
             f"the format's version is {version!r}, and this release reads up to version {newest}; "
             "upgrade vrpsd-gym."

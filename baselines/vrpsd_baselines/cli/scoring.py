@@ -51,6 +51,7 @@ def _as_reference(results: Results) -> Results:
 
 
 def evaluate_command(
+    files: Annotated[list[Path] | None, Argument(help="The same as --instance.")] = None,
     policy: Annotated[
         list[str] | None,
         Option("--policy", "-p", help="A name, name(option=value) or module:Class. Repeatable."),
@@ -84,8 +85,9 @@ def evaluate_command(
     unit: options.Unit = 1,
 ) -> None:
     """Score policies on the same days. The same command resumes an interrupted run."""
+    instance = [*(files or []), *(instance or [])]
     one_of(form, "format", ("table", "json", "csv"))
-    options.check_output(output, (".json",) if as_reference else (".json", ".csv"), *instance or [])
+    options.check_output(output, (".json",) if as_reference else (".json", ".csv"), *instance)
     if suite and (instance or env or discipline != "snp" or not regret):
         raise InputError(
             "A suite fixes --instance, --env, --discipline and --regret; leave them out."
@@ -111,7 +113,7 @@ def evaluate_command(
     if suite:
         results = suites.evaluate_suite(policy, suite, episodes, seed, **shared)
     else:
-        problems = [read_instance(path, demand, rounding, unit) for path in instance or []]
+        problems = [read_instance(path, demand, rounding, unit) for path in instance]
         problems = problems or [options.random_instance(env, seed)]
         days = 200 if episodes is None else episodes
         results = evaluate(

@@ -134,6 +134,8 @@ def _run(
     here = scheduler is None and processes == 1
     for _ in range(_ATTEMPTS):
         jobs = _unfinished(work, outcomes)
+        if not here:  # With the largest first, the workers finish together.
+            jobs.sort(key=lambda job: -job.instance.num_customers * job.instance.capacity)
         if not jobs:
             break
         if not here and len(jobs) < max(2 * processes, 8 * bool(scheduler)):
