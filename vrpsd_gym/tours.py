@@ -1,5 +1,7 @@
 """Short tours and their length, which both the fleet generator and the baselines need."""
 
+import math
+
 from vrpsd_gym.compiled import lean_kernel
 from vrpsd_gym.types import Array
 
@@ -8,12 +10,11 @@ from vrpsd_gym.types import Array
 def nearest_neighbour(distances: Array, tour: Array) -> None:
     """Reorder ``tour`` in place so that each node is the closest left to the one before."""
     for place in range(1, len(tour)):
-        best, least = place, distances[tour[place - 1], tour[place]]
-        for other in range(place + 1, len(tour)):
-            length = distances[tour[place - 1], tour[other]]
-            if length < least:
-                best, least = other, length
-        tour[place], tour[best] = tour[best], tour[place]
+        onward, rest, best, least = distances[tour[place - 1]], tour[place:], 0, math.inf
+        for other in range(len(rest)):
+            length = onward[rest[other]]
+            best, least = other if length < least else best, min(length, least)
+        rest[0], rest[best] = rest[best], rest[0]
 
 
 @lean_kernel
@@ -30,14 +31,14 @@ def two_opt(distances: Array, tour: Array) -> None:
     while improved:
         improved = False
         for first in range(1, size - 1):
-            before = tour[first - 1]
-            for last in range(first + 1, size):
-                after = tour[last + 1 if last + 1 < size else 0]
-                old = distances[before, tour[first]] + distances[tour[last], after]
-                new = distances[before, tour[last]] + distances[tour[first], after]
-                if new < old * (1 - 1e-12):
-                    reverse(tour, first, last)
-                    improved = True
+            before, head, rest = distances[tour[first - 1]], distances[tour[first]], tour[first:]
+            edge, last = before[rest[0]], rest[1]
+            for end in range(1, len(rest)):
+                after = rest[end + 1] if end + 1 < len(rest) else tour[0]
+                if before[last] + head[after] < (edge + distances[last, after]) * (1 - 1e-12):
+                    reverse(rest, 0, end)
+                    head, edge, improved = distances[last], before[last], True
+                last = after
 
 
 @lean_kernel

@@ -96,13 +96,10 @@ def draw_calls(keys: Array, rows: Array, presence: Array, present: Array) -> Non
 
 
 @inline_kernel
-def straight_line(xy: Array, row: int, origin: int, target: int) -> float:
+def distance(matrix: Array, xy: Array, row: int, origin: int, target: int) -> float:
+    """From the matrix where there is one, or else from the coordinates that ``row`` drew."""
+    if len(matrix):
+        return float(matrix[origin, target])
     across = xy[row, origin, 0] - xy[row, target, 0]
     along = xy[row, origin, 1] - xy[row, target, 1]
     return math.sqrt(across * across + along * along)
-
-
-@inline_kernel
-def distance(matrix: Array, xy: Array, row: int, origin: int, target: int) -> float:
-    """From the matrix where there is one, or else from the coordinates that ``row`` drew."""
-    return float(matrix[origin, target]) if len(matrix) else straight_line(xy, row, origin, target)

@@ -136,7 +136,7 @@ class RoutingEnv(gym.Env[Observation, Any], Generic[S]):
         """What draws and describes the history of this episode."""
 
     def _observe(self) -> Observation:
-        return {key: value[0].copy() for key, value in self._simulator.observation().items()}
+        return {key: value[0].copy() for key, value in self._simulator.observation.items()}
 
     def _info(self) -> dict[str, Any]:
         return {key: value[0].item() for key, value in self._simulator.info().items()}

@@ -3,6 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,11 +11,20 @@ from gymnasium import spaces
 
 from vrpsd_gym import limits
 from vrpsd_gym.checks import known_keys, one_of, whole_number
+from vrpsd_gym.compiled import lean_kernel
 from vrpsd_gym.core.worlds import FEATURES, InstanceClass, Worlds
 from vrpsd_gym.errors import IllegalActionError, InputError, TooLargeError
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.types import Array, Observation
+
+
+@lean_kernel
+def _any_outside(actions: Array, count: int) -> bool:
+    found = False
+    for row in range(len(actions)):
+        found |= (actions[row] < 0) | (actions[row] >= count)
+    return found
 
 
 class Simulator(ABC):
@@ -45,8 +55,8 @@ class Simulator(ABC):
         self.invalid = np.zeros(self.count, bool)
 
     @abstractmethod
-    def observation(self) -> Observation:
-        """Every env's observation, as views of buffers that the next step overwrites."""
+    def _buffers(self) -> Observation:
+        """The arrays that the kernels keep every env's observation in."""
 
     @abstractmethod
     def instance(self, row: int) -> Instance:
@@ -71,6 +81,15 @@ class Simulator(ABC):
     @abstractmethod
     def _advance(self, actions: Array) -> None:
         """Step every running env, and set its reward, flags and observation."""
+
+    @cached_property
+    def observation(self) -> Observation:
+        """Every env's observation, as views of buffers that the next step overwrites."""
+        return self._buffers()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of a view would no longer follow its buffer."""
+        return {name: value for name, value in vars(self).items() if name != "observation"}
 
     @property
     def kind(self) -> tuple[Any, ...]:
@@ -119,7 +138,7 @@ class Simulator(ABC):
 
     def step(self, actions: Array) -> None:
         """Take one action in each running env. An error leaves every env as it was."""
-        if actions.min() < 0 or actions.max() >= self.num_actions:
+        if _any_outside(actions, self.num_actions):
             outside = actions[(actions < 0) | (actions >= self.num_actions)][0]
             raise self.outside_the_space(int(outside))
         if self.invalid_action == "raise":

@@ -48,7 +48,7 @@ class RoutingVectorEnv(VectorEnv[Observation, Array, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._default = self._simulator = simulator
-        self._started = False
+        self._everyone, self._started = np.ones(self.num_envs, bool), False
 
     def get_instance(self, index: int) -> Instance:
         """The instance that env ``index`` is in now."""
@@ -99,7 +99,7 @@ class RoutingVectorEnv(VectorEnv[Observation, Array, Array]):
             simulator.start(ended_before)
         rewards, terminated = simulator.rewards.copy(), simulator.over.copy()
         final = self._finish(terminated) if mode is AutoresetMode.SAME_STEP else {}
-        info = self._info(np.ones(self.num_envs, bool)) | final
+        info = self._info(self._everyone) | final
         return self._observe(), rewards, terminated, np.zeros(self.num_envs, bool), info
 
     def _finish(self, terminated: Array) -> dict[str, Any]:
@@ -107,7 +107,7 @@ class RoutingVectorEnv(VectorEnv[Observation, Array, Array]):
         rows = terminated.nonzero()[0]
         if not len(rows):
             return {}
-        last = {key: value[rows] for key, value in self._simulator.observation().items()}
+        last = {key: value[rows] for key, value in self._simulator.observation.items()}
         final_obs = np.full(self.num_envs, None)
         for index, row in enumerate(rows):
             final_obs[row] = {key: value[index] for key, value in last.items()}
@@ -121,13 +121,14 @@ class RoutingVectorEnv(VectorEnv[Observation, Array, Array]):
         }
 
     def _observe(self) -> Observation:
-        observation = self._simulator.observation()
-        return {k: v.copy() for k, v in observation.items()} if self.copy else observation
+        observation = self._simulator.observation
+        return {k: v.copy() for k, v in observation.items()} if self.copy else dict(observation)
 
     def _info(self, reported: Array) -> dict[str, Any]:
         info = {}
         for key, value in self._simulator.info().items():
-            info[key], info["_" + key] = value * reported, reported.copy()
+            info[key] = value.copy() if reported is self._everyone else value * reported
+            info["_" + key] = reported.copy()
         return info
 
     def _require_reset(self) -> None:
@@ -141,7 +142,7 @@ class RoutingVectorEnv(VectorEnv[Observation, Array, Array]):
                 f"actions has shape {array.shape} and type {array.dtype}; "
                 f"give {self.num_envs} integers, one per env."
             )
-        return array.astype(np.int64)
+        return np.ascontiguousarray(array, np.int64)
 
     def _rows(self, chosen: Any, options: dict[str, Any]) -> Array:
         self._require_reset()

@@ -1,13 +1,6 @@
-"""The rules of the fleet envs, as event-driven kernels over one row of a batch's state.
+"""The rules of the fleet envs, as event-driven kernels over one row of a batch."""
 
-Every array has the env first:
-
-- ``header``: the columns ACTIVE to RELOADED.
-- ``vehicles``: the rows NODE to STATUS, by vehicle.
-- ``clocks``: the rows READY to HANDLED, by vehicle. READY is the time of its next event.
-- ``nodes``: the rows DELTA to CLAIMED, by node.
-- ``terms``: the columns CUTOFF to SHUFFLE. A limit that does not apply is NEVER.
-"""
+from typing import NamedTuple
 
 from vrpsd_gym.compiled import inline_kernel, lean_kernel
 from vrpsd_gym.core.draws import distance
@@ -16,255 +9,254 @@ from vrpsd_gym.types import Array
 UNSEEN = -1
 NEVER = 1e30
 
-# REVEALED: the day's calls are known. RELOADED: the active vehicle has chosen its load.
-ACTIVE, CAPACITY, REVEALED, RELOADED = range(4)
-# LOAD is q_t and DELIVERABLE is q_d.
-NODE, LOAD, DELIVERABLE, STATUS = range(4)
+# REVEALED: the day's calls are known. OPEN counts the customers still to serve, WORKING the
+# vehicles not finished. MAY_LOAD: the mask offers the active vehicle its choice of load.
+ACTIVE, REVEALED, CAPACITY, OPEN, WORKING, MAY_LOAD = range(6)
+NODE, LOAD, DELIVERABLE, STATUS = range(4)  # LOAD is q_t and DELIVERABLE is q_d.
 DRIVING, HANDLING, WAITING, FINISHED = range(4)
-READY, DRIVEN, WAITED, HANDLED = range(4)
-# PRESENT is hidden; UNCERTAIN marks a presence probability strictly between 0 and 1.
-DELTA, PICKUP, PRESENT, UNCERTAIN, CLAIMED = range(5)
-CUTOFF, OVERTIME_LIMIT, SHIFT_LIMIT, OVERTIME_FACTOR, RELIEF_PENALTY, HANDLING_TIME, SHUFFLE = (
-    range(7)
-)
+DRIVEN, WAITED, HANDLED, OVERTIME, BREACHES = range(5)
+CUTOFF, OVERTIME_LIMIT, SHIFT_LIMIT, OVERTIME_FACTOR, RELIEF_PENALTY = range(5)
+HANDLING_TIME, SHUFFLE = range(5, 7)
 # The actions after the n + 1 nodes; action n + 1 + TAKE + k leaves the depot with k to deliver.
 WAIT, FINISH, TAKE = range(3)
+# What a vehicle needs for a customer to be worth driving to, as bits. No bit means closed.
+_NOTHING, _GOODS, _ROOM = 1, 2, 4
+
+
+class State(NamedTuple):
+    """A batch of days. A limit that does not apply is NEVER."""
+
+    header: Array  # [env, ACTIVE..MAY_LOAD]
+    vehicles: Array  # [env, vehicle, NODE..STATUS]
+    ready: Array  # [env, vehicle]: the time of its next event
+    terms: Array  # [env, CUTOFF..SHUFFLE]
+    totals: Array  # [DRIVEN..BREACHES, env]
+    delta: Array  # [env, node], as are the rest
+    needs: Array
+    pickup: Array
+    presence: Array
+    present: Array  # hidden
+
+
+class Shown(NamedTuple):
+    """Observed copies of the state, so that no caller's write can reach an index."""
+
+    scalars: Array  # [ACTIVE..CAPACITY, env, 1]
+    vehicles: Array  # [NODE..STATUS, env, vehicle]
+    times: Array
+    calls: Array
+    limits: Array
 
 
 @inline_kernel
 def shift_cost(time: float, terms: Array) -> float:
     """What one vehicle costs if it finishes at ``time``."""
     overtime = max(time - terms[OVERTIME_LIMIT], 0.0)
-    relief = terms[RELIEF_PENALTY] if time > terms[SHIFT_LIMIT] else 0.0
+    relief = terms[RELIEF_PENALTY] * (time > terms[SHIFT_LIMIT])
     return float(time + (terms[OVERTIME_FACTOR] - 1) * overtime + relief)
 
 
 @inline_kernel
-def _spend(clocks: Array, terms: Array, vehicle: int, activity: int, until: float) -> float:
+def _spend(state: State, row: int, me: int, activity: int, until: float) -> float:
     """Move a vehicle's clock on, and return what that costs."""
-    now = clocks[READY, vehicle]
-    clocks[activity, vehicle] += until - now
-    clocks[READY, vehicle] = until
+    now, terms, totals = state.ready[row, me], state.terms[row], state.totals
+    state.ready[row, me] = until
+    totals[activity, row] += until - now
+    totals[OVERTIME, row] += max(until - max(now, terms[OVERTIME_LIMIT]), 0.0)
+    totals[BREACHES, row] += (now <= terms[SHIFT_LIMIT]) & (until > terms[SHIFT_LIMIT])
     return shift_cost(until, terms) - shift_cost(now, terms)
 
 
 @inline_kernel
-def _next_news(header: Array, vehicles: Array, clocks: Array, terms: Array) -> float:
+def _next_news(state: State, row: int) -> float:
     """When the active vehicle could next learn something: another's arrival, or the calls."""
-    time = NEVER if header[REVEALED] else terms[CUTOFF]
-    for other in range(vehicles.shape[1]):
-        if other != header[ACTIVE] and vehicles[STATUS, other] <= HANDLING:
-            time = min(time, clocks[READY, other])
+    time = NEVER if state.header[row, REVEALED] else state.terms[row, CUTOFF]
+    for other in range(state.ready.shape[1]):
+        is_busy = state.vehicles[row, other, STATUS] <= HANDLING
+        time = min(time, state.ready[row, other] if is_busy else NEVER)
     return float(time)
 
 
 @inline_kernel
-def _work_remains(nodes: Array) -> bool:
-    found = False
-    for node in range(nodes.shape[1]):
-        found |= nodes[DELTA, node] != 0
-    return found
-
-
-@lean_kernel
-def _write_mask(
-    header: Array, vehicles: Array, clocks: Array, nodes: Array, terms: Array, mask: Array
-) -> None:
-    me, count = header[ACTIVE], nodes.shape[1]
-    here = vehicles[NODE, me]
-    has_goods, has_room = vehicles[DELIVERABLE, me] > 0, vehicles[LOAD, me] < header[CAPACITY]
-    work = worth_going_empty = False
+def _write_mask(state: State, row: int, mask: Array, may_load: bool) -> None:
+    header, needs = state.header[row], state.needs[row]
+    vehicle, count = state.vehicles[row, header[ACTIVE]], len(needs)
+    has = (
+        _NOTHING + _GOODS * (vehicle[DELIVERABLE] > 0) + _ROOM * (vehicle[LOAD] < header[CAPACITY])
+    )
     for node in range(count):
-        delta, collects = nodes[DELTA, node], nodes[PICKUP, node] != 0
-        free = (delta != 0) & (nodes[CLAIMED, node] == 0)
-        mask[node] = free & ((delta == UNSEEN) | (has_room if collects else has_goods))
-        work |= delta != 0
-        worth_going_empty |= free & ((delta == UNSEEN) | collects)
-    mask[0] = here != 0
-    mask[here] = 0
-    working = 0
-    for other in range(vehicles.shape[1]):
-        working += vehicles[STATUS, other] != FINISHED
-    mask[count + WAIT] = work and _next_news(header, vehicles, clocks, terms) < NEVER
-    mask[count + FINISH] = here == 0 and working > 1
+        mask[node] = needs[node] & has != 0
+    mask[0] = 1
+    mask[vehicle[NODE]] = 0
+    mask[count + WAIT] = (header[OPEN] > 0) & (_next_news(state, row) < NEVER)
+    mask[count + FINISH] = (vehicle[NODE] == 0) & (header[WORKING] > 1)
     loads = mask[count + TAKE :]
-    may_load = here == 0 and not header[RELOADED]
-    for amount in range(len(loads)):
-        loads[amount] = may_load & (amount < header[CAPACITY])
-    if len(loads) and not worth_going_empty:
-        loads[0] = 0
+    if len(loads) and (may_load | header[MAY_LOAD]):
+        for amount in range(header[CAPACITY]):
+            loads[amount] = may_load
+        anyone = 0
+        for node in range(count):
+            anyone |= needs[node]
+        loads[0] = may_load & (anyone & (_NOTHING | _ROOM) != 0)
+    header[MAY_LOAD] = may_load
 
 
 @inline_kernel
-def _serve(
-    header: Array, vehicles: Array, nodes: Array, day: Array, terms: Array, me: int
-) -> float:
+def _serve(state: State, day: Array, row: int, me: int) -> float:
     """See the demand, move all the goods that can move, and return the time that takes."""
-    here = vehicles[NODE, me]
-    if nodes[DELTA, here] == UNSEEN:
-        nodes[DELTA, here] = day[here]
-    time = terms[HANDLING_TIME]
-    if nodes[PICKUP, here]:
-        amount = min(nodes[DELTA, here], header[CAPACITY] - vehicles[LOAD, me])
-        vehicles[LOAD, me] += amount
-    else:
-        amount = min(nodes[DELTA, here], vehicles[DELIVERABLE, me])
-        if vehicles[LOAD, me] > vehicles[DELIVERABLE, me]:
-            time += terms[SHUFFLE]
-        vehicles[LOAD, me] -= amount
-        vehicles[DELIVERABLE, me] -= amount
-    nodes[DELTA, here] -= amount
-    return float(time) if amount else 0.0
+    vehicle = state.vehicles[row, me]
+    here, load, goods = vehicle[NODE], vehicle[LOAD], vehicle[DELIVERABLE]
+    before, collects = state.delta[row, here], state.pickup[row, here] != 0
+    owed = day[row, here] if before == UNSEEN else before
+    amount = min(owed, state.header[row, CAPACITY] - load if collects else goods)
+    vehicle[LOAD] = load + (amount if collects else -amount)
+    vehicle[DELIVERABLE] = goods - (0 if collects else amount)
+    state.delta[row, here] = owed - amount
+    state.header[row, OPEN] -= (before != 0) & (owed == amount)
+    shuffles = (load > goods) & (not collects)
+    time = state.terms[row, HANDLING_TIME] + shuffles * state.terms[row, SHUFFLE]
+    return float(time * (amount > 0))
 
 
 @inline_kernel
-def _earliest(vehicles: Array, clocks: Array) -> int:
-    """The vehicle with the next event, or -1. In a tie, arrivals come before those who wait."""
-    best = -1
-    for other in range(vehicles.shape[1]):
-        if vehicles[STATUS, other] != FINISHED and (
-            best < 0
-            or clocks[READY, other] < clocks[READY, best]
-            or (
-                clocks[READY, other] == clocks[READY, best]
-                and vehicles[STATUS, other] < vehicles[STATUS, best]
-            )
-        ):
-            best = other
+def _earliest(state: State, row: int) -> int:
+    """The working vehicle with the next event. In a tie, arrivals come before those who wait."""
+    best, least, least_status = 0, 2 * NEVER, FINISHED
+    for other in range(state.ready.shape[1]):
+        status = state.vehicles[row, other, STATUS]
+        time = 2 * NEVER if status == FINISHED else state.ready[row, other]
+        if (time < least) | ((time == least) & (status < least_status)):
+            best, least, least_status = other, time, status
     return best
 
 
-@lean_kernel
-def run_to_decision(
-    header: Array, vehicles: Array, clocks: Array, nodes: Array, terms: Array, day: Array,
-    mask: Array,
-) -> tuple[float, bool]:  # fmt: skip
-    """Play events in order until a vehicle needs an order. Return their cost and if all is over."""
-    cost = 0.0
-    while True:
-        me = _earliest(vehicles, clocks)
-        if me < 0:
-            for action in range(len(mask)):
-                mask[action] = 0
-            return cost, True
-        now, here = clocks[READY, me], vehicles[NODE, me]
-        if not header[REVEALED] and now >= terms[CUTOFF]:
-            header[REVEALED] = 1
-            for node in range(nodes.shape[1]):
-                if not nodes[PRESENT, node]:
-                    nodes[DELTA, node] = 0
+@inline_kernel
+def _reveal(state: State, shown: Shown, row: int) -> None:
+    state.header[row, REVEALED] = 1
+    for node in range(state.delta.shape[1]):
+        shown.calls[row, node] = state.present[row, node]
+        if not state.present[row, node]:
+            state.header[row, OPEN] -= state.delta[row, node] != 0
+            state.delta[row, node] = state.needs[row, node] = 0
+
+
+@inline_kernel
+def _run_to_decision(state: State, shown: Shown, day: Array, row: int) -> float:
+    """Play events in order until a vehicle needs an order or all are back. Return their cost."""
+    header, cost = state.header[row], 0.0
+    while header[WORKING]:
+        me = _earliest(state, row)
+        vehicle, now, cutoff = (
+            state.vehicles[row, me],
+            state.ready[row, me],
+            state.terms[row, CUTOFF],
+        )
+        here = vehicle[NODE]
+        if (header[REVEALED] == 0) & (now >= cutoff):
+            _reveal(state, shown, row)
         if here == 0:
-            vehicles[LOAD, me] = vehicles[DELIVERABLE, me] = header[CAPACITY]
-            if not _work_remains(nodes):
-                vehicles[STATUS, me] = FINISHED
+            vehicle[LOAD] = vehicle[DELIVERABLE] = header[CAPACITY]
+            if not header[OPEN]:
+                vehicle[STATUS] = FINISHED
+                header[WORKING] -= 1
                 continue
-        elif vehicles[STATUS, me] == DRIVING:
-            if nodes[UNCERTAIN, here] and not header[REVEALED]:
-                cost += _spend(clocks, terms, me, WAITED, terms[CUTOFF])
+        elif vehicle[STATUS] == DRIVING:
+            if (header[REVEALED] == 0) & (state.presence[row, here] < 1):
+                cost += _spend(state, row, me, WAITED, cutoff)
                 continue
-            time = _serve(header, vehicles, nodes, day, terms, me)
-            vehicles[STATUS, me] = HANDLING
+            time = _serve(state, day, row, me)
+            vehicle[STATUS] = HANDLING
             if time > 0:
-                cost += _spend(clocks, terms, me, HANDLED, now + time)
+                cost += _spend(state, row, me, HANDLED, now + time)
                 continue
-        if vehicles[STATUS, me] == HANDLING:
-            nodes[CLAIMED, here] = 0
-        vehicles[STATUS, me] = WAITING
-        header[ACTIVE], header[RELOADED] = me, 0
-        _write_mask(header, vehicles, clocks, nodes, terms, mask)
-        return cost, False
+        if vehicle[STATUS] == HANDLING:  # The customer is open to the others again.
+            needed = _ROOM if state.pickup[row, here] else _GOODS
+            state.needs[row, here] = needed * (state.delta[row, here] != 0)
+        vehicle[STATUS], header[ACTIVE] = WAITING, me
+        break
+    return cost
+
+
+@inline_kernel
+def _present(state: State, shown: Shown, row: int, mask: Array, has_loaded: bool) -> None:
+    """Bring the mask and the observation up to date."""
+    if state.header[row, WORKING]:
+        at_depot = state.vehicles[row, state.header[row, ACTIVE], NODE] == 0
+        _write_mask(state, row, mask, at_depot & (not has_loaded))
+    else:
+        for action in range(len(mask)):
+            mask[action] = 0
+    for column in range(CAPACITY):
+        shown.scalars[column, row, 0] = state.header[row, column]
+    for me in range(state.ready.shape[1]):
+        shown.times[row, me] = state.ready[row, me]
+        for part in range(STATUS + 1):
+            shown.vehicles[part, row, me] = state.vehicles[row, me, part]
 
 
 @lean_kernel
 def step_rows(
-    headers: Array, all_vehicles: Array, all_clocks: Array, all_nodes: Array, all_terms: Array,
-    days: Array, matrix: Array, xy: Array, masks: Array, over: Array,
+    state: State, shown: Shown, day: Array, matrix: Array, xy: Array, masks: Array, over: Array,
     actions: Array, penalty: float, rewards: Array, invalid: Array,
 ) -> None:  # fmt: skip
     """Give each running env's active vehicle its order, or the lowest legal one in its place."""
-    count = all_nodes.shape[2]
+    count = state.delta.shape[1]
     for row in range(len(actions)):
         rewards[row], invalid[row] = 0.0, False
         if over[row]:
             continue
-        header, vehicles, clocks = headers[row], all_vehicles[row], all_clocks[row]
-        nodes, terms, mask, action = all_nodes[row], all_terms[row], masks[row], actions[row]
+        header, mask, action, cost = state.header[row], masks[row], actions[row], 0.0
         if not mask[action]:
-            rewards[row], invalid[row], action = -penalty, True, 0
+            cost, invalid[row], action = penalty, True, 0
             while action + 1 < len(mask) and not mask[action]:
                 action += 1
-        me = header[ACTIVE]
-        if action >= count + TAKE:
-            vehicles[LOAD, me] = vehicles[DELIVERABLE, me] = action - count - TAKE
-            header[RELOADED] = 1
-            _write_mask(header, vehicles, clocks, nodes, terms, mask)
-            continue
-        if action == count + FINISH:
-            vehicles[STATUS, me] = FINISHED
+        me, loads = header[ACTIVE], action >= count + TAKE
+        vehicle = state.vehicles[row, me]
+        if action < count:
+            until = state.ready[row, me] + distance(matrix, xy, row, vehicle[NODE], action)
+            cost += _spend(state, row, me, DRIVEN, until)
+            vehicle[NODE], vehicle[STATUS], state.needs[row, action] = action, DRIVING, 0
+        elif loads:
+            vehicle[LOAD] = vehicle[DELIVERABLE] = action - count - TAKE
         elif action == count + WAIT:
-            until = _next_news(header, vehicles, clocks, terms)
-            rewards[row] -= _spend(clocks, terms, me, WAITED, until)
-        else:
-            until = clocks[READY, me] + distance(matrix, xy, row, vehicles[NODE, me], action)
-            rewards[row] -= _spend(clocks, terms, me, DRIVEN, until)
-            vehicles[NODE, me], vehicles[STATUS, me] = action, DRIVING
-            nodes[CLAIMED, action] = action > 0
-        cost, over[row] = run_to_decision(header, vehicles, clocks, nodes, terms, days[row], mask)
-        rewards[row] -= cost
+            cost += _spend(state, row, me, WAITED, _next_news(state, row))
+        elif header[WORKING]:
+            vehicle[STATUS] = FINISHED
+            header[WORKING] -= 1
+        if not loads:
+            cost += _run_to_decision(state, shown, day, row)
+        _present(state, shown, row, mask, loads)
+        rewards[row], over[row] = -cost, header[WORKING] == 0
 
 
 @lean_kernel
 def start_rows(
-    headers: Array, all_vehicles: Array, all_clocks: Array, all_nodes: Array, all_terms: Array,
-    days: Array, presence: Array, masks: Array, over: Array, rows: Array,
-) -> None:  # fmt: skip
-    """Put every vehicle at the depot at time 0, given each row's PICKUP and PRESENT."""
+    state: State, shown: Shown, day: Array, masks: Array, over: Array, invalid: Array, rows: Array
+) -> None:
+    """Put every vehicle at the depot at time 0, given each row's terms and customers."""
     for index in range(len(rows)):
         row = rows[index]
-        header, vehicles, clocks = headers[row], all_vehicles[row], all_clocks[row]
-        nodes = all_nodes[row]
-        header[ACTIVE], header[REVEALED] = 0, 1
-        for node in range(1, nodes.shape[1]):
-            nodes[DELTA, node] = UNSEEN if presence[row, node] > 0 else 0
-            nodes[UNCERTAIN, node] = 0 < presence[row, node] < 1
-            nodes[CLAIMED, node] = 0
-            if nodes[UNCERTAIN, node]:
-                header[REVEALED] = 0
-        for me in range(vehicles.shape[1]):
-            vehicles[NODE, me], vehicles[STATUS, me] = 0, DRIVING
-            vehicles[LOAD, me] = vehicles[DELIVERABLE, me] = header[CAPACITY]
-            for clock in range(len(clocks)):
-                clocks[clock, me] = 0.0
-        run_to_decision(header, vehicles, clocks, nodes, all_terms[row], days[row], masks[row])
-        over[row] = False
-        if not _work_remains(nodes):  # Nobody called: the one step of the day is to finish.
-            masks[row, nodes.shape[1] + FINISH] = 1
-
-
-@lean_kernel
-def publish(
-    headers: Array, all_vehicles: Array, all_clocks: Array, all_nodes: Array, all_terms: Array,
-    presence: Array, scalars: Array, fleet: Array, times: Array, delta: Array, calls: Array,
-    totals: Array,
-) -> None:  # fmt: skip
-    """Copy what a policy may see into contiguous buffers, and sum the clocks for ``info``."""
-    for row in range(len(headers)):
-        vehicles, clocks, nodes = all_vehicles[row], all_clocks[row], all_nodes[row]
-        for column in range(len(scalars)):
-            scalars[column, row, 0] = headers[row, column]
-        driven = waited = handled = overtime = breaches = 0.0
-        for me in range(vehicles.shape[1]):
-            for part in range(len(fleet)):
-                fleet[part, row, me] = vehicles[part, me]
-            times[row, me] = time = clocks[READY, me]
-            driven += clocks[DRIVEN, me]
-            waited += clocks[WAITED, me]
-            handled += clocks[HANDLED, me]
-            overtime += max(time - all_terms[row, OVERTIME_LIMIT], 0.0)
-            breaches += time > all_terms[row, SHIFT_LIMIT]
-        totals[0, row], totals[1, row], totals[2, row] = driven, waited, handled
-        totals[3, row], totals[4, row] = overtime, breaches
-        revealed = headers[row, REVEALED] != 0
-        for node in range(nodes.shape[1]):
-            delta[row, node] = nodes[DELTA, node]
-            calls[row, node] = nodes[PRESENT, node] if revealed else presence[row, node]
+        header, count = state.header[row], state.delta.shape[1]
+        header[ACTIVE] = header[OPEN] = 0
+        header[REVEALED] = header[MAY_LOAD] = 1
+        header[WORKING] = state.ready.shape[1]
+        for node in range(count):
+            shown.calls[row, node] = chance = state.presence[row, node]
+            may_call = (node > 0) & (chance > 0)
+            state.delta[row, node], state.needs[row, node] = UNSEEN * may_call, _NOTHING * may_call
+            header[OPEN] += may_call
+            header[REVEALED] &= (chance == 0) | (chance == 1)
+        for me in range(state.ready.shape[1]):
+            vehicle = state.vehicles[row, me]
+            vehicle[NODE], vehicle[STATUS], state.ready[row, me] = 0, DRIVING, 0.0
+            vehicle[LOAD] = vehicle[DELIVERABLE] = header[CAPACITY]
+        for total in range(len(state.totals)):
+            state.totals[total, row] = 0.0
+        for limit in range(SHIFT_LIMIT + 1):
+            time = state.terms[row, limit]
+            shown.limits[row, limit] = time if time < NEVER else -1
+        _run_to_decision(state, shown, day, row)
+        _present(state, shown, row, masks[row], False)
+        over[row] = invalid[row] = False
+        if not header[WORKING]:  # Nobody called: the one step of the day is to finish.
+            masks[row, count + FINISH] = 1

@@ -1,5 +1,6 @@
 """The random fleet instances of the thesis's §6.7, with W, OL and SL set as in §6.4.2."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,7 +14,6 @@ from vrpsd_gym.core.worlds import InstanceClass
 from vrpsd_gym.fleet.dynamics import (
     CUTOFF,
     OVERTIME_LIMIT,
-    PICKUP,
     RELIEF_PENALTY,
     SHIFT_LIMIT,
 )
@@ -96,20 +96,22 @@ def generate_fleet(seed: int | None = 0, **options: Any) -> Instance:
 @kernel
 def draw_fleet_fields(
     keys: Array, rows: Array, xy: Array, pickup_share: float, limit_per_length: float,
-    nodes: Array, presence: Array, terms: Array,
+    pickup: Array, presence: Array, terms: Array,
 ) -> None:  # fmt: skip
     """Draw who is a pickup and how likely to call, and set the three times."""
     count = xy.shape[1]
-    distances, tour = np.empty((count, count)), np.empty(count, np.int64)
+    distances, tour = np.empty((count, count)), np.empty(count, np.uint32)
+    x, y = np.empty(count), np.empty(count)
     for row in rows:
         for node in range(count):
             collects = node > 0 and draws.uniform(keys[row], node, draws.PICKUP) < pickup_share
-            nodes[row, PICKUP, node] = collects
+            pickup[row, node] = collects
             presence[row, node] = draws.uniform(keys[row], node, draws.PRESENCE) if collects else 1
-            tour[node] = node
-            for other in range(node + 1):
-                length = draws.straight_line(xy, row, node, other)
-                distances[node, other] = distances[other, node] = length
+            tour[node], x[node], y[node] = node, xy[row, node, 0], xy[row, node, 1]
+        for node in range(count):
+            onward, east, north = distances[node], x[node], y[node]
+            for other in range(count):
+                onward[other] = math.sqrt((x[other] - east) ** 2 + (y[other] - north) ** 2)
         nearest_neighbour(distances, tour)
         two_opt(distances, tour)
         limit = direct_cost(distances, presence[row], 0, tour[1:]) * limit_per_length

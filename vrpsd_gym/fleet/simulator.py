@@ -16,7 +16,7 @@ from vrpsd_gym.fleet.generator import FleetClass, draw_fleet_fields
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.types import Array, Observation
 
-SCALARS = ("vehicle", "capacity", "revealed")  # the header's first columns
+SCALARS = ("vehicle", "revealed", "capacity")  # the header's first columns
 FLEET = ("position", "load", "deliverable", "status")
 TOTALS = ("distance", "waiting", "handling", "overtime", "breaches")
 
@@ -59,64 +59,63 @@ class FleetSimulator(Simulator):
         num_actions = source.num_customers + 1 + dynamics.TAKE + load_choices
         super().__init__(source, count, num_actions, invalid_action)
         self.load_choices, self.num_vehicles = load_choices, source.num_vehicles
-        by_vehicle, by_node = (self.count, self.num_vehicles), (self.count, self.nodes)
-        self.header = np.zeros((self.count, 4), np.int32)
-        self.header[:, dynamics.CAPACITY] = self.capacity
-        self.vehicles = np.zeros((self.count, 4, self.num_vehicles), np.int32)
-        self.clocks = np.zeros((self.count, 4, self.num_vehicles))
-        self.customers = np.zeros((self.count, 5, self.nodes), np.int32)
-        self.presence = np.ones(by_node)
+        count, by_vehicle = self.count, (self.count, self.num_vehicles)
         if isinstance(source, Instance):
-            self.terms = np.tile(cost_terms(source), (self.count, 1))
-            self.presence[:, 1:] = source.presence
-            self.customers[:, dynamics.PICKUP, 1:] = source.pickup
-        else:
-            terms = [0, 0, 0, 1.5, 0, source.handling_time, source.shuffle_time]
-            self.terms = np.tile(np.array(terms), (self.count, 1))
-
-        self._scalars = np.zeros((len(SCALARS), self.count, 1), np.int32)
-        self._fleet = np.zeros((len(FLEET), *by_vehicle), np.int32)
-        self._times = np.zeros(by_vehicle, np.float32)
-        self._delta = np.zeros(by_node, np.int32)
-        self._calls = np.zeros(by_node, np.float32)
-        self._pickup = np.zeros(by_node, np.int8)
-        self._limits = np.zeros((self.count, 3), np.float32)
-        self._totals = np.zeros((len(TOTALS), self.count))
-        self._published = False
+            terms, pickup, presence = cost_terms(source), source.pickup, source.presence
+        else:  # The times, the pickups and their presence are drawn with each instance.
+            terms = np.array([0, 0, 0, 1.5, 0, source.handling_time, source.shuffle_time])
+            pickup, presence = np.zeros(self.nodes - 1), np.ones(self.nodes - 1)
+        self.state = dynamics.State(
+            header=np.full((count, dynamics.MAY_LOAD + 1), self.capacity, np.int32),
+            vehicles=np.zeros((*by_vehicle, len(FLEET)), np.int32),
+            ready=np.zeros(by_vehicle),
+            terms=np.tile(terms, (count, 1)),
+            totals=np.zeros((len(TOTALS), count)),
+            delta=np.zeros((count, self.nodes), np.int32),
+            needs=np.zeros((count, self.nodes), np.int8),
+            pickup=np.tile(np.append(0, pickup).astype(np.int8), (count, 1)),
+            presence=np.tile(np.append(1.0, presence), (count, 1)),
+            present=np.zeros((count, self.nodes), np.int8),
+        )
+        self._shown = dynamics.Shown(
+            scalars=np.full((len(SCALARS), count, 1), self.capacity, np.int32),
+            vehicles=np.zeros((len(FLEET), *by_vehicle), np.int32),
+            times=np.zeros(by_vehicle, np.float32),
+            calls=np.zeros((count, self.nodes), np.float32),
+            limits=np.zeros((count, 3), np.float32),
+        )
 
     @property
     def kind(self) -> tuple[Any, ...]:
         return *super().kind, self.num_vehicles
 
-    def observation(self) -> Observation:
-        self._publish()
+    def _buffers(self) -> Observation:
         return {
-            **dict(zip(SCALARS, self._scalars, strict=True)),
-            **dict(zip(FLEET, self._fleet, strict=True)),
-            "time": self._times,
-            "delta": self._delta,
-            "presence": self._calls,
-            "pickup": self._pickup,
-            "limits": self._limits,
+            **dict(zip(SCALARS, self._shown.scalars, strict=True)),
+            **dict(zip(FLEET, self._shown.vehicles, strict=True)),
+            "time": self._shown.times,
+            "delta": self.state.delta,
+            "presence": self._shown.calls,
+            "pickup": self.state.pickup,
+            "limits": self._shown.limits,
             "action_mask": self.masks,
             **dict(zip(FEATURES, self.worlds.features, strict=True)),
         }
 
     def info(self) -> dict[str, Array]:
-        self._publish()
-        totals = dict(zip(TOTALS, self._totals, strict=True))
+        totals = dict(zip(TOTALS, self.state.totals, strict=True))
         return super().info() | totals | {"breaches": totals["breaches"].astype(np.int64)}
 
     def actual_demands(self, row: int) -> Array:
-        return np.asarray(super().actual_demands(row) * self.customers[row, dynamics.PRESENT, 1:])
+        return np.asarray(super().actual_demands(row) * self.state.present[row, 1:])
 
     def instance(self, row: int) -> Instance:
-        terms = self.terms[row]
+        terms = self.state.terms[row]
         return self.worlds.instance(
             row,
             num_vehicles=self.num_vehicles,
-            pickup=self._pickup[row, 1:],
-            presence=self.presence[row, 1:],
+            pickup=self.state.pickup[row, 1:],
+            presence=self.state.presence[row, 1:],
             cutoff=terms[dynamics.CUTOFF],
             overtime_limit=terms[dynamics.OVERTIME_LIMIT],
             shift_limit=terms[dynamics.SHIFT_LIMIT],
@@ -127,42 +126,28 @@ class FleetSimulator(Simulator):
     def start(
         self, rows: Array, demands: Array | None = None, present: Array | None = None
     ) -> None:
-        worlds, source = self.worlds, self.worlds.source
+        worlds, source, state = self.worlds, self.worlds.source, self.state
         worlds.draw(rows)
         if isinstance(source, FleetClass):
             draw_fleet_fields(
                 worlds.keys, rows, worlds.xy, source.pickup_share,
-                source.slack / source.num_vehicles, self.customers, self.presence, self.terms,
+                source.slack / source.num_vehicles, state.pickup, state.presence, state.terms,
             )  # fmt: skip
-        draws.draw_calls(worlds.keys, rows, self.presence, self.customers[:, dynamics.PRESENT])
+        draws.draw_calls(worlds.keys, rows, state.presence, state.present)
         if demands is not None:
             worlds.day[rows, 1:] = demands[rows]
         if present is not None:
-            self.customers[rows, dynamics.PRESENT, 1:] = present[rows]
-        dynamics.start_rows(*self._state(), worlds.day, self.presence, self.masks, self.over, rows)
-        self._pickup[rows] = self.customers[rows, dynamics.PICKUP]
-        times = self.terms[rows, :3]
-        self._limits[rows] = np.where(times < dynamics.NEVER, times, -1)
-        self.invalid[rows], self._published = False, False
-
-    def _state(self) -> tuple[Array, Array, Array, Array, Array]:
-        return self.header, self.vehicles, self.clocks, self.customers, self.terms
-
-    def _publish(self) -> None:
-        if not self._published:
-            dynamics.publish(
-                *self._state(), self.presence,
-                self._scalars, self._fleet, self._times, self._delta, self._calls, self._totals,
-            )  # fmt: skip
-            self._published = True
+            state.present[rows, 1:] = present[rows]
+        dynamics.start_rows(
+            state, self._shown, worlds.day, self.masks, self.over, self.invalid, rows
+        )
 
     def _advance(self, actions: Array) -> None:
         worlds = self.worlds
         dynamics.step_rows(
-            *self._state(), worlds.day, worlds.matrix, worlds.xy, self.masks, self.over,
+            self.state, self._shown, worlds.day, worlds.matrix, worlds.xy, self.masks, self.over,
             actions, self.penalty, self.rewards, self.invalid,
         )  # fmt: skip
-        self._published = False
 
     def _state_spaces(self) -> dict[str, spaces.Space[Any]]:
         fleet, most = (self.num_vehicles,), limits.MAX_QUANTITY
@@ -194,7 +179,7 @@ class FleetSimulator(Simulator):
         if "present" in checked:
             if not isinstance(self.worlds.source, Instance):
                 raise InputError("present needs a fixed instance; give instance as well.")
-            impossible = np.argwhere(np.abs(checked["present"] - self.presence[:, 1:]) == 1)
+            impossible = np.argwhere(np.abs(checked["present"] - self.state.presence[:, 1:]) == 1)
             if len(impossible):
                 raise InputError(
                     f"present contradicts customer {impossible[0, 1] + 1}, whose presence is "

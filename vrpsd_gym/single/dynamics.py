@@ -1,7 +1,7 @@
-"""The rules of VRPSD-v0, as kernels over one row of a batch's state.
+"""The rules of VRPSD-v0, as kernels over one row of a batch.
 
-A row holds the columns named below, then δ for every node. ``rules`` holds the discipline and
-the number of service levels.
+``state`` has the columns named below, ``delta`` holds δ by node, and ``rules`` holds the discipline
+and the number of service levels. The mask is the one statement of what is legal.
 """
 
 from vrpsd_gym.compiled import inline_kernel, lean_kernel
@@ -13,147 +13,102 @@ SNP, NP, CFRNP, RNP, MDP1 = range(5)
 UNSEEN = -1
 
 # OWED is the customer that a shortfall under SNP binds the vehicle to; OPEN counts the unserved.
-POSITION, LOAD, FIRST_VISIT, CAPACITY, OWED, OPEN, DELTA = range(7)
+POSITION, LOAD, FIRST_VISIT, CAPACITY, OWED, OPEN, COLUMNS = range(7)
 
 
 @inline_kernel
 def full_service(discipline: int, load: int, owed: int) -> int:
     """What level 0 serves."""
-    if owed <= load:
-        return owed
-    return 0 if discipline == CFRNP else load
+    return 0 if discipline == CFRNP and owed > load else min(load, owed)
 
 
 @inline_kernel
-def _service(state: Array, row: int, discipline: int, level: int) -> int:
-    """What a level serves here, or -1 where it is illegal."""
-    owed = state[row, DELTA + state[row, POSITION]]
-    full = full_service(discipline, state[row, LOAD], owed)
-    if level == 0:
-        return full
-    amount = level - 1
-    return amount if amount < full and (amount > 0 or state[row, FIRST_VISIT]) else -1
-
-
-@inline_kernel
-def _can_serve(discipline: int, load: int, delta: int) -> bool:
-    """Whether a customer is worth driving to with this load."""
-    most = load if discipline == CFRNP else (2**30 if load > 0 else 0)
-    return (delta == UNSEEN) | ((delta > 0) & (delta <= most))
-
-
-@inline_kernel
-def _bound_to(state: Array, row: int) -> int:
-    """The only node that SNP allows after a shortfall, or -1."""
-    if state[row, OWED] == 0:
-        return -1
-    return 0 if state[row, POSITION] else int(state[row, OWED])
-
-
-@inline_kernel
-def is_legal(state: Array, row: int, discipline: int, level: int, target: int) -> bool:
-    amount = _service(state, row, discipline, level)
-    if amount < 0 or target == state[row, POSITION]:
-        return False
-    if state[row, OWED]:
-        return target == _bound_to(state, row)
-    if target == 0:
-        return level == 0
-    return _can_serve(discipline, state[row, LOAD] - amount, state[row, DELTA + target])
-
-
-@inline_kernel
-def write_mask(state: Array, row: int, rules: Array, masks: Array) -> None:
-    """`is_legal` for every action, in loops that vectorise."""
-    nodes, position = state.shape[1] - DELTA, state[row, POSITION]
-    discipline, bound = rules[0], _bound_to(state, row)
-    delta = state[row, DELTA:]
+def _write_mask(state: Array, delta: Array, row: int, rules: Array, masks: Array) -> None:
+    discipline, here, bound = rules[0], state[row, POSITION], state[row, OWED]
+    owed = delta[row]
+    full = full_service(discipline, state[row, LOAD], owed[here])
     for level in range(rules[1]):
-        mask = masks[row, level * nodes :]
-        amount = _service(state, row, discipline, level)
-        load, free = state[row, LOAD] - amount, amount >= 0 and bound < 0
-        for node in range(nodes):
-            mask[node] = free & _can_serve(discipline, load, delta[node])
+        mask, amount = masks[row, level * len(owed) :], level - 1 if level else full
+        free = not bound and (level == 0 or 1 - state[row, FIRST_VISIT] <= amount < full)
+        load = state[row, LOAD] - amount
+        most = load if discipline == CFRNP or load == 0 else 2**30  # the most it could start on
+        for node in range(len(owed)):
+            mask[node] = free & (owed[node] != 0) & (owed[node] <= most)
         mask[0] = free and level == 0
-        mask[position] = 0
-    if bound >= 0:
-        masks[row, bound] = 1
+        mask[here] = 0
+    if bound:
+        masks[row, 0 if here else bound] = 1
 
 
 @inline_kernel
-def transition(
-    state: Array, day: Array, row: int, discipline: int, level: int, target: int
-) -> None:
-    """Serve, drive to ``target``, and see its demand if this is the first visit."""
-    here = DELTA + state[row, POSITION]
-    amount = _service(state, row, discipline, level)
-    state[row, here] -= amount
-    state[row, OPEN] -= amount > 0 and state[row, here] == 0
-    state[row, POSITION] = target
-    state[row, LOAD] = state[row, LOAD] - amount if target else state[row, CAPACITY]
-    state[row, FIRST_VISIT] = state[row, DELTA + target] == UNSEEN
-    if state[row, FIRST_VISIT]:
-        state[row, DELTA + target] = day[row, target]
-        state[row, OPEN] -= day[row, target] == 0
-    if discipline == SNP and target:
-        state[row, OWED] = target if state[row, DELTA + target] > state[row, LOAD] else 0
-
-
-@lean_kernel
 def step_row(
-    state: Array, day: Array, matrix: Array, xy: Array, rules: Array, masks: Array, over: Array,
-    row: int, action: int,
+    state: Array, delta: Array, day: Array, matrix: Array, xy: Array, rules: Array, masks: Array,
+    over: Array, row: int, action: int,
 ) -> tuple[float, bool]:  # fmt: skip
-    """Take an action, or the lowest legal one in its place. Return the distance and which."""
-    nodes, discipline = state.shape[1] - DELTA, rules[0]
-    level, target = (0, action) if action < nodes else (action // nodes, action % nodes)
-    invalid = not is_legal(state, row, discipline, level, target)
+    """Serve, drive, and see the demand there. Return the distance, and if the action was illegal.
+
+    The lowest legal action stands in for an illegal one.
+    """
+    nodes, discipline, invalid = delta.shape[1], rules[0], masks[row, action] == 0
     if invalid:
-        level = target = 0
-        while not is_legal(state, row, discipline, level, target):
-            target += 1
-    length = distance(matrix, xy, row, state[row, POSITION], target)
-    transition(state, day, row, discipline, level, target)
-    write_mask(state, row, rules, masks)
-    over[row] = target == 0 and state[row, OPEN] == 0
-    return length, invalid
+        action = 0
+        while action + 1 < nodes and not masks[row, action]:
+            action += 1
+    here, load, was_bound = state[row, POSITION], state[row, LOAD], state[row, OWED]
+    owed = delta[row, here]
+    amount, target = full_service(discipline, load, owed), action
+    if action >= nodes:
+        amount, target = action // nodes - 1, action % nodes
+    delta[row, here] = owed - amount
+    first = delta[row, target] == UNSEEN
+    found = delta[row, target] + first * (day[row, target] - UNSEEN)
+    load = load - amount if target else state[row, CAPACITY]
+    delta[row, target] = found
+    state[row, POSITION], state[row, LOAD], state[row, FIRST_VISIT] = target, load, first
+    state[row, OPEN] -= ((amount > 0) & (amount == owed)) + (first & (found == 0))
+    over[row] = (target == 0) & (state[row, OPEN] == 0)
+    if discipline == SNP:
+        state[row, OWED] = target * (found > load) if target else was_bound
+    if discipline == SNP and not (was_bound | state[row, OWED]):
+        masks[row, 0], masks[row, target] = 1, 0  # all that changes between two shortfalls
+    else:
+        _write_mask(state, delta, row, rules, masks)
+    return distance(matrix, xy, row, here, target), invalid
+
+
+@inline_kernel
+def _show(state: Array, row: int, scalars: Array) -> None:
+    """Copy the columns that are observed, so that no caller's write can reach the state."""
+    for column in range(CAPACITY):
+        scalars[column, row, 0] = state[row, column]
 
 
 @lean_kernel
 def start_rows(
-    state: Array, rules: Array, masks: Array, over: Array, rows: Array, load: int
-) -> None:
-    nodes = state.shape[1] - DELTA
+    state: Array, delta: Array, scalars: Array, rules: Array, masks: Array, over: Array,
+    invalid: Array, rows: Array, load: int,
+) -> None:  # fmt: skip
     for index in range(len(rows)):
         row = rows[index]
-        for node in range(nodes):
-            state[row, DELTA + node] = UNSEEN
-        state[row, POSITION] = state[row, FIRST_VISIT] = state[row, OWED] = state[row, DELTA] = 0
-        state[row, LOAD], state[row, OPEN] = load, nodes - 1
-        over[row] = False
-        write_mask(state, row, rules, masks)
+        for node in range(delta.shape[1]):
+            delta[row, node] = UNSEEN
+        state[row, POSITION] = state[row, FIRST_VISIT] = state[row, OWED] = delta[row, 0] = 0
+        state[row, LOAD], state[row, OPEN] = load, delta.shape[1] - 1
+        over[row] = invalid[row] = False
+        _write_mask(state, delta, row, rules, masks)
+        _show(state, row, scalars)
 
 
 @lean_kernel
 def step_rows(
-    state: Array, day: Array, matrix: Array, xy: Array, rules: Array, masks: Array, over: Array,
-    actions: Array, penalty: float, rewards: Array, invalid: Array,
+    state: Array, delta: Array, day: Array, matrix: Array, xy: Array, rules: Array, masks: Array,
+    over: Array, scalars: Array, actions: Array, penalty: float, rewards: Array, invalid: Array,
 ) -> None:  # fmt: skip
     for row in range(len(actions)):
-        length, invalid[row] = 0.0, False
+        length, illegal = 0.0, False
         if not over[row]:
-            length, invalid[row] = step_row(
-                state, day, matrix, xy, rules, masks, over, row, actions[row]
+            length, illegal = step_row(
+                state, delta, day, matrix, xy, rules, masks, over, row, actions[row]
             )
-        rewards[row] = -length - penalty * invalid[row]
-
-
-@lean_kernel
-def publish(state: Array, scalars: Array, delta: Array) -> None:
-    """Copy what a policy may see into contiguous buffers."""
-    for row in range(len(state)):
-        for column in range(len(scalars)):
-            scalars[column, row, 0] = state[row, column]
-        source, target = state[row, DELTA:], delta[row]
-        for node in range(len(target)):
-            target[node] = source[node]
+            _show(state, row, scalars)
+        rewards[row], invalid[row] = -length - penalty * illegal, illegal

@@ -8,7 +8,7 @@ from vrpsd_gym.core.env import RoutingEnv, Step
 from vrpsd_gym.core.simulator import source_of
 from vrpsd_gym.core.vector_env import RoutingVectorEnv
 from vrpsd_gym.instance import Instance
-from vrpsd_gym.single.dynamics import DELTA, step_row
+from vrpsd_gym.single.dynamics import step_row
 from vrpsd_gym.single.generator import instance_class
 from vrpsd_gym.single.simulator import VrpsdSimulator
 from vrpsd_gym.types import Observation, PathLike
@@ -63,8 +63,8 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
         if simulator.invalid_action == "raise" and not masks[0, action]:
             raise simulator.illegal(action, 0)
         length, invalid = step_row(
-            simulator.state, worlds.day, worlds.matrix, worlds.xy, simulator.rules, masks, over,
-            0, action,
+            simulator.state, simulator.delta, worlds.day, worlds.matrix, worlds.xy, simulator.rules,
+            masks, over, 0, action,
         )  # fmt: skip
         if self.render_mode:
             self._record()
@@ -73,13 +73,13 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
 
     def _observe(self) -> Observation:
         simulator = self._simulator
-        state, features = simulator.state[0].copy(), simulator.worlds.features.copy()
+        state, features = simulator.state.flatten(), simulator.worlds.features.copy()
         return {
             "position": state[0:1],
             "load": state[1:2],
             "first_visit": state[2:3],
             "capacity": state[3:4],
-            "delta": state[DELTA:],
+            "delta": simulator.delta.flatten(),
             "action_mask": simulator.masks.flatten(),
             "x": features[0, 0],
             "y": features[1, 0],

@@ -65,20 +65,21 @@ class VrpsdSimulator(Simulator):
         super().__init__(source, count, levels * (source.num_customers + 1), invalid_action)
         self.discipline = discipline
         self.rules = np.array([dynamics.DISCIPLINES.index(discipline), levels], np.int64)
-        self.state = np.zeros((self.count, dynamics.DELTA + self.nodes), np.int32)
+        self.state = np.zeros((self.count, dynamics.COLUMNS), np.int32)
         self.state[:, dynamics.CAPACITY] = self.capacity
         self._scalars = np.zeros((len(SCALARS), self.count, 1), np.int32)
-        self._delta = np.zeros((self.count, self.nodes), np.int32)
+        self._scalars[dynamics.CAPACITY] = self.capacity
+        self.delta = np.zeros((self.count, self.nodes), np.int32)
 
     @property
     def kind(self) -> tuple[Any, ...]:
         return *super().kind, self.discipline
 
-    def observation(self) -> Observation:
-        dynamics.publish(self.state, self._scalars, self._delta)
+    def _buffers(self) -> Observation:
+
         return {
             **dict(zip(SCALARS, self._scalars, strict=True)),
-            "delta": self._delta,
+            "delta": self.delta,
             "action_mask": self.masks,
             **dict(zip(FEATURES, self.worlds.features, strict=True)),
         }
@@ -93,8 +94,10 @@ class VrpsdSimulator(Simulator):
         if demands is not None:
             self.worlds.day[rows, 1:] = demands[rows]
         load = self.capacity if initial_load is None else initial_load
-        dynamics.start_rows(self.state, self.rules, self.masks, self.over, rows, load)
-        self.invalid[rows] = False
+        dynamics.start_rows(
+            self.state, self.delta, self._scalars, self.rules, self.masks, self.over, self.invalid,
+            rows, load,
+        )  # fmt: skip
 
     def _state_spaces(self) -> dict[str, spaces.Space[Any]]:
         highs = {"position": self.nodes - 1, "load": limits.MAX_QUANTITY, "first_visit": 1}
@@ -118,6 +121,6 @@ class VrpsdSimulator(Simulator):
     def _advance(self, actions: Array) -> None:
         worlds = self.worlds
         dynamics.step_rows(
-            self.state, worlds.day, worlds.matrix, worlds.xy, self.rules, self.masks, self.over,
-            actions, self.penalty, self.rewards, self.invalid,
+            self.state, self.delta, worlds.day, worlds.matrix, worlds.xy, self.rules, self.masks,
+            self.over, self._scalars, actions, self.penalty, self.rewards, self.invalid,
         )  # fmt: skip
