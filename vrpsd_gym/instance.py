@@ -53,7 +53,7 @@ class Instance:
         capacity: int | None = None,
         *,
         distances: Any = None,
-        num_vehicles: int = 1,
+        num_vehicles: int | None = 1,
         pickup: Any = None,
         presence: Any = None,
         cutoff: float | None = None,
@@ -77,7 +77,8 @@ class Instance:
         self.coords = None if coords is None else _coords(coords, count)
         self._matrix = None if distances is None else _matrix(distances, count)
 
-        self.num_vehicles = whole_number(num_vehicles, "num_vehicles", 1, limits.MAX_VEHICLES)
+        vehicles = 1 if num_vehicles is None else num_vehicles
+        self.num_vehicles = whole_number(vehicles, "num_vehicles", 1, limits.MAX_VEHICLES)
         self.pickup = _pickup(pickup, count)
         self.presence = _per_customer(presence, "presence", count, default=1.0)
         self.cutoff = _optional(cutoff, "cutoff")

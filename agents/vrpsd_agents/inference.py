@@ -1,9 +1,38 @@
-"""Running a network to take decisions."""
+"""Running a trained network to take decisions."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Generic, Self, TypeVar
 
 import torch
+
+from vrpsd_agents.checkpoint import Checkpoint, fitting
+from vrpsd_gym.types import PathLike
+
+N = TypeVar("N", bound=torch.nn.Module)
+
+
+class Learned(Generic[N]):
+    """What a policy needs to hold a network, from a checkpoint or from a run in progress.
+
+    Args:
+        checkpoint: A training run's folder or description; the shipped weights by default.
+    """
+
+    AGENT: str
+    NETWORK: type[N]
+
+    def __init__(self, checkpoint: PathLike | None = None) -> None:
+        saved = Checkpoint.load(checkpoint, self.AGENT)
+        with fitting():
+            self._network = self.NETWORK(**saved.architecture)
+            self._network.load_state_dict(saved.tensors)
+
+    @classmethod
+    def of(cls, network: N) -> Self:
+        policy = cls.__new__(cls)
+        policy._network = network
+        return policy
 
 
 @contextmanager

@@ -163,13 +163,18 @@ def test_bad_reset_options_leave_the_episode_as_it_was(options, message):
         ({"num_costumers": 3}, "Did you mean 'num_customers'"),
         ({"discipline": "sn"}, "Did you mean 'snp'"),
         ({"discipline": "cfrnp", "capacity": 14}, "never splits"),
-        ({"instance": generate(), "capacity": 3}, "instance.replace"),
+        ({"instance": generate(), "failures": 3}, "for drawing instances"),
         ({"instance": generate(1).replace(pickup=[True])}, "VRPSCDB-v0"),
     ],
 )
 def test_bad_keywords(options, message):
     with pytest.raises(InputError, match=message):
         gym.make("VRPSD-v0", **options)
+
+
+def test_keywords_change_the_fields_of_a_given_instance():
+    env = gym.make("MultiVRPSD-v0", instance=generate(), num_vehicles=3, overtime_limit=2)
+    assert env.unwrapped.instance == generate().replace(num_vehicles=3, overtime_limit=2)
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)

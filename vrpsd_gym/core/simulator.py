@@ -15,7 +15,7 @@ from vrpsd_gym.compiled import lean_kernel
 from vrpsd_gym.core.worlds import FEATURES, InstanceClass, Worlds
 from vrpsd_gym.errors import IllegalActionError, InputError, TooLargeError
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.instance import Instance
+from vrpsd_gym.instance import FIELDS, Instance
 from vrpsd_gym.types import Array, Observation
 
 
@@ -166,14 +166,18 @@ class Simulator(ABC):
 def source_of(
     instance: Any, options: Mapping[str, Any], make_class: Callable[..., InstanceClass], *own: str
 ) -> Instance | InstanceClass:
-    """The fixed instance, or else the class of instances that an env's keywords describe."""
+    """The class of instances that an env's keywords describe, or its instance as they change it."""
     own = ("instance", "invalid_action", "render_mode", *own)
-    known_keys(options, "keyword", (*inspect.signature(make_class).parameters, *own))
+    fields = () if instance is None else FIELDS
+    known_keys(
+        options,
+        "keyword",
+        dict.fromkeys([*inspect.signature(make_class).parameters, *own, *fields]),
+    )
     if instance is None:
         return make_class(**options)
-    if options:
+    if drawing := [key for key in options if key not in FIELDS]:
         raise InputError(
-            f"{', '.join(options)} cannot be given with instance=; "
-            "change the instance with instance.replace(...)."
+            f"{drawing[0]} is for drawing instances; leave it out, or leave out instance."
         )
-    return as_instance(instance)
+    return as_instance(instance).replace(**options) if options else as_instance(instance)

@@ -98,6 +98,8 @@ class Worlds:
         """A user's whole number per customer, for all envs or for each, by env and customer."""
         count, nodes = self.day.shape
         array = real_array(values, field, 0, maximum)
+        if array.shape == (nodes,) and array[0] == 0:  # with the depot, as in an observation
+            array = array[1:]
         if array.shape not in [(nodes - 1,), (count, nodes - 1)]:
             raise InputError(
                 f"{field} has shape {array.shape}; give one value for each of the "

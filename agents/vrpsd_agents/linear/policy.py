@@ -1,38 +1,33 @@
 """The policy `ndp-linear`."""
 
-from typing import Self
-
 import numpy as np
+import torch
 
-from vrpsd_agents.checkpoint import Checkpoint, fitting
+from vrpsd_agents.inference import Learned
 from vrpsd_agents.linear.features import LENGTHS, NUMBERS, action_costs, moments_of
 from vrpsd_baselines.apriori.recursion import model_of
 from vrpsd_baselines.policies.base import NonPreemptivePolicy
-from vrpsd_gym.types import Array, PathLike
+from vrpsd_gym.types import Array
 
 
-class LinearPolicy(NonPreemptivePolicy):
-    """Looks one customer ahead, and prices the state after that with a linear function.
+class Coefficients(torch.nn.Module):
+    """The features' weights, in a form that checkpoints hold."""
 
-    Args:
-        checkpoint: A training run's folder or description; the shipped weights by default.
-    """
+    weights: torch.Tensor
 
-    name = "ndp-linear"
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("weights", torch.zeros(LENGTHS, NUMBERS, dtype=torch.float64))
 
-    def __init__(self, checkpoint: PathLike | None = None) -> None:
-        saved = Checkpoint.load(checkpoint, self.name)
-        with fitting():
-            self._weights = saved.tensors["weights"].double().numpy().reshape(LENGTHS, NUMBERS)
 
-    @classmethod
-    def of(cls, weights: Array) -> Self:
-        policy = cls.__new__(cls)
-        policy._weights = weights
-        return policy
+class LinearPolicy(Learned[Coefficients], NonPreemptivePolicy):
+    """Looks one customer ahead, and prices the state after that with a linear function."""
+
+    name = AGENT = "ndp-linear"
+    NETWORK = Coefficients
 
     def _plan(self) -> None:
-        self._model = model_of(self.instance)
+        self._model, self._weights = model_of(self.instance), self._network.weights.numpy()
         self._moments = moments_of(self.instance.demand_mean, self.instance.demand_std)
 
     def _choose(self, position: int, load: int, unseen: Array) -> tuple[int, bool]:

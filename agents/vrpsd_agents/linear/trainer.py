@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from vrpsd_agents.linear import features
-from vrpsd_agents.linear.policy import LinearPolicy
+from vrpsd_agents.linear.policy import Coefficients, LinearPolicy
 from vrpsd_agents.training.recipe import Recipe, bounded
 from vrpsd_agents.training.trainer import Trainer, training_instance
 from vrpsd_baselines.apriori.cost import sample_days
@@ -32,13 +32,11 @@ class LinearTrainer(Trainer[LinearRecipe]):
 
     def __init__(self, recipe: LinearRecipe, device: torch.device) -> None:
         self.recipe, self.architecture, self.optimizers = recipe, {}, []
-        weights = torch.zeros(features.LENGTHS, features.NUMBERS, dtype=torch.float64)
-        self.network = torch.nn.Module()
-        self.network.register_buffer("weights", weights)
-        self._weights = weights.numpy()  # shares the buffer's memory
+        self.network = self._coefficients = Coefficients()
+        self._weights = self._coefficients.weights.numpy()  # shares the buffer's memory
 
     def policy(self) -> Policy:
-        return LinearPolicy.of(self._weights)
+        return LinearPolicy.of(self._coefficients)
 
     def _episode(self, instance: Instance, rng: np.random.Generator) -> tuple[Array, Array]:
         """The features of each state after service, and the greedy policy's λ-return from it."""

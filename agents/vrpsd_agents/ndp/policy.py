@@ -1,10 +1,8 @@
 """The policies `ndp` and `ndp-search`."""
 
-from typing import Self
-
 import numpy as np
 
-from vrpsd_agents.checkpoint import Checkpoint, fitting
+from vrpsd_agents.inference import Learned
 from vrpsd_agents.ndp.features import MIRRORED, Scene, encode
 from vrpsd_agents.ndp.network import CostNetwork
 from vrpsd_agents.ndp.rollouts import played_orders
@@ -16,26 +14,11 @@ from vrpsd_gym.checks import whole_number
 from vrpsd_gym.types import Array, PathLike
 
 
-class NdpPolicy(NonPreemptivePolicy):
-    """Takes the action to which the network gives the least cost to go: one pass, no search.
+class NdpPolicy(Learned[CostNetwork], NonPreemptivePolicy):
+    """Takes the action to which the network gives the least cost to go: one pass, no search."""
 
-    Args:
-        checkpoint: A training run's folder or description; the shipped weights by default.
-    """
-
-    name = "ndp"
-
-    def __init__(self, checkpoint: PathLike | None = None) -> None:
-        saved = Checkpoint.load(checkpoint, "ndp")
-        with fitting():
-            self._network = CostNetwork(**saved.architecture)
-            self._network.load_state_dict(saved.tensors)
-
-    @classmethod
-    def of(cls, network: CostNetwork) -> Self:
-        policy = cls.__new__(cls)
-        policy._network = network
-        return policy
+    name = AGENT = "ndp"
+    NETWORK = CostNetwork
 
     def _plan(self) -> None:
         self._scene = Scene.of(self.instance)

@@ -67,6 +67,7 @@ def evaluate_command(
     seed: options.Seed = 0,
     discipline: options.Discipline = "snp",
     env: options.Env = None,
+    num_vehicles: Annotated[int | None, Option(help="Replaces the instances' own.")] = None,
     regret: Annotated[bool, Option(help="Solve exactly, for the gap, where that fits.")] = True,
     hindsight: Annotated[
         bool, Option("--hindsight", help="Add references that know the future.")
@@ -88,10 +89,8 @@ def evaluate_command(
     instance = [*(files or []), *(instance or [])]
     one_of(form, "format", ("table", "json", "csv"))
     options.check_output(output, (".json",) if as_reference else (".json", ".csv"), *instance)
-    if suite and (instance or env or discipline != "snp" or not regret):
-        raise InputError(
-            "A suite fixes --instance, --env, --discipline and --regret; leave them out."
-        )
+    if suite and (instance or env or num_vehicles or discipline != "snp" or not regret):
+        raise InputError("A suite fixes its instances, env and scoring; leave those options out.")
     if as_reference and not (suite and output):
         raise InputError("--as-reference needs --suite and --output.")
     if not policy:
@@ -115,11 +114,15 @@ def evaluate_command(
     else:
         problems = [read_instance(path, demand, rounding, unit) for path in instance]
         problems = problems or [options.random_instance(env, seed)]
+        if num_vehicles is not None:
+            problems = [problem.replace(num_vehicles=num_vehicles) for problem in problems]
         days = 200 if episodes is None else episodes
         results = evaluate(
             policy, problems, days, seed, discipline=discipline, env=env, regret=regret, **shared
         )
-        results.settings.update(demand=demand, rounding=rounding, unit=unit)
+        results.settings.update(
+            demand=demand, rounding=rounding, unit=unit, num_vehicles=num_vehicles
+        )
     if form == "table":
         text = suites.with_references(results).summary(ranked=True) if suite else results.summary()
     else:

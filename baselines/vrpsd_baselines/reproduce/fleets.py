@@ -75,14 +75,16 @@ def table_6_2(effort: Effort) -> Comparison:
 
 
 def table_6_3(effort: Effort) -> Comparison:
-    counts = effort.counts((3, 12), (10, 200))
-    policies = ["tabutwin", "tabutwin-dr", "tabutwin-rr", "tabutwin-drh", "dispatch"]
+    counts = effort.counts((3, 80), (10, 200))
+    few = counts | {"episodes": counts["episodes"] if effort.full else min(6, counts["episodes"])}
+    policies = ["tabutwin", "tabutwin-dr", "tabutwin-rr", "tabutwin-drh"]
 
     def row(size: int, capacity: int, fleet: int, *printed: float) -> Row:
         _, days = _days(effort, counts, policies, size, capacity, fleet)
         means = days.groupby("instance").mean()
         costs, overtime = means["unpenalised"], days["overtime"]
-        dearer = costs + means["overtime"]
+        _, first_days = _days(effort, few, ["tabutwin", "dispatch"], size, capacity, fleet)
+        rivals = first_days.groupby("instance").mean()
         acted = overtime[(overtime["tabutwin-drh"] - overtime["tabutwin-dr"]).abs() > 1e-9]
         acted = acted.groupby("instance").sum()
         return {
@@ -90,19 +92,19 @@ def table_6_3(effort: Effort) -> Comparison:
             "Tabutwin": level(costs["tabutwin"], printed[0]),
             "DR %": gain(costs["tabutwin-dr"], costs["tabutwin"], printed[1]),
             "RR %": gain(costs["tabutwin-rr"], costs["tabutwin"], printed[2]),
-            "Tabutwin at 2.5": level(dearer["tabutwin"]),
-            "DR at 2.5 %": gain(dearer["tabutwin-dr"], dearer["tabutwin"]),
             "DRH overtime %": gain(acted["tabutwin-drh"], acted["tabutwin-dr"], printed[3]),
-            "dispatch %": gain(costs["dispatch"], costs["tabutwin"]),
-            "Tabutwin breaches": level(means["breaches", "tabutwin"]),
-            "dispatch breaches": level(means["breaches", "dispatch"]),
+            "dispatch %": gain(
+                rivals["unpenalised", "dispatch"], rivals["unpenalised", "tabutwin"]
+            ),
+            "Tabutwin breaches": level(rivals["breaches", "tabutwin"]),
+            "dispatch breaches": level(rivals["breaches", "dispatch"]),
         }
 
     title = "Table 6.3: improvements on Tabutwin's routes as the day unfolds"
     notes = [
         *_NOTES,
-        "'At 2.5' prices the same days with 1.5 times the overtime on top of the whole time.",
         "DRH's figure is the cut in overtime against DR, on the days when it changed the overtime.",
         "dispatch is not in the thesis. Breaches are vehicles past SL, per day.",
     ]
-    return Comparison.run(title, notes, counts | {"seed": effort.seed}, published.TABLE_6_3, row)
+    settings = counts | {"episodes_for_dispatch": few["episodes"], "seed": effort.seed}
+    return Comparison.run(title, notes, settings, published.TABLE_6_3, row)
