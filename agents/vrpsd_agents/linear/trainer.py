@@ -15,6 +15,8 @@ from vrpsd_baselines.policies.base import Policy
 from vrpsd_gym import Instance
 from vrpsd_gym.types import Array
 
+_FAILURE_RATES = (0.65, 1.9)
+
 
 @dataclass(frozen=True)
 class LinearRecipe(Recipe):
@@ -74,7 +76,9 @@ class LinearTrainer(Trainer[LinearRecipe]):
 
     def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
         sizes = rng.choice(self.recipe.sizes, self.recipe.episodes_per_round).tolist()
-        episodes = [self._episode(training_instance(size, rng), rng) for size in sizes]
+        episodes = [
+            self._episode(training_instance(size, _FAILURE_RATES, rng), rng) for size in sizes
+        ]
         rows, targets = map(np.concatenate, zip(*episodes, strict=True))
         errors = targets - rows @ self._weights.ravel()
         change = np.linalg.solve(

@@ -16,6 +16,8 @@ from vrpsd_agents.training.recipe import Recipe, bounded
 from vrpsd_agents.training.trainer import Trainer, training_instance
 from vrpsd_baselines.policies.base import Policy
 
+_FAILURE_RATES = (0.7, 2.1)  # Leaving customers out of a solved instance lowers its rate.
+
 
 @dataclass(frozen=True)
 class NdpRecipe(Recipe):
@@ -70,11 +72,16 @@ class NdpTrainer(Trainer[NdpRecipe]):
         recipe, gathered = self.recipe, experience.Experience()
         while gathered.tokens < recipe.exact_share * recipe.tokens_per_round:
             size = int(rng.choice(recipe.exact_sizes))
-            experience.add_exact(gathered, training_instance(size, rng, recipe.unusual_share), rng)
+            experience.add_exact(
+                gathered, training_instance(size, _FAILURE_RATES, rng, recipe.unusual_share), rng
+            )
         while gathered.tokens < recipe.tokens_per_round:
             size = int(rng.choice(recipe.rollout_sizes))
             count = max(2, 200 // size)
-            instances = [training_instance(size, rng, recipe.unusual_share) for _ in range(count)]
+            instances = [
+                training_instance(size, _FAILURE_RATES, rng, recipe.unusual_share)
+                for _ in range(count)
+            ]
             experience.add_rollouts(gathered, self._network, instances, rng)
         return gathered
 

@@ -65,10 +65,12 @@ def training_seed(rng: np.random.Generator) -> int:
     return derived_seed("training", rng.integers(2**62))
 
 
-def training_instance(size: int, rng: np.random.Generator, unusual_share: float = 0.0) -> Instance:
-    """One of chapter 5's instances or, with ``unusual_share``, one further from them."""
+def training_instance(
+    size: int, rates: tuple[float, float], rng: np.random.Generator, unusual_share: float = 0.0
+) -> Instance:
+    """One of chapter 5's instances with f̄′ within ``rates`` or, sometimes, an unusual one."""
     if rng.random() >= unusual_share:
-        return generate(size, float(rng.uniform(0.7, 2.1)), seed=training_seed(rng))
+        return generate(size, float(rng.uniform(*rates)), seed=training_seed(rng))
     failures, depot = (
         float(rng.uniform(0.3, min(5, size / 3))),
         str(rng.choice(["center", "corner"])),

@@ -172,8 +172,13 @@ def reproductions_page() -> str:
         "[Results](results.md) explains\nwhere our figures and the published ones differ.\n"
     ]
     for name in EXPERIMENTS:
-        command = f"`vrpsd reproduce {name} --output baselines/results/{_stored_table(name).name}`"
-        parts.append(f"## {read_comparison(_stored_table(name)).summary()}\n\n{command}\n")
+        path = _stored_table(name)
+        comparison, command = read_comparison(path), f"vrpsd reproduce {name}"
+        for option in ("episodes", "time_limit"):
+            if option in comparison.settings:
+                command += f" --{option.replace('_', '-')} {comparison.settings[option]:g}"
+        command += f" --output baselines/results/{path.name}"
+        parts.append(f"## {comparison.summary()}\n\n`{command}`\n")
     return "\n".join(parts)
 
 

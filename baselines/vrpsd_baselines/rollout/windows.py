@@ -64,7 +64,7 @@ class _WindowPolicy(ImprovingPolicy):
             window = self._opening.get(load) or self._new_window(position, load, unseen)
             self._opening = {load: window}
         elif window is None or len(window.tail):  # A window with no tail serves to the end.
-            window = self._window = None
+            window = self._window = None  # frees its table before the next is made
             window = self._new_window(position, load, unseen)
         self._window = window
         customer, refill, cost = window.best(position, load, unseen)
