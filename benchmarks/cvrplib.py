@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from vrpsd_baselines import bounded, evaluate
+from vrpsd_baselines.apriori.search import coarsened
 from vrpsd_baselines.support.tables import figure, text_table
 from vrpsd_gym import Instance, read_instance
 from vrpsd_gym.geometry import euclidean
@@ -38,8 +39,16 @@ def guarantees(instance: Instance) -> list[str]:
 
 
 def agents(instance: Instance) -> list[str]:
-    """Percent above CH, over 10 days of Poisson demands."""
-    scores = evaluate(["ch", *AGENTS], instance, 10, regret=False).scores()
+    """Percent above CH, over 5 days of Poisson demands.
+
+    A capacity in the thousands is counted in a larger unit, since pricing routes is slow there.
+    """
+    scores = evaluate(
+        ["ch", *AGENTS],
+        coarsened(instance) if instance.capacity > 2000 else instance,
+        5,
+        regret=False,
+    ).scores()
     return [
         figure(*scores.loc[name, ["difference", "difference_margin"]], "+.1f") for name in AGENTS
     ]
