@@ -40,7 +40,7 @@ def single_rate(env_id: str, **options: Any) -> float:
             if terminated or truncated:
                 env.reset()
 
-    return len(actions) / seconds(replay) / 1e6
+    return len(actions) / seconds(replay, 8) / 1e6
 
 
 def batch_rate(env_id: str, **options: Any) -> float:
@@ -55,7 +55,7 @@ def batch_rate(env_id: str, **options: Any) -> float:
         for action in actions:
             envs.step(action)
 
-    return BATCH * STEPS / seconds(replay, 5) / 1e6
+    return BATCH * STEPS / seconds(replay, 20) / 1e6
 
 
 def rl4co_rate(size: int) -> float:
@@ -77,7 +77,7 @@ def rl4co_rate(size: int) -> float:
         return actions[-1]
 
     play(record)
-    return BATCH * len(actions) / seconds(lambda: play(lambda _, step: actions[step]), 5) / 1e6
+    return BATCH * len(actions) / seconds(lambda: play(lambda _, step: actions[step]), 20) / 1e6
 
 
 def jumanji_rate(size: int) -> float:
@@ -124,13 +124,14 @@ def main() -> None:
     report, unit = Report(), "M steps/s"
     ours = single_rate("vrpsd_gym:VRPSD-v0", num_customers=20)
     report.add("one env, n=20", ours, unit, "CartPole", single_rate("CartPole-v1"), ">= 1")
-    cartpole, fleet = batch_rate("CartPole-v1"), batch_rate("VRPSCDB-v0", copy=False)
+    cartpole = batch_rate("CartPole-v1")
     for size in (20, 100):
         what, ours = (
             f"{BATCH} envs, n={size}",
             batch_rate("VRPSD-v0", num_customers=size, copy=False),
         )
         report.add(what, ours, unit, "CartPole", cartpole, ">= 1" * (size == 20))
+        fleet = batch_rate("VRPSCDB-v0", copy=False) if size == 20 else 0
         rl4co = rl4co_rate(size) if importlib.util.find_spec("rl4co") else 0
         if rl4co:
             report.add(what, ours, unit, "rl4co", rl4co, ">= 4")

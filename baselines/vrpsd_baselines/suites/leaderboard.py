@@ -44,7 +44,7 @@ def gap_against_time() -> "Figure":
         time = row["ms_per_decision"] + 1000 * row["setup_seconds"] / decisions[label]
         shade = "#e8850c" if label.startswith(("ndp", "ppo")) else "#1f6fb4"
         axes.errorbar(time, row["gap"], row["gap_margin"], fmt="o", color=shade, capsize=2)
-        side = -1 if index % 2 else 1
+        side = 1 if index % 2 else -1
         axes.annotate(
             label, (time, row["gap"]), (7 * side, 0), textcoords="offset points", va="center",
             ha="left" if side > 0 else "right", fontsize=9, parse_math=False,
