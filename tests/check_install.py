@@ -53,7 +53,10 @@ def check(source, folder):
 def main():
     with tempfile.TemporaryDirectory() as built:
         run(sys.executable, "-m", "build", "--outdir", built, ROOT, check=True)
-        for source in [*(path.as_uri() for path in Path(built).iterdir()), f"git+{ROOT.as_uri()}"]:
+        for source in [
+            *(path.as_uri() for path in Path(built).iterdir()),
+            f"git+file://localhost{ROOT}",
+        ]:
             with tempfile.TemporaryDirectory() as folder:
                 check(source, Path(folder))
             print(f"works: {source}", flush=True)

@@ -30,14 +30,16 @@ def local_map(latitude: Array, longitude: Array) -> Array:
     """Kilometres east and north of the first point: a flat map of a small region."""
     east = np.radians((longitude - longitude[0] + 180) % 360 - 180)
     north = np.radians(latitude - latitude[0])
-    return EARTH_RADIUS_KM * np.column_stack([east * np.cos(np.radians(latitude[0])), north])
+    return np.asarray(
+        EARTH_RADIUS_KM * np.column_stack([east * np.cos(np.radians(latitude[0])), north])
+    )
 
 
 def rounded(distances: Array, rounding: str) -> Array:
     """Round to the nearest integer (TSPLIB), truncate to one decimal (DIMACS), or leave alone."""
     if one_of(rounding, "rounding", ROUNDINGS) == "nearest":
         return np.asarray(np.floor(distances + 0.5))
-    return np.asarray(np.floor(distances * 10 + 1e-9) / 10) if rounding == "dimacs" else distances
+    return np.asarray(np.floor(distances * 10 + 1e-9) / 10 if rounding == "dimacs" else distances)
 
 
 def embed(distances: Array) -> Array:
