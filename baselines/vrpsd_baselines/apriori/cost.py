@@ -87,9 +87,8 @@ def refill_table(instance: Instance, route: Any) -> Array:
 def sample_days(instance: Instance, count: int, rng: np.random.Generator) -> Array:
     """Imagined demands, by day and node."""
     starts, quantities, probabilities = instance.demand_table
-    nodes = np.arange(
-        len(starts) - 1
-    )  # Node j's probabilities take the running sum from j to j + 1.
+    # Node j's probabilities take the running sum from j to j + 1.
+    nodes = np.arange(len(starts) - 1)
     entries = np.searchsorted(probabilities.cumsum(), nodes + rng.random((count, len(nodes))))
     return np.asarray(quantities[np.clip(entries, starts[:-1], starts[1:] - 1)])
 
