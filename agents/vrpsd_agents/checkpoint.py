@@ -63,9 +63,17 @@ class Checkpoint:
                 older.unlink()
 
     @classmethod
-    def load(cls, source: PathLike | None, agent: str) -> "Checkpoint":
-        """Read a description or a run's folder; with no ``source``, the shipped weights."""
+    def load(cls, source: PathLike | None, agent: str | None) -> "Checkpoint":
+        """Read a description or a run's folder; with no ``source``, the shipped weights.
+
+        Weights for another agent than ``agent``, if that is given, are refused.
+        """
         path = SHIPPED / f"{agent}.json" if source is None else Path(source)
+        if source is None and not path.is_file():
+            raise InputError(
+                f"No weights ship for {agent!r}; run `vrpsd train {agent}`, and give its folder "
+                "as the checkpoint."
+            )
         path = path / AGENT_FILE if path.is_dir() else path
         with naming(path):
             if path.suffix == ".safetensors" or not path.is_file():
@@ -75,7 +83,7 @@ class Checkpoint:
             for field, kind in {**kinds, "architecture": dict, "training": dict}.items():
                 if not isinstance(record.get(field), kind):
                     raise InputError(f"the description is damaged: {field} is missing or wrong.")
-            if record["agent"] != agent:
+            if agent not in (None, record["agent"]):
                 raise InputError(f"these are weights for {record['agent']!r}, not {agent!r}.")
             weights = path.with_name(Path(record["weights"]).name)
             if not weights.is_file():
@@ -85,7 +93,7 @@ class Checkpoint:
                 raise InputError(f"{weights.name} is damaged: its checksum differs. Restore it.")
             with fitting():
                 tensors = safetensors.torch.load(data)
-        return cls(agent, record["architecture"], record["training"], tensors)
+        return cls(record["agent"], record["architecture"], record["training"], tensors)
 
 
 @contextmanager

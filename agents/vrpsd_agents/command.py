@@ -10,7 +10,10 @@ from vrpsd_gym import InputError
 
 
 def train_command(
-    recipe: Annotated[str, Argument(help="ndp, ndp-linear, ppo, ppo-fleet, or a TOML file.")],
+    recipe: Annotated[
+        str,
+        Argument(help="ndp, ndp-rl, ndp-fleet, ndp-linear, ppo, ppo-fleet, a TOML file or a run."),
+    ],
     output: Annotated[Path | None, Option("--output", "-o", help="Default: runs/RECIPE.")] = None,
     seed: Annotated[int | None, Option(help="Replaces the recipe's seed.")] = None,
     rounds: Annotated[int | None, Option(help="Replaces the recipe's length.")] = None,
@@ -18,18 +21,44 @@ def train_command(
         list[str] | None, Option("--set", help="Replaces a setting: KEY=VALUE. Repeatable.")
     ] = None,
     device: Annotated[str | None, Option(help="Default: a GPU where there is one.")] = None,
+    instances: Annotated[
+        list[Path] | None,
+        Option(
+            "--instance",
+            "--instances",
+            "-i",
+            help="Train on this file, or a folder of them. Repeatable.",
+        ),
+    ] = None,
+    suite: Annotated[
+        str | None, Option(help="Train on fresh instances of this suite's distribution.")
+    ] = None,
+    discipline: Annotated[
+        str | None, Option(help="For those instances. Default: the suite's own, or snp.")
+    ] = None,
+    fine_tune: Annotated[
+        bool, Option("--fine-tune", help="Start from the shipped weights.")
+    ] = False,
+    start_from: Annotated[Path | None, Option(help="Fine-tune this checkpoint instead.")] = None,
 ) -> None:
     """Train an agent. The same command resumes an interrupted run."""
     train = load_target("vrpsd_agents.training.loop:train", "Training")
-    overrides = {
-        key: value for key, value in [("seed", seed), ("rounds", rounds)] if value is not None
+    named = {
+        "seed": seed,
+        "rounds": rounds,
+        "instances": instances or None,
+        "suite": suite,
+        "discipline": discipline,
+        "start_from": start_from or ("shipped" if fine_tune else None),
     }
+    overrides = {key: value for key, value in named.items() if value is not None}
     for setting in settings or []:
         key, equals, value = setting.partition("=")
         if not equals or key.strip() in ("recipe", "output", "device", "report"):
             raise InputError(f"--set is {setting!r}; write a recipe's setting as KEY=VALUE.")
         overrides[key.strip()] = parse_option(value.strip())
-    folder = output or Path("runs") / Path(recipe).stem
+    is_run = (Path(recipe) / "resume.json").is_file()
+    folder = output or (Path(recipe) if is_run else Path("runs") / Path(recipe).stem)
     history = train(recipe, folder, device=device, **overrides)
     agent = history["recipe"]["agent"]
     print(

@@ -87,8 +87,9 @@ def test_an_agent_of_version_1_acts_as_it_did(agent, path, instance, cost):
     assert results.to_frame()["cost"].sum() == pytest.approx(cost)
 
 
-def test_a_run_and_a_recipe_of_version_1_resume(tmp_path):
+@pytest.mark.parametrize("recipe", [FORMATS / "recipe-1.toml", "ppo-fleet"])
+def test_a_run_and_a_recipe_of_version_1_resume(recipe, tmp_path):
     lines = []
     folder = shutil.copytree(FORMATS / "run-1", tmp_path / "run")
-    assert train(FORMATS / "recipe-1.toml", folder, report=lines.append)["rounds_done"] == 2
+    assert train(recipe, folder, report=lines.append)["rounds_done"] == 2
     assert lines[0] == "Resuming after round 1 of 2."

@@ -8,6 +8,7 @@ import torch
 from vrpsd_agents.linear import features
 from vrpsd_agents.linear.policy import Coefficients, LinearPolicy
 from vrpsd_agents.training.recipe import Recipe, bounded
+from vrpsd_agents.training.sources import OwnInstances
 from vrpsd_agents.training.trainer import Trainer, training_instance
 from vrpsd_baselines.apriori.cost import sample_days
 from vrpsd_baselines.apriori.recursion import load_after, model_of
@@ -34,11 +35,17 @@ class LinearTrainer(Trainer[LinearRecipe]):
 
     def __init__(self, recipe: LinearRecipe, device: torch.device) -> None:
         self.recipe, self.architecture, self.optimizers = recipe, {}, []
+        self._own = OwnInstances.of(recipe)
         self.network = self._coefficients = Coefficients()
         self._weights = self._coefficients.weights.numpy()  # shares the buffer's memory
 
     def policy(self) -> Policy:
         return LinearPolicy.of(self._coefficients)
+
+    def _instance(self, size: int, rng: np.random.Generator) -> Instance:
+        if self._own is None:
+            return training_instance(size, _FAILURE_RATES, rng)
+        return self._own.for_training(rng)
 
     def _episode(self, instance: Instance, rng: np.random.Generator) -> tuple[Array, Array]:
         """The features of each state after service, and the greedy policy's λ-return from it."""
@@ -76,14 +83,14 @@ class LinearTrainer(Trainer[LinearRecipe]):
 
     def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
         sizes = rng.choice(self.recipe.sizes, self.recipe.episodes_per_round).tolist()
-        episodes = [
-            self._episode(training_instance(size, _FAILURE_RATES, rng), rng) for size in sizes
-        ]
+        episodes = [self._episode(self._instance(size, rng), rng) for size in sizes]
         rows, targets = map(np.concatenate, zip(*episodes, strict=True))
         errors = targets - rows @ self._weights.ravel()
         change = np.linalg.solve(
             rows.T @ rows + 1e-4 * len(rows) * np.eye(rows.shape[1]), rows.T @ errors
         )
         step = self.recipe.step_size * min(1, 2 - 2 * index / self.recipe.rounds)
-        self._weights += (step if index else 1) * change.reshape(self._weights.shape)
-        return {"error": float(np.sqrt((errors**2).mean()))}
+        self._weights += (step if index or self.recipe.start_from else 1) * change.reshape(
+            self._weights.shape
+        )
+        return {"error": float(np.sqrt((errors**2).mean())), "steps": len(rows) - len(episodes)}

@@ -1,13 +1,17 @@
 """A batch of observations as one token per node, free of units, position and rotation."""
 
+import math
 from collections.abc import Mapping
 
 import torch
 from torch import Tensor
 
+from vrpsd_agents.ppo.paths import Hint, path_hints
 from vrpsd_gym.fleet_clock import FINISHED
 
-SINGLE_FEATURES, FLEET_FEATURES = 20, 34
+SINGLE_FEATURES, FLEET_FEATURES, SECTOR_FEATURES = 20, 34, 14
+USUAL_RADIUS = 0.41  # the root mean square distance from the centre of the unit square
+PATH_UNIT = 5  # radii
 Batch = Mapping[str, Tensor]
 
 
@@ -55,20 +59,72 @@ def _shared(
     ]
 
 
+def _sectors(
+    obs: Batch, places: Tensor, position: Tensor, able: Tensor, owed: Tensor
+) -> list[Tensor]:
+    """How the demand lies around the depot, and how many trips it needs."""
+    capacity, here, is_open = obs["capacity"], places.gather(1, position), owed != 0
+    wanted = torch.where(owed < 0, obs["demand_mean"], owed) * obs.get("presence", 1) / capacity
+    load, total, homeward = able / capacity, wanted.sum(1, keepdim=True), places.abs()
+    angles = places.angle()
+    turns = torch.remainder(angles[:, None] - angles[:, :, None], 2 * math.pi)  # to the column's
+    ahead = torch.remainder(angles - here.angle(), 2 * math.pi)
+    passed = ((ahead[:, None] < ahead[:, :, None]) * wanted[:, None]).sum(2)
+    sector = torch.where(ahead < math.pi, passed + wanted, total - passed)
+    side = torch.where(ahead < math.pi, 1.0, -1.0)  # Signed features are from the vehicle's ray.
+    nearby = is_open[:, None] * (3 * turns.cos() - 3).exp()
+    close = wanted * (2 * ahead.cos() - 2).exp()
+    trips = (total - load).ceil()
+    spare = load + trips - total
+    return [
+        math.pi - (ahead - math.pi).abs(),
+        sector.clamp(max=2),
+        (4 * (sector - load)).tanh(),
+        3 * side * (side * close).sum(1, keepdim=True),
+        side * (nearby * turns.sin()).sum(2) / 2,
+        (nearby * (homeward[:, None] - homeward[:, :, None]).relu()).sum(2).log1p(),
+        (nearby * wanted[:, None]).sum(2).clamp(max=2),
+        homeward - here.abs(),
+        (places - here).abs() + homeward - here.abs(),
+        (homeward * is_open).amax(1, keepdim=True) - homeward,
+        trips.clamp(max=4),
+        2 * spare - 1,
+        (8 * (spare - load)).tanh(),
+        (
+            load
+            / (wanted.sum(1, keepdim=True) / is_open.sum(1, keepdim=True).clamp(min=1) + 1e-6)
+            / 3
+        ).tanh(),
+    ]
+
+
+def _paths(
+    obs: Batch, places: Tensor, position: Tensor, able: Tensor, owed: Tensor
+) -> list[Tensor]:
+    wanted = torch.where(owed < 0, obs["demand_mean"], owed) / obs["capacity"]
+    apart, load = (places[:, :, None] - places[:, None]).abs(), able / obs["capacity"]
+    parts = apart.double(), position[:, 0], owed != 0, wanted.double(), load[:, 0].double()
+    hints = path_hints(*(part.cpu().contiguous().numpy() for part in parts))
+    hints[..., Hint.LENGTH] /= PATH_UNIT
+    return list(torch.from_numpy(hints).to(places.device).unbind(2))
+
+
 def _stacked(features: list[Tensor]) -> Tensor:
     return torch.stack([each.float().expand_as(features[0]) for each in features], dim=2)
 
 
-def single_tokens(obs: Batch) -> tuple[Tensor, Tensor]:
+def single_tokens(obs: Batch, sectors: bool, paths: bool) -> tuple[Tensor, Tensor]:
     """Tokens for the state after service, and which nodes matter."""
     position = obs["position"].long()
     served = torch.minimum(obs["delta"].gather(1, position), obs["load"])
     owed = obs["delta"].scatter_add(1, position, -served)
-    features = _shared(obs, _places(obs)[0], position, obs["load"] - served, owed)
-    return _stacked([*features, (owed > 0).any(1, keepdim=True)]), owed != 0
+    state = obs, _places(obs)[0], position, obs["load"] - served, owed
+    features = [*_shared(*state), (owed > 0).any(1, keepdim=True)]
+    features += _sectors(*state) if sectors else []
+    return _stacked(features + (_paths(*state) if paths else [])), owed != 0
 
 
-def fleet_tokens(obs: Batch) -> tuple[Tensor, Tensor]:
+def fleet_tokens(obs: Batch, sectors: bool) -> tuple[Tensor, Tensor]:
     (places, scale), me, capacity = _places(obs), obs["vehicle"].long(), obs["capacity"]
     position, load, goods, now = (
         obs[key].gather(1, me) for key in ("position", "load", "deliverable", "time")
@@ -99,4 +155,6 @@ def fleet_tokens(obs: Batch) -> tuple[Tensor, Tensor]:
         (expected * ~collects).sum(1, keepdim=True).clamp(max=4),
         (is_open.sum(1, keepdim=True) / vehicles / 10).clamp(max=4),
     ]
+    if sectors:
+        features += _sectors(obs, places, position.long(), able, obs["delta"])
     return _stacked(features), is_open

@@ -10,6 +10,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from vrpsd_agents.ppo import features
+from vrpsd_agents.ppo.paths import HINTS, Hint
 from vrpsd_gym import InputError
 from vrpsd_gym.fleet.dynamics import TAKE
 
@@ -20,12 +21,15 @@ class Pointer(nn.Module):
     """Scores each node against a summary of the open ones, so it suits any number of them.
 
     For a fleet, the summary also scores waiting, finishing, and a smooth curve over the loads.
+    ``sectors`` adds features of how the demand lies around the depot. ``paths`` adds, for one
+    vehicle, those of a short path through the customers, whose length steadies the critic.
     """
 
-    def __init__(self, width: int, fleet: bool) -> None:
+    def __init__(self, width: int, fleet: bool, sectors: bool = False, paths: bool = False) -> None:
         super().__init__()
-        self.fleet = fleet
+        self.fleet, self.sectors, self.paths = fleet, sectors, paths and not fleet
         inputs = features.FLEET_FEATURES if fleet else features.SINGLE_FEATURES
+        inputs += sectors * features.SECTOR_FEATURES + self.paths * HINTS
         self.embed = nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width))
         self.summarise = nn.Sequential(nn.Linear(3 * width, 2 * width), nn.ReLU())
         self.query, self.score = nn.Linear(2 * width, width), nn.Linear(width, 1)
@@ -34,7 +38,10 @@ class Pointer(nn.Module):
 
     def forward(self, obs: features.Batch) -> tuple[Tensor, Tensor]:
         """Each action's logit, and the state's value."""
-        tokens, is_open = (features.fleet_tokens if self.fleet else features.single_tokens)(obs)
+        if self.fleet:
+            tokens, is_open = features.fleet_tokens(obs, self.sectors)
+        else:
+            tokens, is_open = features.single_tokens(obs, self.sectors, self.paths)
         nodes = self.embed(tokens)
         kept = nodes.relu() * is_open[..., None]
         mean = kept.sum(1) / is_open.sum(1, keepdim=True).clamp(min=1)
@@ -50,7 +57,10 @@ class Pointer(nn.Module):
             logits = torch.cat([logits, orders[:, :TAKE], loads], dim=1)
         else:  # Lesser service is never chosen.
             logits = nn.functional.pad(logits, (0, others), value=-1e4)
-        return logits, 3 * self.critic(summary)
+        if not self.paths:
+            return logits, 3 * self.critic(summary)
+        length = features.PATH_UNIT * tokens[:, :1, Hint.LENGTH - HINTS]
+        return logits, self.critic(summary) - features.USUAL_RADIUS * length
 
 
 class _Unchanged(BaseFeaturesExtractor):
@@ -79,8 +89,15 @@ class _Heads(nn.Module):
 class PointerPolicy(MaskableActorCriticPolicy):
     """Pass this class to MaskablePPO, on any of this project's envs."""
 
-    def __init__(self, *args: Any, width: int = 64, **options: Any) -> None:
-        self._width = width
+    def __init__(
+        self,
+        *args: Any,
+        width: int = 64,
+        sectors: bool = False,
+        paths: bool = False,
+        **options: Any,
+    ) -> None:
+        self._shape: dict[str, Any] = {"width": width, "sectors": sectors, "paths": paths}
         options["features_extractor_class"] = _Unchanged
         super().__init__(*args, **options)
 
@@ -88,11 +105,11 @@ class PointerPolicy(MaskableActorCriticPolicy):
         space = self.observation_space
         if not isinstance(space, spaces.Dict) or isinstance(space["action_mask"], spaces.Box):
             raise InputError('PointerPolicy normalises by itself; train it on observation="dict".')
-        pointer = Pointer(self._width, fleet="vehicle" in space.spaces)
+        pointer = Pointer(fleet="vehicle" in space.spaces, **self._shape)
         self.mlp_extractor = _Heads(pointer)  # type: ignore[assignment]
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"width": self._width}
+        return super()._get_constructor_parameters() | self._shape

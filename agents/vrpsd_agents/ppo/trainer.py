@@ -1,7 +1,8 @@
 """Training the pointer network with MaskablePPO on the native vector envs."""
 
 from dataclasses import dataclass
-from typing import Any, cast
+from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,10 +12,16 @@ from stable_baselines3.common.utils import set_random_seed
 
 from vrpsd_agents.ppo.network import PointerPolicy
 from vrpsd_agents.ppo.policy import FleetPpoPolicy, PpoPolicy
+from vrpsd_agents.ppo.rewards import ScaleFreeReward
 from vrpsd_agents.sb3.vec_env import NativeVecEnv
 from vrpsd_agents.training.recipe import Recipe, bounded
+from vrpsd_agents.training.sources import OwnInstances
 from vrpsd_agents.training.trainer import Trainer, training_seed
-from vrpsd_baselines.policies.base import Policy
+from vrpsd_baselines.policies.base import FLEET_ENVS, SINGLE_ENV, Policy
+from vrpsd_gym import Instance
+from vrpsd_gym.checks import one_of
+
+_FAILURES = (1.25, 0.75, 1.75)
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,8 @@ class PpoRecipe(Recipe):
 
     num_customers: int = 20
     width: int = 64
+    sectors: bool = False
+    paths: bool = False
     num_envs: int = 256
     steps_per_update: int = 32
     updates_per_round: int = 6
@@ -33,16 +42,41 @@ class PpoRecipe(Recipe):
     entropy: float = bounded(0.005, 0, 1)
 
 
+@dataclass(frozen=True)
+class FleetPpoRecipe(PpoRecipe):
+    """The rounds take turns at the sizes in ``fleets``, and at three failure rates.
+
+    ``num_customers`` is for two vehicles, and a larger fleet has more in proportion.
+    """
+
+    env: str = "VRPSCDB-v0"
+    fleets: tuple[int, ...] = (2,)
+
+
+def _stretch(instance: Instance) -> float:
+    """The unit of its coordinates, in that of its distances."""
+    straight = np.hypot(*(instance.layout - instance.layout[0]).T).sum()
+    return float(instance.distances[0].sum() / (straight or 1)) or 1.0
+
+
 class PpoTrainer(Trainer[PpoRecipe]):
     RECIPE = PpoRecipe
-    ENV_ID = "VRPSD-v0"
+    SHAPE = ("width", "sectors", "paths")
     POLICY = PpoPolicy
 
     def __init__(self, recipe: PpoRecipe, device: torch.device) -> None:
-        self.recipe = recipe
+        self.recipe, self._device, self._own = recipe, device, OwnInstances.of(recipe)
+        self._shape = {name: getattr(recipe, name) for name in self.SHAPE}
+        policy = self._model(self._env(0)).policy
+        self.network = self._pointer = policy.mlp_extractor.pointer
+        self.architecture = self._shape | {"fleet": self._pointer.fleet}
+        self.optimizers = [policy.optimizer]
+
+    def _model(self, env: NativeVecEnv) -> Any:
+        recipe = self.recipe
         model = MaskablePPO(
             PointerPolicy,
-            self._env(0),
+            env,
             n_steps=recipe.steps_per_update,
             batch_size=recipe.batch_size,
             n_epochs=recipe.epochs,
@@ -50,37 +84,61 @@ class PpoTrainer(Trainer[PpoRecipe]):
             gae_lambda=recipe.gae_lambda,
             ent_coef=recipe.entropy,
             max_grad_norm=1.0,
-            policy_kwargs={"width": recipe.width},
-            device=device,
+            policy_kwargs=dict(self._shape),
+            device=self._device,
         )
-        self._model = cast(Any, model)
-        self._model.set_logger(Logger(None, []))
-        self.network = self._pointer = self._model.policy.mlp_extractor.pointer
-        self.architecture = {"width": recipe.width, "fleet": self._pointer.fleet}
-        self.optimizers = [self._model.policy.optimizer]
+        model.set_logger(Logger(None, []))
+        return model
+
+    def _env_id(self) -> str:
+        return SINGLE_ENV
+
+    def _family(self, index: int) -> dict[str, Any]:
+        """The env's keywords for a round."""
+        return {"num_customers": self.recipe.num_customers, "failures": _FAILURES[index % 3]}
 
     def _env(self, index: int) -> NativeVecEnv:
-        # A fleet's action space depends on the capacity, so it keeps the middle rate.
-        failures = (1.25, 0.75, 1.75)[index % 3 if self.ENV_ID == "VRPSD-v0" else 0]
-        size = self.recipe.num_customers
-        return NativeVecEnv(
-            self.ENV_ID, self.recipe.num_envs, num_customers=size, failures=failures
-        )
+        if self._own is None:
+            options, stretch = self._family(index), 1.0
+        else:
+            options, stretch = (
+                {"instances": self._own.source},
+                _stretch(self._own.for_validation(0)),
+            )
+            options |= {"discipline": self._own.discipline} if self._env_id() == SINGLE_ENV else {}
+        wrapper = partial(ScaleFreeReward, stretch=stretch)
+        return NativeVecEnv(self._env_id(), self.recipe.num_envs, wrapper, **options)
 
     def policy(self) -> Policy:
         return self.POLICY.of(self._pointer)
 
     def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
         recipe, env = self.recipe, self._env(index)
+        model = self._model(env)  # A model is tied to its env's spaces, but the network is not.
+        model.policy.mlp_extractor.pointer, model.policy.optimizer = self._pointer, *self.optimizers
+        model.lr_schedule = lambda _: recipe.learning_rate * (1 - index / recipe.rounds)
         env.seed(training_seed(rng))
         set_random_seed(int(rng.integers(2**32)))
-        self._model.set_env(env)
-        self._model.lr_schedule = lambda _: recipe.learning_rate * (1 - index / recipe.rounds)
-        self._model.learn(recipe.num_envs * recipe.steps_per_update * recipe.updates_per_round)
-        returns = [episode["r"] for episode in self._model.ep_info_buffer]
-        return {"cost": -float(np.mean(returns))} if returns else {}
+        model.learn(recipe.num_envs * recipe.steps_per_update * recipe.updates_per_round)
+        returns = [episode["r"] for episode in model.ep_info_buffer]
+        return {"steps": model.num_timesteps} | (
+            {"cost": -float(np.mean(returns))} if returns else {}
+        )
 
 
 class FleetPpoTrainer(PpoTrainer):
-    ENV_ID = "VRPSCDB-v0"
+    RECIPE = FleetPpoRecipe
     POLICY = FleetPpoPolicy
+    recipe: FleetPpoRecipe
+
+    def _env_id(self) -> str:
+        return one_of(self.recipe.env, "env", FLEET_ENVS)
+
+    def _family(self, index: int) -> dict[str, Any]:
+        turn, place = divmod(index, len(self.recipe.fleets))
+        vehicles = self.recipe.fleets[place]
+        return {
+            "num_customers": self.recipe.num_customers * vehicles // 2,
+            "num_vehicles": vehicles,
+            "failures": _FAILURES[turn % 3],
+        }

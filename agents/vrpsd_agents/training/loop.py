@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import pkgutil
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -15,28 +14,17 @@ from torch.utils.tensorboard import SummaryWriter
 import vrpsd_gym
 from vrpsd_agents.checkpoint import AGENT_FILE, Checkpoint, fitting
 from vrpsd_agents.training.devices import chosen_device
-from vrpsd_agents.training.recipe import read_recipe
+from vrpsd_agents.training.runs import RESUME_FILE, Run
 from vrpsd_agents.training.trainer import Trainer
-from vrpsd_agents.training.validation import validate
+from vrpsd_agents.training.validation import Validation
 from vrpsd_baselines.support.progress import Progress
 from vrpsd_gym import InputError
-from vrpsd_gym.checks import one_of
 from vrpsd_gym.types import PathLike
-
-TRAINERS = {
-    "ndp": "vrpsd_agents.ndp.trainer:NdpTrainer",
-    "ndp-linear": "vrpsd_agents.linear.trainer:LinearTrainer",
-    "ppo": "vrpsd_agents.ppo.trainer:PpoTrainer",
-    "ppo-fleet": "vrpsd_agents.ppo.trainer:FleetPpoTrainer",
-}
-RESUME_FILE = "resume.json"
 
 
 def _resume(trainer: Trainer[Any], folder: Path, history: dict[str, Any]) -> dict[str, Any]:
     """The history of the run in ``folder``, with its state loaded; else the fresh ``history``."""
     if not (folder / RESUME_FILE).exists():
-        if (folder / AGENT_FILE).exists():
-            raise InputError(f"{folder} already holds an agent; choose another folder.")
         return history
     saved = Checkpoint.load(folder / RESUME_FILE, trainer.recipe.agent)
     with fitting():
@@ -45,11 +33,11 @@ def _resume(trainer: Trainer[Any], folder: Path, history: dict[str, Any]) -> dic
     if changed:
         raise InputError(
             f"{folder} holds a run with another {', '.join(changed)}; "
-            "repeat its settings to resume it, or choose another folder."
+            f"resume it with `vrpsd train {folder}`, or choose another folder."
         )
     with fitting():
         trainer.load_state(saved.tensors)
-    return saved.training
+    return history | saved.training
 
 
 def train(
@@ -63,22 +51,23 @@ def train(
     """Train an agent into the folder ``output``, or resume the run there. Return its history.
 
     Args:
-        recipe: A shipped recipe's name, or a TOML file.
+        recipe: A shipped recipe's name, a TOML file, or the folder of a run to repeat or resume.
         output: Receives agent.json, which the agent's ``checkpoint`` option takes, the state
             to resume from, and TensorBoard logs.
         device: A torch device; by default a GPU where there is one.
         report: Is given a line after each validation.
-        overrides: Settings that replace the recipe's.
+        overrides: Settings that replace the recipe's. Every recipe takes ``suite`` or
+            ``instances`` to train on, their ``discipline``, and a checkpoint to ``start_from``.
     """
-    settings, folder = read_recipe(recipe) | overrides, Path(output)
-    kind = pkgutil.resolve_name(TRAINERS[one_of(settings.get("agent"), "agent", TRAINERS)])
-    plan = kind.RECIPE.checked(settings)
-    torch.manual_seed(plan.seed)
-    trainer: Trainer[Any] = kind(plan, chosen_device(device))
+    folder = Path(output)
+    run = Run.of(recipe, folder, overrides)
+    plan, trainer = run.recipe, run.trainer(chosen_device(device))
+    validation = Validation(trainer.policy(), plan)
     fresh = {
         "recipe": json.loads(json.dumps(dataclasses.asdict(plan))),
         "release": vrpsd_gym.__version__,
         "rounds_done": 0,
+        "steps": 0,
         "seconds": 0.0,
         "cpu_seconds": 0.0,
         "validation": [],
@@ -93,9 +82,10 @@ def train(
         log.flush()
 
     def check() -> None:
-        figures = validate(trainer.policy(), plan)
+        figures = validation.of(trainer.policy())
         record("validation", figures)
-        history["validation"].append({"round": history["rounds_done"], **figures})
+        so_far = {"round": history["rounds_done"], "steps": history["steps"]}
+        history["validation"].append(so_far | figures)
         gap = f", {figures['gap']:.2f}% above the optimum" if "gap" in figures else ""
         report(f"Round {history['rounds_done']} of {plan.rounds}: cost {figures['cost']:.4f}{gap}")
 
@@ -114,6 +104,7 @@ def train(
             torch.manual_seed(int(rng.integers(2**62)))
             figures = trainer.train_round(index, rng)
             history["rounds_done"] = index + 1
+            history["steps"] += int(figures.pop("steps", 0))
             history["seconds"] += time.perf_counter() - began
             history["cpu_seconds"] += time.process_time() - cpu_began
             record("training", figures)

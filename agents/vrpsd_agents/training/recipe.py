@@ -1,6 +1,7 @@
 """A recipe: the settings of one training run, kept as TOML."""
 
 import dataclasses
+import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from vrpsd_gym import InputError
-from vrpsd_gym.checks import known_keys, one_of, real_number, whole_number
+from vrpsd_gym.checks import flag, known_keys, one_of, real_number, whole_number
 from vrpsd_gym.files.storage import naming, read_text
 from vrpsd_gym.types import PathLike
 
@@ -27,9 +28,22 @@ def bounded(default: float, low: float, high: float) -> Any:
 
 @dataclass(frozen=True)
 class Recipe:
-    """A run is a number of rounds. Each ends with a checkpoint, and some with a validation."""
+    """A run is a number of rounds. Each ends with a checkpoint, and some with a validation.
+
+    Attributes:
+        method: How the agent learns, where it has more than one way.
+        suite: Train on fresh instances of this suite's distribution.
+        instances: Or on these files, and on those in these folders.
+        discipline: For those instances; by default the suite's own, or snp.
+        start_from: A checkpoint to fine-tune, or "shipped".
+    """
 
     agent: str = ""
+    method: str = ""
+    suite: str = ""
+    instances: tuple[str, ...] = ()
+    discipline: str = ""
+    start_from: str = ""
     seed: int = bounded(0, 0, 2**32)
     rounds: int = 100
     validate_every: int = 10
@@ -44,16 +58,27 @@ class Recipe:
         return cls(**{name: _checked(value, fields[name]) for name, value in settings.items()})
 
 
+def _text(value: Any, name: str) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} holds {value!r}; give a name or a path, in quotes if need be.")
+    return str(value)
+
+
 def _checked(value: Any, field: "dataclasses.Field[Any]") -> Any:
     low, high = field.metadata.get("range", (1e-12, 1e12))
     if isinstance(field.default, str):
-        return value
+        return _text(value, field.name)
+    if field.name == "instances":
+        paths = value if isinstance(value, list | tuple) else [value]
+        return tuple(_text(each, field.name) for each in paths)
     if isinstance(field.default, tuple):
         if not isinstance(value, list | tuple) or not value:
             raise InputError(
                 f"{field.name} is {value!r}; give a list such as {list(field.default)}."
             )
         return tuple(whole_number(each, field.name, 2) for each in value)
+    if isinstance(field.default, bool):
+        return flag(value, field.name)
     if isinstance(field.default, int):
         return whole_number(value, field.name, int(low > 0), int(high))
     return real_number(value, field.name, low, high)

@@ -18,6 +18,7 @@ class Trainer(ABC, Generic[R]):
     """A round depends only on the network, optimisers and its generator, so a run can resume."""
 
     RECIPE: type[R]
+    SHAPE: tuple[str, ...] = ()  # the settings that decide the network's shape
     recipe: R
     architecture: dict[str, Any]
     network: torch.nn.Module
@@ -28,7 +29,7 @@ class Trainer(ABC, Generic[R]):
 
     @abstractmethod
     def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
-        """Train, and return figures for the log."""
+        """Train, and return figures for the log. "steps" is the number of decisions played."""
 
     @abstractmethod
     def policy(self) -> Policy:

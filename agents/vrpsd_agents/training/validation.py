@@ -3,30 +3,56 @@
 import numpy as np
 
 from vrpsd_agents.training.recipe import Recipe
+from vrpsd_agents.training.sources import OwnInstances
 from vrpsd_baselines.evaluation.days import add_regret
 from vrpsd_baselines.evaluation.episodes import make_env, play
-from vrpsd_baselines.exact.solution import solve_exact
-from vrpsd_baselines.policies.base import SINGLE_ENV, Policy
+from vrpsd_baselines.exact.solution import exact_memory, solve_exact
+from vrpsd_baselines.policies.base import SINGLE_ENV, Policy, check_supported, runs_in
 from vrpsd_baselines.support.seeds import derived_seed
-from vrpsd_gym import generate, generate_fleet
+from vrpsd_gym import InputError, Instance, generate, generate_fleet
+from vrpsd_gym.ids import version_of
+
+_MOST_BYTES = 3e8  # for the exact solution of one of a user's own instances
 
 
-def validate(policy: Policy, recipe: Recipe) -> dict[str, float]:
-    """The mean cost and, for one vehicle, the gap to the optimum in percent, by regret."""
-    single = SINGLE_ENV in getattr(policy, "envs", [SINGLE_ENV])
-    costs, gaps = [], []
-    for index in range(recipe.validation_instances):
-        seed, size = derived_seed("validation", "instance", index), recipe.validation_size
-        if single:
-            instance = generate(size, (0.75, 1.25, 1.75)[index % 3], seed=seed)
-        else:
-            instance = generate_fleet(seed, num_customers=size)
-        solution = solve_exact(instance, progress=False) if single else None
-        env = make_env(SINGLE_ENV if single else "VRPSCDB-v0", instance, "snp")
-        days = [derived_seed("validation", index, day) for day in range(recipe.validation_episodes)]
-        played = list(play(policy, env, days, for_regret=single))
-        costs += [day.figures["cost"] for day in played]
-        if solution is not None:
-            add_regret(played, solution)
-            gaps += [100 * day.figures["regret"] / solution.value for day in played]
-    return {"cost": float(np.mean(costs))} | ({"gap": float(np.mean(gaps))} if gaps else {})
+class Validation:
+    """The instances of one run. It refuses, before any training, what the agent cannot play."""
+
+    def __init__(self, policy: Policy, recipe: Recipe) -> None:
+        self._recipe, own = recipe, OwnInstances.of(recipe)
+        is_single = runs_in(policy, SINGLE_ENV)
+        self._env_id = SINGLE_ENV if is_single else getattr(recipe, "env", "VRPSCDB-v1")
+        if own is None and recipe.discipline:
+            raise InputError("discipline is for a suite or for your own instances; name those too.")
+        self._discipline = "snp" if own is None else own.discipline
+        check_supported(policy, recipe.agent, self._env_id, self._discipline)
+        draw = self._usual_instance if own is None else own.for_validation
+        self._instances = [draw(index) for index in range(recipe.validation_instances)]
+        self._is_solved = is_single and (own is None or all(map(self._is_small, self._instances)))
+
+    def _usual_instance(self, index: int) -> Instance:
+        seed, size = derived_seed("validation", "instance", index), self._recipe.validation_size
+        if self._env_id == SINGLE_ENV:
+            return generate(size, (0.75, 1.25, 1.75)[index % 3], seed=seed)
+        return generate_fleet(seed, num_customers=size, version=version_of(self._env_id))
+
+    def _is_small(self, instance: Instance) -> bool:
+        is_tiny = instance.num_customers <= (22 if self._discipline == "snp" else 9)
+        return is_tiny and exact_memory(instance, self._discipline) <= _MOST_BYTES
+
+    def of(self, policy: Policy) -> dict[str, float]:
+        """The mean cost and, where the optimum is in reach, the gap to it in percent, by regret."""
+        costs, gaps = [], []
+        for index, instance in enumerate(self._instances):
+            env, count = (
+                make_env(self._env_id, instance, self._discipline),
+                self._recipe.validation_episodes,
+            )
+            days = [derived_seed("validation", index, day) for day in range(count)]
+            played = list(play(policy, env, days, for_regret=self._is_solved))
+            costs += [day.figures["cost"] for day in played]
+            if self._is_solved:
+                solution = solve_exact(instance, self._discipline, progress=False)
+                add_regret(played, solution)
+                gaps += [100 * day.figures["regret"] / (solution.value or 1) for day in played]
+        return {"cost": float(np.mean(costs))} | ({"gap": float(np.mean(gaps))} if gaps else {})

@@ -1,0 +1,39 @@
+"""Rewards without a unit of length, for a critic whose features have none."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from vrpsd_agents.ppo.features import USUAL_RADIUS
+from vrpsd_gym.types import Observation
+
+
+class ScaleFreeReward(VectorWrapper):
+    """Gives the rewards that each instance would have at the size of the unit square.
+
+    Args:
+        envs: A batch with observations of the form "dict".
+        stretch: The unit of the coordinates, in that of the distances.
+    """
+
+    def __init__(self, envs: VectorEnv[Any, Any, Any], stretch: float) -> None:
+        super().__init__(envs)
+        self._stretch = stretch
+
+    def _measure(self, obs: Observation) -> None:
+        squares = (obs["x"] - obs["x"][:, :1]) ** 2 + (obs["y"] - obs["y"][:, :1]) ** 2
+        nodes = squares.shape[1] - (obs["padding"].sum(axis=1) if "padding" in obs else 0)
+        radii = self._stretch * np.sqrt(squares.sum(axis=1) / nodes)
+        self._factors = USUAL_RADIUS / np.where(radii > 0, radii, USUAL_RADIUS)
+
+    def reset(self, **options: Any) -> Any:
+        obs, info = self.env.reset(**options)
+        self._measure(obs)
+        return obs, info
+
+    def step(self, actions: Any) -> Any:
+        obs, rewards, *others = self.env.step(actions)
+        rewards = rewards * self._factors  # An env that has just ended shows its next instance.
+        self._measure(obs)
+        return obs, rewards, *others

@@ -1,0 +1,111 @@
+"""From a recipe, its overrides and any run already in the folder, to the trainer that they mean."""
+
+import dataclasses
+import pkgutil
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import torch
+
+from vrpsd_agents.checkpoint import AGENT_FILE, Checkpoint
+from vrpsd_agents.training.recipe import Recipe, read_recipe
+from vrpsd_agents.training.trainer import Trainer
+from vrpsd_gym import InputError, Instance, write_instance
+from vrpsd_gym.checks import one_of
+from vrpsd_gym.types import PathLike
+
+RESUME_FILE = "resume.json"
+# By agent and method. A recipe that names no method has the first.
+TRAINERS = {
+    "ndp": {
+        "plane": "ndp.plane.trainer:PlaneTrainer",
+        "teachers": "ndp.trainer:NdpTrainer",
+        "rewards": "ndp.rewarded:RewardTrainer",
+    },
+    "ndp-rl": {"rewards": "ndp.rewarded:RewardTrainer"},
+    "ndp-fleet": {
+        "teachers": "fleet.trainer:FleetTrainer",
+        "rewards": "fleet.trainer:FleetRewardTrainer",
+    },
+    "ndp-linear": {"rewards": "linear.trainer:LinearTrainer"},
+    "ppo": {"rewards": "ppo.trainer:PpoTrainer"},
+    "ppo-fleet": {"rewards": "ppo.trainer:FleetPpoTrainer"},
+}
+
+
+class Run(NamedTuple):
+    kind: type[Trainer[Any]]
+    recipe: Recipe
+    start: Checkpoint | None  # to fine-tune
+
+    @classmethod
+    def of(cls, recipe: PathLike, folder: Path, overrides: dict[str, Any]) -> "Run":
+        is_resumed = (folder / RESUME_FILE).exists()
+        if (folder / AGENT_FILE).exists() and not is_resumed:
+            raise InputError(f"{folder} already holds an agent; choose another folder.")
+        settings = _settings(recipe, folder)
+        for_tuning = settings.pop("fine_tuning", {})
+        if not isinstance(for_tuning, dict):
+            raise InputError("A recipe's fine_tuning is a table of settings.")
+        source = (settings | overrides).get("start_from")
+        settings |= (for_tuning if source else {}) | _with_files(overrides, folder)
+        methods = TRAINERS[one_of(settings.get("agent"), "agent", TRAINERS)]
+        method = one_of(settings.get("method") or next(iter(methods)), "method", methods)
+        kind = pkgutil.resolve_name(f"vrpsd_agents.{methods[method]}")
+        plan = kind.RECIPE.checked(settings)
+        if not source:
+            return cls(kind, plan, None)
+        path = folder / RESUME_FILE if is_resumed else None if source == "shipped" else source
+        start = Checkpoint.load(path, plan.agent)
+        # The weights decide the network's shape. A setting that they do not name has its default.
+        shape = {
+            name: start.architecture.get(name, getattr(kind.RECIPE, name)) for name in kind.SHAPE
+        }
+        if clash := [name for name in shape if overrides.get(name, shape[name]) != shape[name]]:
+            raise InputError(
+                f"The weights to fine-tune have a {clash[0]} of {shape[clash[0]]}; leave that out."
+            )
+        return cls(kind, dataclasses.replace(plan, **shape), None if is_resumed else start)
+
+    def trainer(self, device: torch.device) -> Trainer[Any]:
+        torch.manual_seed(self.recipe.seed)
+        trainer = self.kind(self.recipe, device)
+        if self.start is not None:
+            try:
+                trainer.network.load_state_dict(self.start.tensors)
+            except RuntimeError:
+                raise InputError(
+                    f"{self.recipe.start_from} holds another kind of network than this recipe "
+                    "trains; fine-tune it with the recipe that trained it."
+                ) from None
+        return trainer
+
+
+def _settings(recipe: PathLike, folder: Path) -> dict[str, Any]:
+    """A run that an earlier release began keeps its settings, whatever is shipped now."""
+    if (Path(recipe) / RESUME_FILE).is_file():
+        return _recipe_of(Path(recipe))
+    settings = read_recipe(recipe)
+    if Path(recipe).suffix != ".toml" and (folder / RESUME_FILE).exists():
+        earlier = _recipe_of(folder)
+        if "method" not in earlier and earlier.get("agent") == settings["agent"]:
+            return earlier
+    return settings
+
+
+def _recipe_of(folder: Path) -> dict[str, Any]:
+    recipe = Checkpoint.load(folder / RESUME_FILE, None).training.get("recipe")
+    if not isinstance(recipe, dict):
+        raise InputError(f"{folder / RESUME_FILE} is damaged: it holds no recipe.")
+    return recipe
+
+
+def _with_files(overrides: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Instances given as objects are written into the run's folder, so that it can resume."""
+    given = overrides.get("instances")
+    paths: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
+    for index, each in enumerate(paths):
+        if isinstance(each, Instance):
+            paths[index] = folder / "instances" / f"{each.fingerprint[:16]}.json"
+            write_instance(each, paths[index])
+    return overrides if given is None else overrides | {"instances": paths}

@@ -1,0 +1,68 @@
+"""A user's own training instances: files, or fresh ones of a suite's distribution."""
+
+from pathlib import Path
+
+import numpy as np
+
+from vrpsd_agents.training.recipe import Recipe
+from vrpsd_baselines.suites import get_suite
+from vrpsd_baselines.support.seeds import derived_seed
+from vrpsd_gym import InputError, Instance
+from vrpsd_gym.core.worlds import InstanceSource
+from vrpsd_gym.files import as_instance
+from vrpsd_gym.sources import Families, Pool
+
+
+class OwnInstances:
+    """What a recipe's ``suite`` or ``instances`` name.
+
+    Attributes:
+        source: For an env's ``instances``.
+        discipline: The recipe's, or else the suite's.
+    """
+
+    source: InstanceSource
+
+    def __init__(self, recipe: Recipe) -> None:
+        if recipe.suite and recipe.instances:
+            raise InputError("Train on either a suite's source or your own instances, not both.")
+        self.discipline, self._pool = recipe.discipline or "snp", list[Instance]()
+        self._families: Families | None = None
+        if recipe.suite:
+            suite = get_suite(recipe.suite)
+            self.source = self._families = suite.training_source()
+            self.discipline = recipe.discipline or suite.discipline
+        else:
+            self._pool = [
+                as_instance(path) for name in recipe.instances for path in _files(Path(name))
+            ]
+            self.source = Pool(self._pool)
+
+    @classmethod
+    def of(cls, recipe: Recipe) -> "OwnInstances | None":
+        return cls(recipe) if recipe.suite or recipe.instances else None
+
+    def for_training(self, rng: np.random.Generator) -> Instance:
+        return self._drawn(derived_seed("training", rng.integers(2**62)))
+
+    def for_validation(self, index: int) -> Instance:
+        """Files are validated on days of their own, but are the same instances as in training."""
+        if self._families is None:
+            return self._pool[index % len(self._pool)]
+        return self._drawn(derived_seed("validation", "instance", index))
+
+    def _drawn(self, seed: int) -> Instance:
+        return (
+            self._pool[seed % len(self._pool)] if self._families is None else self._families(seed)
+        )
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    found = sorted(
+        each for each in path.iterdir() if each.suffix.lower() in (".json", ".vrp", ".txt")
+    )
+    if not found:
+        raise InputError(f"{path} holds no instance; name files that end in .json, .vrp or .txt.")
+    return found
