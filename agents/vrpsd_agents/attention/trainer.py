@@ -1,0 +1,71 @@
+"""What every trainer of the attention network does with a round's examples."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
+
+import numpy as np
+import torch
+
+from vrpsd_agents.attention.fitting import Example, Fitter, Loss
+from vrpsd_agents.attention.network import AttentionNetwork
+from vrpsd_agents.training.recipe import Recipe
+from vrpsd_agents.training.sources import OwnInstances
+from vrpsd_agents.training.trainer import Trainer
+from vrpsd_gym import InputError
+
+_WARM_UP = 0.3  # rounds in which the learning rate rises
+_DECAY = 0.7  # the share of a run in which it falls
+
+
+@dataclass(frozen=True)
+class AttentionRecipe(Recipe):
+    width: int = 96
+    layers: int = 6
+    heads: int = 4
+    tokens_per_round: int = 200_000
+    tokens_per_batch: int = 1400
+    learning_rate: float = 0.002
+
+
+R = TypeVar("R", bound=AttentionRecipe)
+
+
+class AttentionTrainer(Trainer[R]):
+    SHAPE = ("width", "layers", "heads")
+    SIZES: ClassVar[dict[str, int]]  # the network's features, pair_features and outputs
+
+    def __init__(self, recipe: R, device: torch.device) -> None:
+        if recipe.heads < 2 or recipe.width % recipe.heads:
+            raise InputError(
+                f"heads is {recipe.heads}; give 2 or more that divide the width, {recipe.width}."
+            )
+        self.recipe, self._own = recipe, OwnInstances.of(recipe)
+        self.architecture = {name: getattr(recipe, name) for name in self.SHAPE} | self.SIZES
+        self.network = self._network = AttentionNetwork(**self.architecture).to(device)
+        self._fitter = Fitter(self._network, recipe.tokens_per_batch)
+        self.optimizers = self._fitter.optimizers
+
+    @abstractmethod
+    def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]: ...
+
+    def _fit(
+        self,
+        examples: list[Example],
+        loss: Loss,
+        epochs: int,
+        span: tuple[float, float],
+        rng: np.random.Generator,
+    ) -> dict[str, float]:
+        """``span`` is the number of rounds done before this fit, and after it."""
+        steps, losses = self._fitter.steps(examples, epochs, rng), list[tuple[float, float]]()
+        for done, step in zip(np.linspace(*span, len(steps) + 1)[1:], steps, strict=True):
+            share = min(done / _WARM_UP, 1, (1.005 - done / self.recipe.rounds) / _DECAY)
+            self.set_learning_rate(float(share * self.recipe.learning_rate))
+            losses += self._fitter.step(step, loss)
+        on_costs, on_forecast = np.mean(losses, axis=0).tolist() if losses else (0.0, 0.0)
+        return {"loss": on_costs, "forecast_loss": on_forecast}
+
+
+def token_count(examples: list[Example]) -> int:
+    return sum(len(each.labels) for each in examples)
