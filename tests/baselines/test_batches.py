@@ -5,7 +5,6 @@ import pytest
 
 from reference import outcomes
 from user_policies import Lowest
-from vrpsd_agents.ndp.policy import NdpPolicy
 from vrpsd_baselines import evaluate, make_policy
 from vrpsd_baselines.evaluation.runner import PolicyFailedWarning
 from vrpsd_gym import generate, generate_fleet
@@ -72,7 +71,7 @@ def test_workers_play_the_same_batches():
 
 
 def test_batch_methods_that_would_score_another_policy_are_not_used():
-    class Changed(NdpPolicy):
+    class Changed(type(make_policy("ndp"))):
         def act(self, obs):
             return Lowest().act(obs)
 

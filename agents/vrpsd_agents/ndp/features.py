@@ -1,7 +1,7 @@
-"""A state after service as tokens: the vehicle, the depot, and each customer still to visit.
+"""One vehicle's state as tokens: the vehicle, the depot, and the customers still to serve.
 
-The plane is turned so that the vehicle lies on the x axis, lengths are divided by the spread of
-the remaining nodes, and quantities by the capacity. The tokens are thus the same in any units.
+The state is the one after serving all that the discipline allows. Each token has two outputs: for
+going there after that service, and for going there after serving nothing.
 """
 
 import math
@@ -10,131 +10,172 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrpsd_gym import Instance
+from vrpsd_agents.attention.focus import MOST_RELAXED, focus_on
+from vrpsd_agents.attention.places import PAIRS, PLACES, Wants, write_pairs, write_places
+from vrpsd_agents.attention.relaxation import ENDS, VEHICLE
+from vrpsd_agents.attention.scene import Scene, Shape, chance_above, known_shapes, squashed
+from vrpsd_agents.attention.views import COST_UNIT, NO_ACTION, View
 from vrpsd_gym.compiled import kernel
-from vrpsd_gym.types import Array
+from vrpsd_gym.single.dynamics import CFRNP, DISCIPLINES, NP, SNP, full_service
+from vrpsd_gym.types import Array, Observation
+
+SERVICES = 2
 
 
 class Feature(IntEnum):
-    """A token's columns. Lengths and quantities are scaled, and many are squashed into -1 to 1."""
+    """A token's columns after those of `Place`. Quantities are shares of the capacity."""
 
-    # Of every node
-    ALONG = 0  # the line from the depot through the vehicle
-    ACROSS = auto()
-    ONWARD = auto()  # the distance from the vehicle
-    HOMEWARD = auto()  # the distance from the depot
-    LOG_ONWARD = auto()
-    DEPOT_DETOUR = auto()  # of going there by the depot
-    IS_VEHICLE = auto()
-    IS_DEPOT = auto()
-    VEHICLE_AT_DEPOT = auto()
     # Of a customer
-    DEMAND = auto()
+    DEMAND = PLACES
     DEMAND_SPREAD = auto()
-    SHORTFALL_CHANCE = auto()
-    FITS = auto()  # the load's margin over the demand, against its spread
+    DEMAND_SKEW = auto()
+    LOW_DEMAND = auto()  # This and the next three are quantiles, less the mean.
+    MEDIAN_DEMAND = auto()
+    HIGH_DEMAND = auto()
+    TOP_DEMAND = auto()
+    IS_CERTAIN = auto()
+    IS_OWED = auto()
     RELATIVE_DEMAND = auto()  # to that of the average customer
+    SHORTFALL_CHANCE = auto()
+    SHORTFALL_COST = auto()  # that times the round trip to the depot
+    EMPTYING_CHANCE = auto()  # that it takes all the load, or wants more
+    ROOM_CHANCE = auto()  # that it leaves enough for an average customer
+    SHORTFALL_CHANCE_IF_PASSING = auto()
+    FITS = auto()  # the load's margin over the demand, against its spread
     LOAD_AFTER = auto()
     OTHERS_FIT = auto()  # whether the load would serve all the others
     # Of the state, and the same in each token
     LOAD = auto()
-    TOTAL_DEMAND = auto()
+    LOAD_IN_STOPS = auto()
+    IS_EMPTY = auto()
+    LOG_STOPS_PER_TRIP = auto()
     DEMAND_BEYOND_LOAD = auto()
     TRIPS = auto()  # that the mean demands still need
     SPARE = auto()  # what would be left over, if no trip were wasted
     SPARE_MARGIN = auto()  # that against the spread of the total demand
     FEWER_TRIPS_MARGIN = auto()
     REFILL_MARGIN = auto()  # whether a refill now can be afforded
-    LOAD_IN_STOPS = auto()
-    LOG_REMAINING = auto()
+    TOTAL_SPREAD = auto()
+    KEPT_BY_PASSING = auto()  # the load that serving nothing here would keep
+    MAY_LEAVE_OWED = auto()
+    MAY_PASS = auto()
+    WHOLE_DELIVERIES = auto()
 
 
-FEATURES = len(Feature)
-LEADING = 2  # tokens before the customers'
-MIRRORED = int(Feature.ACROSS)  # the feature that a reflection negates
+FEATURES = PLACES + len(Feature)
 
 
-class Scene(NamedTuple):
-    layout: Array
-    distances: Array
-    mean: Array
-    std: Array
-    starts: Array
-    quantities: Array
-    probabilities: Array
-    capacity: int
+class _State(NamedTuple):
+    """After full service."""
 
-    @classmethod
-    def of(cls, instance: Instance) -> "Scene":
-        """Coordinates are rescaled to the matrix, which may be in other units."""
-        layout = instance.layout - instance.layout[0]
-        layout = layout * (instance.distances[0].sum() / (np.hypot(*layout.T).sum() or 1))
-        moments = instance.demand_mean, instance.demand_std
-        layout = np.ascontiguousarray(layout)
-        return cls(layout, instance.distances, *moments, *instance.demand_table, instance.capacity)
+    position: int
+    load: int
+    delta: Array
+    kept_by_passing: int
+    discipline: int
 
 
-@kernel
-def _shortfall_chance(scene: Scene, node: int, load: int) -> float:
-    chance = 0.0
-    for entry in range(scene.starts[node], scene.starts[node + 1]):
-        chance += scene.probabilities[entry] if scene.quantities[entry] > load else 0.0
-    return chance
+class _Totals(NamedTuple):
+    """Of the remaining customers' demands."""
+
+    mean: float
+    spread: float
+    average: float  # per customer
 
 
 @kernel
-def encode(scene: Scene, positions: Array, loads: Array, remaining: Array) -> tuple[Array, Array]:
-    """Tokens and the unit of length for states that each have as many customers ``remaining``."""
-    states, count = remaining.shape
-    tokens = np.zeros((states, count + LEADING, FEATURES), np.float32)
-    scales, distances, capacity = np.empty(states), scene.distances, scene.capacity
-    for state in range(states):
-        here, load = positions[state], loads[state]
-        squares, total, variance = distances[0, here] ** 2, 0.0, 0.0
-        towards_x = towards_y = 0.0
-        for node in remaining[state]:
-            squares += distances[0, node] ** 2
-            total += scene.mean[node]
-            variance += scene.std[node] ** 2
-            towards_x += scene.layout[node, 0]
-            towards_y += scene.layout[node, 1]
-        scales[state] = scale = math.sqrt(squares / (count + 1)) or 1.0
-        if here:  # At the depot, the customers' centre gives the direction.
-            towards_x, towards_y = scene.layout[here, 0], scene.layout[here, 1]
-        angle = math.atan2(towards_y, towards_x)
-        cosine, sine = math.cos(angle) / scale, math.sin(angle) / scale
-        spread = math.sqrt(variance) + 0.01 * capacity
-        trips = math.ceil((total - load) / capacity)
-        spare = load + trips * capacity - total
+def _write_customer(
+    scene: Scene, state: _State, node: int, shape: Array, totals: _Totals, out: Array
+) -> None:
+    capacity, load, delta = scene.capacity, state.load, state.delta
+    mean, std = shape[Shape.MEAN], shape[Shape.STD]
+    out[Feature.DEMAND] = min(4 * mean / capacity, 5)
+    out[Feature.DEMAND_SPREAD] = min(10 * std / capacity, 4)
+    out[Feature.DEMAND_SKEW] = squashed(shape[Shape.SKEW])
+    for index in range(4):
+        beyond = (shape[Shape.LOW + index] - mean) / capacity
+        out[Feature.LOW_DEMAND + index] = 2 * squashed(3 * beyond)
+    out[Feature.IS_CERTAIN], out[Feature.IS_OWED] = std < 1e-6, delta[node] > 0
+    out[Feature.RELATIVE_DEMAND] = min(mean / totals.average, 4) - 1
+    out[Feature.SHORTFALL_CHANCE] = chance_above(scene, delta, node, float(load))
+    out[Feature.EMPTYING_CHANCE] = chance_above(scene, delta, node, load - 0.5)
+    out[Feature.ROOM_CHANCE] = 1 - chance_above(scene, delta, node, load - totals.average + 1e-6)
+    if_passing = float(load + state.kept_by_passing)
+    out[Feature.SHORTFALL_CHANCE_IF_PASSING] = chance_above(scene, delta, node, if_passing)
+    out[Feature.FITS] = squashed((load - mean) / (3 * std + 0.05 * capacity))
+    out[Feature.LOAD_AFTER] = max(2 * (load - mean) / capacity, -2)
+    out[Feature.OTHERS_FIT] = squashed((load - totals.mean + mean) / (2 * totals.spread))
 
-        for token in range(count + LEADING):
-            node = here if token == 0 else 0 if token == 1 else remaining[state, token - LEADING]
-            x, y = scene.layout[node, 0], scene.layout[node, 1]
-            onward, homeward = distances[here, node] / scale, distances[0, node] / scale
-            out = tokens[state, token]
-            out[Feature.ALONG], out[Feature.ACROSS] = x * cosine + y * sine, y * cosine - x * sine
-            out[Feature.ONWARD], out[Feature.HOMEWARD] = onward, homeward
-            out[Feature.LOG_ONWARD] = 0.5 * math.log(onward + 0.03)
-            out[Feature.DEPOT_DETOUR] = distances[here, 0] / scale + homeward - onward
-            out[Feature.IS_VEHICLE], out[Feature.IS_DEPOT] = token == 0, token == 1
-            out[Feature.VEHICLE_AT_DEPOT] = here == 0
-            if token >= LEADING:
-                mean, std = scene.mean[node], scene.std[node]
-                out[Feature.DEMAND] = min(4 * mean / capacity, 4)
-                out[Feature.DEMAND_SPREAD] = min(20 * std / capacity, 4)
-                out[Feature.SHORTFALL_CHANCE] = _shortfall_chance(scene, node, load)
-                out[Feature.FITS] = math.tanh((load - mean) / (4 * std + 0.02 * capacity))
-                out[Feature.RELATIVE_DEMAND] = min(mean * count / (total + 1e-9), 4) - 1
-                out[Feature.LOAD_AFTER] = max(2 * (load - mean) / capacity, -2)
-                out[Feature.OTHERS_FIT] = math.tanh((load - total + mean) / (2 * spread))
-            out[Feature.LOAD] = 2 * load / capacity - 1
-            out[Feature.TOTAL_DEMAND] = min(total / capacity, 6) - 1
-            out[Feature.DEMAND_BEYOND_LOAD] = min((total - load) / capacity, 5)
-            out[Feature.TRIPS] = min(trips, 5)
-            out[Feature.SPARE] = 2 * spare / capacity - 1
-            out[Feature.SPARE_MARGIN] = math.tanh(spare / (2 * spread))
-            out[Feature.FEWER_TRIPS_MARGIN] = math.tanh((capacity - spare) / (2 * spread))
-            out[Feature.REFILL_MARGIN] = math.tanh((spare - load) / (2 * spread))
-            out[Feature.LOAD_IN_STOPS] = math.tanh(load * count / (3 * total + 1e-9))
-            out[Feature.LOG_REMAINING] = math.log(min(count, 60)) - 2
-    return tokens, scales
+
+@kernel
+def _write_state(capacity: int, state: _State, totals: _Totals, out: Array) -> None:
+    load = state.load
+    trips = math.ceil((totals.mean - load) / capacity - 1e-9)
+    spare = load + trips * capacity - totals.mean
+    out[Feature.LOAD] = 2 * load / capacity - 1
+    out[Feature.LOAD_IN_STOPS] = 2 * squashed(load / (3 * totals.average)) - 1
+    out[Feature.IS_EMPTY] = load == 0
+    out[Feature.LOG_STOPS_PER_TRIP] = min(math.log(capacity / totals.average), 5) - 2
+    out[Feature.DEMAND_BEYOND_LOAD] = 4 * squashed((totals.mean - load) / capacity / 4)
+    out[Feature.TRIPS] = min(trips, 4) - 1
+    out[Feature.SPARE] = 2 * spare / capacity - 1
+    out[Feature.SPARE_MARGIN] = squashed(spare / (2 * totals.spread))
+    out[Feature.FEWER_TRIPS_MARGIN] = squashed((capacity - spare) / (2 * totals.spread))
+    out[Feature.REFILL_MARGIN] = squashed((spare - load) / (2 * totals.spread))
+    out[Feature.TOTAL_SPREAD] = 2 * squashed(2 * totals.spread / capacity)
+    out[Feature.KEPT_BY_PASSING] = 4 * state.kept_by_passing / capacity
+    out[Feature.MAY_LEAVE_OWED] = state.discipline != SNP
+    out[Feature.MAY_PASS] = state.discipline > NP
+    out[Feature.WHOLE_DELIVERIES] = state.discipline == CFRNP
+
+
+@kernel
+def _actions(nodes: Array, masks: Array) -> Array:
+    """``masks`` are by level of service and node. Level 1 serves nothing."""
+    actions = np.full((len(nodes), SERVICES), NO_ACTION)
+    for level in range(min(len(masks), SERVICES)):
+        for token, node in enumerate(nodes):
+            if token != VEHICLE and masks[level, node]:
+                actions[token, level] = level * masks.shape[1] + node
+    return actions
+
+
+@kernel
+def _view(
+    scene: Scene, position: int, load: int, delta: Array, masks: Array, discipline: int
+) -> View:
+    served = full_service(discipline, load, delta[position])
+    may_pass = len(masks) > 1 and masks[1].any()
+    state = _State(position, load - served, delta.copy(), served * may_pass, discipline)
+    state.delta[position] -= served
+    capacity, customers = scene.capacity, np.flatnonzero(state.delta)
+    shapes = known_shapes(scene, state.delta)
+    wants = Wants(shapes[:, Shape.MEAN] / capacity, state.load / capacity)
+    focus = focus_on(scene.distances, position, customers, wants.demands, MOST_RELAXED)
+    tokens = np.zeros((len(focus.nodes), FEATURES), np.float32)
+    pairs = np.empty((len(tokens), len(tokens), PAIRS), np.float32)
+    write_places(scene, focus, wants, tokens)
+    write_pairs(scene, focus, wants, pairs)
+
+    total = shapes[:, Shape.MEAN].sum()
+    spread = math.sqrt((shapes[:, Shape.STD] ** 2).sum()) + 0.01 * capacity
+    totals = _Totals(total, spread, total / len(customers) + 1e-9 * capacity)
+    for token, node in enumerate(focus.nodes):
+        out = tokens[token]
+        _write_state(capacity, state, totals, out)
+        if token >= ENDS:
+            _write_customer(scene, state, node, shapes[node], totals, out)
+            round_trip = (scene.distances[node, 0] + scene.distances[0, node]) / focus.reach
+            out[Feature.SHORTFALL_COST] = out[Feature.SHORTFALL_CHANCE] * min(round_trip, 6)
+    return View(tokens, pairs, _actions(focus.nodes, masks), focus.token_of, COST_UNIT * focus.leg)
+
+
+def see(scene: Scene, discipline: str, obs: Observation) -> View | int:
+    """The view of an observation without padding, or the action if only one is legal."""
+    legal = np.flatnonzero(obs["action_mask"])
+    if len(legal) == 1:
+        return int(legal[0])
+    delta = np.ascontiguousarray(obs["delta"], np.int32)
+    masks = np.ascontiguousarray(obs["action_mask"], np.int8).reshape(-1, len(delta))
+    position, load = int(obs["position"].item()), int(obs["load"].item())
+    return _view(scene, position, load, delta, masks, DISCIPLINES.index(discipline))

@@ -1,113 +1,170 @@
-"""Fitting the cost network, one round of fresh experience at a time."""
+"""Training `ndp` on what teachers make of the states that it reaches."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-import torch
-from torch import Tensor
-from torch.nn import functional
 
-from vrpsd_agents.ndp import experience
-from vrpsd_agents.ndp.features import MIRRORED
-from vrpsd_agents.ndp.network import CostNetwork
+from vrpsd_agents.attention.fitting import Example, imitation_loss
+from vrpsd_agents.attention.lessons import Day, Teacher, lessons
+from vrpsd_agents.attention.places import PAIRS
+from vrpsd_agents.attention.scene import scene_of
+from vrpsd_agents.attention.trainer import AttentionRecipe, AttentionTrainer, token_count
+from vrpsd_agents.ndp import curriculum
+from vrpsd_agents.ndp.features import FEATURES, SERVICES, see
 from vrpsd_agents.ndp.policy import NdpPolicy
-from vrpsd_agents.training.devices import has_bfloat16
-from vrpsd_agents.training.recipe import Recipe, bounded
-from vrpsd_agents.training.trainer import Trainer, training_instance
+from vrpsd_agents.ndp.teachers.exact import ExactTeacher
+from vrpsd_agents.ndp.teachers.planned import Opening, PlannedTeacher
+from vrpsd_agents.training.recipe import bounded
+from vrpsd_agents.training.trainer import training_seed
+from vrpsd_baselines.apriori.units import coarsened
+from vrpsd_baselines.exact.solution import exact_memory, solve_exact
 from vrpsd_baselines.policies.base import Policy
+from vrpsd_gym import Instance
+from vrpsd_gym.single.dynamics import UNSEEN
+from vrpsd_gym.single.env import VrpsdEnv
 
-_FAILURE_RATES = (0.7, 2.1)  # Leaving customers out of a solved instance lowers its rate.
+SIZES = {"features": FEATURES, "pair_features": PAIRS, "outputs": SERVICES}
+_DAYS_AT_ONCE, _PLANNED_DAYS_AT_ONCE = 48, 16
+_MOST_BYTES = 250e6  # for one exact solution
+_BYTES_PER_DAY = 2e5  # A solution that is k times this size is used for about √k days.
+Lesson = list[tuple[Day, Teacher]]
 
 
 @dataclass(frozen=True)
-class NdpRecipe(Recipe):
-    """``exact_share`` is the part of the experience that the solver labels; 0 needs no solver."""
+class NdpRecipe(AttentionRecipe):
+    """Shares are of the tokens, and sizes are drawn uniformly from their lists.
 
-    width: int = 80
-    layers: int = 6
-    heads: int = 4
-    tokens_per_round: int = 400_000
-    tokens_per_batch: int = 1024
-    learning_rate: float = 0.003
-    exact_share: float = bounded(0.7, 0, 1)
-    exact_sizes: tuple[int, ...] = (11, 11, 11, 11, 11, 11, 11, 11, 12, 12, 13, 14, 15, 16, 17)
-    rollout_sizes: tuple[int, ...] = (20, 20, 20, 22, 26, 32, 40)
-    unusual_share: float = bounded(0.1, 0, 1)
+    Attributes:
+        exact_share: The part that the exact solver labels; plans label the rest.
+        free_share: The part of each in which customers may be left owed.
+        exact_sizes: Under snp, as are ``rollout_sizes``, for the plans.
+        unusual_share: The instances with other places, distances or demands than the suites' own.
+        epochs: How often each example is seen, in turn as it is and in the mirror.
+    """
 
-
-def _loss(costs: Tensor, forecasts: list[Tensor], labels: Tensor, future: Tensor) -> Tensor:
-    """Match the labels' softmin, sharp and broad; penalise regret; and forecast the day."""
-    labels = labels.flatten(1)
-    costs = costs.flatten(1).masked_fill(labels >= experience.NEVER, 1e4)
-    regret = ((-costs).softmax(1) * labels.clamp(max=10)).sum(1).mean()
-    sharp = functional.cross_entropy(-costs, (-2 * labels).softmax(1))
-    broad = functional.cross_entropy(-costs / 5, (-labels / 5).softmax(1))
-    wrong = map(functional.cross_entropy, [each.mT for each in forecasts], future.unbind(-1))
-    return sum(wrong, sharp + 3 * broad + 0.5 * regret)
+    exact_share: float = bounded(0.55, 0, 1)
+    free_share: float = bounded(0.15, 0, 1)
+    exact_sizes: tuple[int, ...] = (12, 14, 16)
+    rollout_sizes: tuple[int, ...] = (20, 30, 50)
+    free_exact_sizes: tuple[int, ...] = (6, 7)
+    free_rollout_sizes: tuple[int, ...] = (12, 20)
+    unusual_share: float = bounded(0.3, 0, 1)
+    epochs: int = 3
 
 
-class NdpTrainer(Trainer[NdpRecipe]):
-    RECIPE = NdpRecipe
+def new_day(
+    instance: Instance, discipline: str, seed: int, opening: int = 0, fewest: int = 0
+) -> Day:
+    """A day whose first few customers, ``opening`` of them, have been served in a random order."""
+    env, rng = VrpsdEnv(instance, discipline, "raise"), np.random.default_rng(seed)
+    obs, nodes = env.reset(seed=seed)[0], instance.num_customers + 1
+    refills = opening > 0 and rng.random() < 0.5
+    while (obs["delta"] == UNSEEN).sum() > instance.num_customers - opening:
+        customers = 1 + np.flatnonzero(obs["action_mask"][1:nodes])
+        obs = env.step(rng.choice(customers) if len(customers) else 0)[0]
+    if refills and obs["action_mask"][0]:
+        env.step(0)
+    return Day(env, partial(see, scene_of(instance), discipline), fewest)
 
-    def __init__(self, recipe: NdpRecipe, device: torch.device) -> None:
-        self.architecture = {"width": recipe.width, "layers": recipe.layers, "heads": recipe.heads}
-        self.recipe, self.device = recipe, device
-        self.network = self._network = CostNetwork(**self.architecture).to(device)
-        matrices = [each for each in self._network.layers.parameters() if each.ndim == 2]
-        others = [
-            each for each in self._network.parameters() if all(each is not m for m in matrices)
-        ]
-        self.optimizers = [
-            torch.optim.Muon(matrices, weight_decay=0.02, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.AdamW(others, weight_decay=0),
-        ]
-        self._half = has_bfloat16(device)  # It doubles the speed.
+
+def _some_customers(instance: Instance, count: int, rng: np.random.Generator) -> Instance:
+    """A random few, with a capacity that keeps the trips about as many, up to four."""
+    if count >= instance.num_customers:
+        return instance
+    nodes = np.append(0, 1 + rng.choice(instance.num_customers, count, replace=False))
+    share = max(
+        count / instance.num_customers, instance.demand_mean[nodes].sum() / (4 * instance.capacity)
+    )
+    demands = [instance.demands[node - 1] for node in nodes[1:]]
+    capacity = min(
+        instance.capacity,
+        max(1, round(share * instance.capacity), *(each.largest for each in demands)),
+    )
+    if instance.is_euclidean:
+        return Instance(instance.layout[nodes], demands, capacity)
+    return Instance(None, demands, capacity, distances=instance.distances[np.ix_(nodes, nodes)])
+
+
+class NdpTrainer(AttentionTrainer[NdpRecipe]):
+    RECIPE, SIZES = NdpRecipe, SIZES
 
     def policy(self) -> Policy:
         return NdpPolicy.of(self._network)
 
-    def _gather(self, rng: np.random.Generator) -> experience.Experience:
-        recipe, gathered = self.recipe, experience.Experience()
-        while gathered.tokens < recipe.exact_share * recipe.tokens_per_round:
-            size = int(rng.choice(recipe.exact_sizes))
-            experience.add_exact(
-                gathered, training_instance(size, _FAILURE_RATES, rng, recipe.unusual_share), rng
+    def _problem(self, size: int, is_free: bool, rng: np.random.Generator) -> tuple[Instance, str]:
+        if self._own is not None:
+            discipline = self._own.discipline
+            return coarsened(self._own.for_training(rng), discipline != "cfrnp"), discipline
+        if is_free:
+            return curriculum.free_instance(size, self.recipe.unusual_share, rng)
+        return curriculum.snp_instance(size, self.recipe.unusual_share, rng), "snp"
+
+    def _exact_lesson(self, is_free: bool, rng: np.random.Generator) -> Lesson:
+        """A dearer solve is used for more days. Their random openings make each a new problem."""
+        size = int(rng.choice(self.recipe.free_exact_sizes if is_free else self.recipe.exact_sizes))
+        whole, discipline = self._problem(size, is_free, rng)
+        instance = _some_customers(whole, size, rng)
+        while instance.num_customers > 2 and exact_memory(instance, discipline) > _MOST_BYTES:
+            instance = _some_customers(instance, instance.num_customers - 1, rng)
+        solution = solve_exact(instance, discipline, progress=False)
+        count = max(1, round((solution.bytes / _BYTES_PER_DAY) ** 0.5 * (1 + is_free)))
+        openings = rng.integers(1 + instance.num_customers // (6 if is_free else 4), size=count)
+        endings = rng.integers(
+            1 + instance.num_customers // 2, size=count
+        )  # The last stops are easy.
+        return [
+            (new_day(instance, discipline, training_seed(rng), *ends), ExactTeacher(solution, rng))
+            for ends in zip(openings.tolist(), endings.tolist(), strict=True)
+        ]
+
+    def _planned_lesson(self, is_free: bool, rng: np.random.Generator) -> Lesson:
+        size = int(
+            rng.choice(self.recipe.free_rollout_sizes if is_free else self.recipe.rollout_sizes)
+        )
+        instance, discipline = self._problem(size, is_free, rng)
+        opening = Opening.of(instance, discipline, rng)
+        fewest = min(
+            instance.num_customers // 2, 7 if is_free else 12
+        )  # The solver teaches the rest.
+        return [
+            (
+                new_day(instance, discipline, training_seed(rng), 0, fewest),
+                PlannedTeacher(opening, rng),
             )
-        while gathered.tokens < recipe.tokens_per_round:
-            size = int(rng.choice(recipe.rollout_sizes))
-            count = max(2, 200 // size)
-            instances = [
-                training_instance(size, _FAILURE_RATES, rng, recipe.unusual_share)
-                for _ in range(count)
-            ]
-            experience.add_rollouts(gathered, self._network, instances, rng)
-        return gathered
+            for _ in range(6 if opening.search_window > 1 else 2)
+        ]
+
+    def _gather(
+        self, lesson: Callable[[], Lesson], tokens: float, at_once: int, rng: np.random.Generator
+    ) -> list[Example]:
+        examples: list[Example] = []
+        while (missing := tokens - token_count(examples)) > 0:
+            pairs, expected = Lesson(), 0
+            while len(pairs) < at_once and expected < missing:
+                pairs += lesson()
+                expected = sum(len(day.obs["delta"]) ** 2 // 4 + 1 for day, _ in pairs)
+            days, teachers = zip(*pairs, strict=True)
+            if all(day.is_over for day in days):  # Their instances leave no choice.
+                break
+            examples += lessons(self._network, days, teachers, rng)
+        return examples
 
     def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
-        recipe, batches = self.recipe, []
-        for group in self._gather(rng).groups():
-            count, size = group[0].shape[:2]
-            parts = min(math.ceil(count * size / recipe.tokens_per_batch), count)
-            for mirror in (1, -1):
-                for rows in np.array_split(rng.permutation(count), parts):
-                    batches.append([torch.from_numpy(part[rows]) for part in group])
-                    batches[-1][0][..., MIRRORED] *= mirror
-        # Two groups share each step, so that no step pulls towards one size alone.
-        pairs = np.array_split(rng.permutation(len(batches)), math.ceil(len(batches) / 2))
-        losses = []
-        for step, pair in enumerate(pairs):
-            done = (index + (step + 1) / len(pairs)) / recipe.rounds
-            self.set_learning_rate(recipe.learning_rate * min(50 * done, 1.005 - done))
-            for each in pair:
-                features, labels, future = (part.to(self.device) for part in batches[each])
-                costs, forecasts = self._network(features, self._half)
-                loss = _loss(costs, forecasts, labels, future)
-                fullness = features.shape[0] * features.shape[1] / recipe.tokens_per_batch
-                (loss * fullness).backward()
-                losses.append(loss.item())
-            torch.nn.utils.clip_grad_norm_(self._network.parameters(), 2.0)
-            for optimizer in self.optimizers:
-                optimizer.step()
-                optimizer.zero_grad()
-        return {"loss": float(np.mean(losses))}
+        recipe, examples = self.recipe, list[Example]()
+        free_share = (
+            recipe.free_share if self._own is None else float(self._own.discipline != "snp")
+        )
+        for is_free, share in {False: 1 - free_share, True: free_share}.items():
+            tokens = share * recipe.tokens_per_round
+            exact, planned = (
+                partial(self._exact_lesson, is_free, rng),
+                partial(self._planned_lesson, is_free, rng),
+            )
+            examples += self._gather(exact, recipe.exact_share * tokens, _DAYS_AT_ONCE, rng)
+            examples += self._gather(
+                planned, (1 - recipe.exact_share) * tokens, _PLANNED_DAYS_AT_ONCE, rng
+            )
+        figures = self._fit(examples, imitation_loss, recipe.epochs, (index, index + 1), rng)
+        return figures | {"steps": len(examples)}

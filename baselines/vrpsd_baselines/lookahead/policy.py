@@ -9,7 +9,7 @@ from vrpsd_baselines.apriori.recursion import model_of, splits_deliveries
 from vrpsd_baselines.exact import subsets
 from vrpsd_baselines.lookahead import sliding
 from vrpsd_baselines.lookahead.ending import Ending
-from vrpsd_baselines.lookahead.outlook import outlook_of
+from vrpsd_baselines.lookahead.outlook import Outlook, outlook_of
 from vrpsd_baselines.lookahead.plans import Plan, Planner
 from vrpsd_baselines.lookahead.services import (
     Service,
@@ -161,7 +161,8 @@ class LookaheadPolicy(BasePolicy):
         """The action, and the expected cost to go."""
         service, plan = self._best_service(stop)
         leaving = Departure(stop.position, service.load, stop.with_owed(service.owed), plan)
-        moves = plan.moves(stop.position, service.load, service.level == 0)
+        leaning = self._leaning(service.level)
+        moves = plan.moves(stop.position, service.load, service.level == 0) + leaning
         moves[masks[service.level] == 0] = math.inf
         if self._weighs_visits:
             nodes = self._worth_weighing(leaving, moves, masks[service.level])
@@ -169,7 +170,7 @@ class LookaheadPolicy(BasePolicy):
         else:
             visits = [self._visits.finishing(leaving, int(moves.argmin()))]
         legs = self._prior.distances[stop.position]
-        self._visit = visit = min(visits, key=lambda each: legs[each.node] + each.cost)
+        self._visit = visit = min(visits, key=lambda each: (legs + leaning)[each.node] + each.cost)
         return service.level * len(legs) + visit.node, legs[visit.node] + visit.cost
 
     def _best_service(self, stop: Stop) -> tuple[Service, Plan]:
@@ -188,15 +189,25 @@ class LookaheadPolicy(BasePolicy):
         def searched(service: Service, plan: Plan, share: float) -> tuple[Service, Plan]:
             delta = stop.with_owed(service.owed)
             outlook = outlook_of(self._prior, delta, stop.position, service.load)
+            plan = self._advised(outlook, plan, service.level)
             return service, self._planner.improved(outlook, plan, service.level == 0, share)
 
         def cost(choice: tuple[Service, Plan]) -> float:
             service, plan = choice
-            return plan.cost(stop.position, service.load, service.level == 0)
+            moves = plan.moves(stop.position, service.load, service.level == 0)
+            return float((moves + self._leaning(service.level)).min())
 
         full, *lesser = map(foreseen, services)
         contenders = [full, *sorted(lesser, key=cost)[:1]]
         return min((searched(*each, share=1 / len(contenders)) for each in contenders), key=cost)
+
+    def _leaning(self, level: int) -> Array:
+        """For a subclass with a second opinion: by next node, what to add to the plan's costs."""
+        return np.zeros(len(self._prior.distances))
+
+    def _advised(self, outlook: Outlook, plan: Plan, level: int) -> Plan:
+        """For such a subclass: the plan to search from, after this level of service."""
+        return plan
 
     def _worth_weighing(self, leaving: Departure, moves: Array, legal: Array) -> list[int]:
         """The plan's best next nodes, and the unseen customers that are least out of the way."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vrpsd_agents.ndp.network import CostNetwork
+from vrpsd_agents.ndp.plane.network import CostNetwork
 from vrpsd_baselines.apriori.recursion import load_after
 from vrpsd_gym.types import Array
 

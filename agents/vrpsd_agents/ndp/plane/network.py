@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from vrpsd_agents.inference import deciding
-from vrpsd_agents.ndp.features import FEATURES, LEADING, Feature
+from vrpsd_agents.ndp.plane.features import FEATURES, LEADING, Feature
 from vrpsd_gym.types import Array
 
 COST_UNIT = 0.04  # One unit of output is this share of a state's unit of length.

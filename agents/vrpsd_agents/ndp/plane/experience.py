@@ -12,9 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from vrpsd_agents.ndp.features import LEADING, Scene, encode
-from vrpsd_agents.ndp.network import COST_UNIT, TRIPS, CostNetwork
-from vrpsd_agents.ndp.rollouts import played_orders
+from vrpsd_agents.ndp.plane.features import LEADING, Scene, encode
+from vrpsd_agents.ndp.plane.network import COST_UNIT, TRIPS, CostNetwork
+from vrpsd_agents.ndp.plane.rollouts import played_orders
 from vrpsd_baselines.apriori.annealing import Annealer
 from vrpsd_baselines.apriori.cost import sample_days
 from vrpsd_baselines.apriori.cyclic import option_costs

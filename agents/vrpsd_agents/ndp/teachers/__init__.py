@@ -1,0 +1,1 @@
+"""What prices the actions in the states that `ndp` learns from."""

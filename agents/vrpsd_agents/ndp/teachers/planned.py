@@ -1,0 +1,220 @@
+"""A teacher for instances too large to solve: `lookahead`'s plans, made with less search.
+
+It keeps an order of the waiting customers. An action is priced by a good order that begins with
+it, and that order is kept if the action is taken. So its costs are upper bounds.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vrpsd_agents.attention.lessons import Routes
+from vrpsd_agents.attention.orders import after_refilling, beginning_with
+from vrpsd_baselines.apriori.cost import sample_days
+from vrpsd_baselines.apriori.recursion import (
+    Model,
+    model_of,
+    new_work,
+    refill_decisions,
+    splits_deliveries,
+)
+from vrpsd_baselines.apriori.search import search_routes
+from vrpsd_baselines.lookahead.outlook import Outlook, outlook_of
+from vrpsd_baselines.lookahead.plans import Plan, Planner
+from vrpsd_baselines.lookahead.search import better_order
+from vrpsd_baselines.lookahead.services import Service, Stop, full_and_passing
+from vrpsd_baselines.lookahead.sliding import first_arrivals, operations
+from vrpsd_baselines.lookahead.visits import Departure, Visits
+from vrpsd_baselines.support.budget import Budget
+from vrpsd_baselines.support.random_stream import new_stream
+from vrpsd_gym import Instance
+from vrpsd_gym.compiled import kernel
+from vrpsd_gym.single.dynamics import UNSEEN
+from vrpsd_gym.types import Array, Observation
+
+# Windows pay where a trip has few stops, and are quick where the capacity is small.
+_FEW_STOPS, _SMALL_CAPACITY = 7, 48
+_SEARCH_WINDOW, _SNP_WINDOW, _FREE_WINDOW = 4, 8, 4
+_OPENING_TRIES = 150  # per customer
+_POLISH = 35_000  # operations per customer, in the search for one action's order
+_POLISHED = 3  # the cheapest actions' fixed routes; with a window, only the cheapest's order
+_OPENING_HEAT, _POLISH_HEAT = 0.4, 0.04
+
+
+@kernel
+def trips_along(outlook: Outlook, order: Array, demands: Array) -> Array:
+    """By place, the refills before that stop, under optimal restocking. Demands are by node."""
+    model, load, trip = outlook.model, outlook.load, 0
+    refills, trips = np.zeros((len(order), model.capacity + 1), np.bool_), np.empty_like(order)
+    refill_decisions(model, outlook.position, order, refills, new_work(model))
+    for place, node in enumerate(order):
+        if refills[place, load]:
+            load, trip = model.capacity, trip + 1
+        trips[place] = trip
+        if demands[node] > load:
+            load, trip = load * model.splits + model.capacity, trip + 1
+        load = (load - demands[node]) % (model.capacity + 1)
+    return trips
+
+
+class Opening(NamedTuple):
+    """What all the days on an instance start from."""
+
+    instance: Instance
+    discipline: str
+    prior: Model
+    search_window: int
+    planner: Planner
+    order: Array
+
+    @classmethod
+    def of(cls, instance: Instance, discipline: str, rng: np.random.Generator) -> "Opening":
+        count, capacity, splits = (
+            instance.num_customers,
+            instance.capacity,
+            splits_deliveries(discipline),
+        )
+        prior, seed = model_of(instance, splits), int(rng.integers(2**31))
+        has_short_trips = capacity <= min(
+            _FEW_STOPS * instance.demand_mean[1:].mean(), _SMALL_CAPACITY
+        )
+        iterations = 3 * count if has_short_trips else min(count + count**2 // 6, 16 * count)
+        order = np.array(search_routes(instance, 1, False, Budget(iterations), seed, splits)[0])
+        if not has_short_trips:
+            return cls(instance, discipline, prior, 1, Planner(prior, 1, np.inf, 0, seed), order)
+        morning = outlook_of(prior, np.array([0] + [UNSEEN] * count), 0, capacity)
+        effort = _OPENING_TRIES * count * operations(prior, count, _SEARCH_WINDOW)
+        order = better_order(
+            morning, order, _SEARCH_WINDOW, effort, _OPENING_HEAT, new_stream(seed)
+        )
+        planner = Planner(
+            prior, _SNP_WINDOW if discipline == "snp" else _FREE_WINDOW, np.inf, 0, seed
+        )
+        return cls(instance, discipline, prior, _SEARCH_WINDOW, planner, order)
+
+
+class _Option(NamedTuple):
+    """An action, by an order of all that are waiting after its service."""
+
+    cost: float
+    outlook: Outlook  # after that service
+    delta: Array  # likewise
+    node: int
+    order: Array
+
+
+class PlannedTeacher:
+    def __init__(self, opening: Opening, rng: np.random.Generator) -> None:
+        self._opening, self._order, self._rng = opening, opening.order, rng
+        self._stream = new_stream(int(rng.integers(2**62)))
+        self._visits = Visits(opening.instance, opening.discipline, opening.planner)
+        self._options: dict[int, _Option] = {}  # by action, in the state just priced
+        self._futures: list[Routes] = []
+
+    def costs(self, obs: Observation, favourites: Sequence[int]) -> Array:
+        mask = obs["action_mask"]
+        options = self._drafts(
+            obs, {*favourites, 0} if mask[0] else set(favourites), with_planned=True
+        )
+        ranked = sorted(options, key=lambda each: options[each].cost)
+        for action in ranked[: _POLISHED if self._opening.search_window == 1 else 1]:
+            options[action] = self._polished(options[action])
+        costs = np.full(len(mask), np.nan)
+        for action in ranked:
+            option = options[action]
+            if self._opening.discipline != "snp":
+                costs[action] = self._with_choice_of_service(option)
+            elif self._opening.search_window == 1:
+                costs[action] = option.cost
+            elif action == 0 or np.isnan(costs[action]):  # A window prices many at once.
+                moves = self._plan(option).moves(option.outlook.position, option.outlook.load)
+                costs = np.fmin(costs, np.where(np.isfinite(moves) & (mask != 0), moves, np.nan))
+        self._options = options
+        self._futures.append(self._future(min(options.values(), key=lambda each: each.cost)))
+        return costs
+
+    def follow(self, obs: Observation, action: int) -> None:
+        options, self._options = self._options, {}
+        if action in options:
+            self._order = options[action].order
+            return
+        waiting = self._order[obs["delta"][self._order] != 0]
+        if action not in waiting[waiting != obs["position"]][:1]:
+            self._order = self._polished(self._drafts(obs, {action})[action]).order
+
+    def futures(self) -> list[Routes]:
+        return self._futures
+
+    def _drafts(
+        self, obs: Observation, actions: set[int], with_planned: bool = False
+    ) -> dict[int, _Option]:
+        """For each of ``actions`` and perhaps the order's own next stop, its best simple change."""
+        delta, nodes = obs["delta"].astype(np.int64), len(obs["delta"])
+        stop = Stop(obs["position"].item(), obs["load"].item(), delta, obs["first_visit"].item())
+        options = {}
+        for service in full_and_passing(self._opening.discipline, stop):
+            first = service.level * nodes
+            targets = {action - first for action in actions if 0 <= action - first < nodes}
+            if with_planned:
+                targets.update(
+                    self._order[obs["action_mask"][first + self._order] != 0][:1].tolist()
+                )
+            for option in self._drafts_after(stop, service, sorted(targets)):
+                options[first + option.node] = option
+        return options
+
+    def _drafts_after(self, stop: Stop, service: Service, targets: list[int]) -> list[_Option]:
+        delta = stop.with_owed(service.owed)
+        outlook = outlook_of(self._opening.prior, delta, stop.position, service.load)
+        order = self._order[delta[self._order] != 0]
+        usual = np.where(delta > 0, delta, np.rint(self._opening.instance.demand_mean)).astype(
+            np.int64
+        )
+        trips, best = trips_along(outlook, order, usual), []
+        for node in targets:
+            ways = beginning_with(node, order, trips) if node else after_refilling(order, trips)
+            drafts = [self._priced(_Option(0.0, outlook, delta, node, way)) for way in ways]
+            best.append(min(drafts, key=lambda each: each.cost))
+        return best
+
+    def _priced(self, option: _Option) -> _Option:
+        outlook, width = option.outlook, self._opening.search_window
+        plan = Plan(
+            option.order, first_arrivals(outlook, option.order, width), outlook.model.distances
+        )
+        return option._replace(cost=plan.moves(outlook.position, outlook.load)[option.node])
+
+    def _polished(self, option: _Option) -> _Option:
+        """Search the rest of the order, as if the first stop took its mean demand."""
+        outlook, node, instance = option.outlook, option.node, self._opening.instance
+        taken = round(instance.demand_mean[node]) if option.delta[node] <= 0 else option.delta[node]
+        load = int(outlook.load - taken) % (instance.capacity + 1) if node else instance.capacity
+        head, rest = np.split(option.order, [int(node > 0)])
+        if len(rest) < 2:
+            return option
+        there, width = outlook._replace(position=node, load=load), self._opening.search_window
+        rest = better_order(there, rest, width, _POLISH * len(rest), _POLISH_HEAT, self._stream)
+        polished = self._priced(option._replace(order=np.concatenate([head, rest])))
+        return min(option, polished, key=lambda each: each.cost)
+
+    def _plan(self, option: _Option) -> Plan:
+        return self._opening.planner.priced(option.outlook, option.order)
+
+    def _with_choice_of_service(self, option: _Option) -> float:
+        """Allow for leaving the next customer owed. A refill counts as a way to that customer."""
+        plan, (model, _, position, load) = self._plan(option), option.outlook
+        node, cost = option.node, 0.0
+        if node == 0:
+            cost, position, load = model.distances[position, 0], 0, model.capacity
+            node = int(plan.moves(position, load, may_refill=False).argmin())
+        visit = self._visits.choosing(Departure(position, load, option.delta, plan), node)
+        return float(cost + model.distances[position, node] + visit.cost)
+
+    def _future(self, best: _Option) -> Routes:
+        """The order of a window's plan is not the one that is driven, so it gives no route."""
+        if self._opening.search_window > 1:
+            return []
+        day = sample_days(self._opening.instance, 1, self._rng)[0].astype(np.int64)
+        trips = trips_along(best.outlook, best.order, np.where(best.delta > 0, best.delta, day))
+        return [np.insert(best.order, np.flatnonzero(np.diff(trips, prepend=0)), 0).tolist()]
