@@ -8,7 +8,7 @@ from vrpsd_agents.training.trainer import training_seed
 from vrpsd_baselines import evaluate, make_policy
 from vrpsd_baselines.evaluation.episodes import day_seed
 from vrpsd_baselines.support.seeds import derived_seed
-from vrpsd_gym import InputError, generate
+from vrpsd_gym import InputError, generate, generate_fleet
 
 COMMON = {"validation_size": 7, "validation_instances": 12, "validation_episodes": 2}
 PPO = {
@@ -18,15 +18,22 @@ PPO = {
     "updates_per_round": 4,
     "batch_size": 128,
 }
+NETWORK = {"width": 32, "layers": 2, "tokens_per_batch": 256, "learning_rate": 0.005}
 BRIEF = {
     "ndp": {
         "rounds": 2,
-        "width": 32,
-        "layers": 2,
-        "tokens_per_round": 6000,
-        "tokens_per_batch": 256,
-        "exact_sizes": [7],
-        "rollout_sizes": [7],
+        "tokens_per_round": 3000,
+        **dict.fromkeys(["exact_sizes", "rollout_sizes"], (7,)),
+        **dict.fromkeys(["free_exact_sizes", "free_rollout_sizes"], (4,)),
+        **NETWORK,
+    },
+    "ndp-rl": {"rounds": 2, "sizes": [7], "updates_per_round": 8, "days_per_update": 4, **NETWORK},
+    "ndp-fleet": {
+        "rounds": 2,
+        "tokens_per_round": 2500,
+        "fleets": [2],
+        "deliveries_per_vehicle": 3,
+        **NETWORK,
     },
     "ndp-linear": {"rounds": 16, "sizes": [7], "episodes_per_round": 150},
     "ppo": {"rounds": 3, **PPO},
@@ -44,11 +51,12 @@ def train(recipe, folder, **changes):
 def test_brief_training_improves_the_agent(recipe, changes, tmp_path):
     first, *_, last = train(recipe, tmp_path, **changes)["validation"]
     assert last["cost"] < 0.97 * first["cost"]
+    assert last["steps"] > first["steps"] == 0
     assert any((tmp_path / "tensorboard").iterdir())
     assert not evaluate([make_policy(recipe, checkpoint=tmp_path)], generate(9), 1).failures
 
 
-@pytest.mark.parametrize("recipe", ["ndp", "ndp-linear", "ppo"])
+@pytest.mark.parametrize("recipe", ["ndp", "ndp-rl", "ndp-fleet", "ndp-linear", "ppo"])
 def test_an_interrupted_run_resumes_to_the_same_weights(recipe, tmp_path, monkeypatch):
     train(recipe, tmp_path / "whole", rounds=2)
     write, files = loop.Checkpoint.save, []
@@ -68,6 +76,102 @@ def test_an_interrupted_run_resumes_to_the_same_weights(recipe, tmp_path, monkey
     whole, cut = (Checkpoint.load(tmp_path / name, recipe).tensors for name in ("whole", "cut"))
     torch.testing.assert_close(cut, whole, rtol=0, atol=0)
     assert len(files) == 3 + 1 + 2  # The first round was not trained again.
+
+
+def test_a_recipe_that_names_no_method_trains_the_network_that_reads_coordinates(tmp_path):
+    recipe = tmp_path / "mine.toml"
+    recipe.write_text('version = 1\nagent = "ndp"\nexact_sizes = [7]\nrollout_sizes = [7]\n')
+    settings = COMMON | NETWORK | {"rounds": 2, "tokens_per_round": 5000}
+    first, *_, last = loop.train(recipe, tmp_path / "run", report=str, **settings)["validation"]
+    assert last["cost"] < 0.97 * first["cost"]
+    assert Checkpoint.load(tmp_path / "run", "ndp").architecture.keys() == {
+        "width",
+        "layers",
+        "heads",
+    }
+    with pytest.raises(InputError, match="another kind of network"):
+        loop.train("ndp", tmp_path / "tuned", start_from=tmp_path / "run")
+
+
+def in_other_units(instance):
+    """As from a user's file: in metres, on a matrix that has one-way streets."""
+    stretch = 1000 + 500 * np.random.default_rng(0).random(instance.distances.shape)
+    times = {
+        name: 1200 * getattr(instance, name)
+        for name in ("cutoff", "overtime_limit", "shift_limit")
+        if getattr(instance, name)
+    }
+    return instance.replace(distances=stretch * instance.distances, **times)
+
+
+@pytest.mark.parametrize("recipe", BRIEF)
+def test_training_on_a_users_instances_improves_the_agent_on_them(recipe, tmp_path):
+    draw = generate_fleet if "fleet" in recipe else generate
+    own = [in_other_units(draw(seed=seed, num_customers=6 + seed)) for seed in range(3)]
+    first, *_, last = train(recipe, tmp_path, instances=own)["validation"]
+    assert last["cost"] < 0.97 * first["cost"]
+    assert first["cost"] > 1000
+
+
+def test_the_command_fine_tunes_on_a_suite_under_its_discipline(vrpsd, tmp_path):
+    first = train("ndp", tmp_path / "first")
+    brief = [
+        f"--set={key}={value}"
+        for key, value in BRIEF["ndp"].items()
+        if key not in ("width", "layers")
+    ]
+    brief += [
+        "--set=validation_instances=1",
+        "--set=learning_rate=1e-6",
+        "--rounds=1",
+        "--set=rounds=1",
+    ]
+    command = [
+        "train",
+        "ndp",
+        "--start-from",
+        "first",
+        "--suite",
+        "bulky-cfrnp-large-v1",
+        "-o",
+        "tuned",
+    ]
+    assert vrpsd(*command, *brief)[0] == 0
+    before, after = (Checkpoint.load(tmp_path / name, "ndp") for name in ("first", "tuned"))
+    assert after.architecture == before.architecture
+    assert after.training["validation"][0]["cost"] > 4 * first["validation"][-1]["cost"]
+    torch.testing.assert_close(after.tensors, before.tensors, rtol=0, atol=1e-3)
+    assert not torch.equal(after.tensors["head.weight"], before.tensors["head.weight"])
+    assert "Resuming after round 1 of 1" in vrpsd("train", "tuned")[1]
+
+
+@pytest.mark.parametrize("recipe", ["ndp-linear", "ppo"])
+def test_fine_tuning_starts_from_the_shipped_weights(recipe, tmp_path):
+    fresh, tuned = (
+        train(recipe, tmp_path / name, rounds=1, start_from=name.removeprefix("fresh"))[
+            "validation"
+        ][0]
+        for name in ("fresh", "shipped")
+    )
+    assert tuned["gap"] < min(10, fresh["gap"] / 2)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "changes", "message"),
+    [
+        ("ndp", {"suite": "n10-v1", "instances": [generate(3)]}, "not both"),
+        ("ndp", {"suite": "chapter6-v2"}, "pickups or customers who may be absent"),
+        ("ndp", {"discipline": "rnp"}, "name those too"),
+        ("ndp", {"heads": 5}, "divide the width"),
+        ("ndp", {"method": "magic"}, "Unknown method"),
+        ("ppo", {"suite": "bulky-cfrnp-v1"}, "does not support the discipline"),
+        ("ppo", {"start_from": "shipped", "width": 8}, "have a width of"),
+    ],
+)
+def test_what_cannot_be_trained_is_refused_before_training(recipe, changes, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        train(recipe, tmp_path, **changes)
+    assert not (tmp_path / "agent.json").exists()
 
 
 def test_seeds_for_training_validation_and_evaluation_lie_in_different_ranges():

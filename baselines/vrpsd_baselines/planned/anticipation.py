@@ -88,7 +88,7 @@ def _bent(routes: Routes, me: int, customer: int) -> Iterator[Routes]:
         yield [np.concatenate(way[k]) if k in way else old for k, old in enumerate(routes)]
 
 
-class _Pricer:
+class Pricer:
     """Of whole plans under one set of chances. Most routes recur, so it remembers them."""
 
     def __init__(self, fleet: Fleet, outlook: Outlook, presence: Array) -> None:
@@ -119,8 +119,8 @@ class Weighing:
     ) -> None:
         self._vehicles, self._me, self._own, self._futures = situation.vehicles, me, own, futures
         self._fleet, self._vehicle = fleet_of(situation.instance), situation.vehicles[me]
-        self._own_price = _Pricer(self._fleet, outlook, own.presence)
-        self._prices = [_Pricer(self._fleet, outlook, each.presence) for each in futures]
+        self._own_price = Pricer(self._fleet, outlook, own.presence)
+        self._prices = [Pricer(self._fleet, outlook, each.presence) for each in futures]
 
     def choose(self, planned: int, is_legal: Array, may_stay: bool) -> Move:
         """The best move, of which ``planned`` wins ties. Every plan is changed to begin with it."""

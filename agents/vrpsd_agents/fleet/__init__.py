@@ -1,0 +1,1 @@
+"""`ndp-fleet`: the attention network as a dispatcher."""

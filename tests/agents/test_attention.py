@@ -1,0 +1,187 @@
+"""The attention network's views and teachers, against brute force and the exact solver."""
+
+import itertools
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from strategies import fleet_instances, instances, seeds
+from vrpsd_agents.attention.focus import MOST_CUSTOMER_TOKENS
+from vrpsd_agents.attention.network import AttentionNetwork
+from vrpsd_agents.attention.relaxation import relax
+from vrpsd_agents.attention.views import NO_ACTION
+from vrpsd_agents.checkpoint import Checkpoint
+from vrpsd_agents.fleet import trainer as fleet
+from vrpsd_agents.fleet.changes import split_into_trips
+from vrpsd_agents.fleet.policy import NdpFleetPolicy
+from vrpsd_agents.fleet.teacher import FleetTeacher
+from vrpsd_agents.ndp.policy import NdpPolicy
+from vrpsd_agents.ndp.teachers.planned import Opening, PlannedTeacher
+from vrpsd_agents.ndp.trainer import SIZES, new_day
+from vrpsd_baselines import evaluate, make_policy, plan_routes, solve_exact
+from vrpsd_baselines.evaluation.episodes import day_seed
+from vrpsd_gym import Demand, generate, generate_fleet
+from vrpsd_gym.geometry import euclidean
+from vrpsd_gym.single.dynamics import DISCIPLINES
+
+SHAPE = {"width": 16, "layers": 2, "heads": 2}
+
+
+def untrained(sizes, seed=0):
+    torch.manual_seed(seed)
+    network = AttentionNetwork(**SHAPE, **sizes)
+    for weights in network.parameters():
+        torch.nn.init.normal_(weights, std=0.2)
+    return network
+
+
+def test_the_relaxation_mostly_uses_the_legs_of_the_shortest_path():
+    used = []
+    for seed in range(20):
+        lengths = 4 * euclidean(np.random.default_rng(seed).random((8, 2)))
+        paths = np.array([(0, *order, 1) for order in itertools.permutations(range(2, 8))])
+        best = paths[lengths[paths[:, :-1], paths[:, 1:]].sum(axis=1).argmin()]
+        found = relax(lengths, np.array([0, 0, *[1 / 6] * 6]))
+        assert found.usage.sum() == pytest.approx(2 * 7)
+        used.append(found.usage[best[:-1], best[1:]].mean())
+        if used[-1] > 0.999:
+            assert found.before[best[1:-1]] == pytest.approx((np.arange(6) + 0.5) / 6)
+            assert found.excess[best[:-1], best[1:]] == pytest.approx(0, abs=1e-9)
+    assert np.mean(used) > 0.9
+    assert max(used) > 0.999
+
+
+@pytest.mark.parametrize("size", [12, 90])
+def test_a_view_does_not_depend_on_units_or_on_the_customers_order(size):
+    instance, order = generate(size), np.random.default_rng(0).permutation(size)
+    tens = [
+        Demand({10 * amount: chance for amount, chance in each.items()})
+        for each in instance.demands
+    ]
+    other = instance.replace(
+        coords=(1000 * instance.coords + 5000)[[0, *order + 1]],
+        demands=[tens[index] for index in order],
+        capacity=10 * instance.capacity,
+    )
+    one, two = new_day(instance, "snp", 0).view, new_day(other, "snp", 0).view
+    same = one.token_of[order[two.actions[2:, 0] - 1] + 1]
+    assert two.tokens[2:] == pytest.approx(one.tokens[same], abs=1e-4)
+    assert two.unit == pytest.approx(1000 * one.unit)
+
+
+def test_a_view_of_many_customers_has_few_tokens_and_the_nearest_alone():
+    instance = generate(400)
+    day = new_day(instance, "snp", 0)
+    day.take(7)
+    view, waiting = day.view, np.flatnonzero(day.obs["delta"] < 0)
+    assert len(view.tokens) == 2 + MOST_CUSTOMER_TOKENS
+    members = np.bincount(view.token_of[waiting])
+    assert (
+        members[view.token_of[waiting[instance.distances[7, waiting].argsort()[:10]]]] == 1
+    ).all()
+
+
+def test_a_matrix_is_read_whatever_the_coordinates_say():
+    instance = generate(15)
+    true = instance.replace(distances=instance.distances)
+    misleading = true.replace(coords=generate(15, seed=1).coords)
+    assert np.array_equal(*(new_day(each, "snp", 0).view.tokens for each in (true, misleading)))
+
+
+@settings(max_examples=40)
+@given(instances(most=6, oversize=False), st.sampled_from(DISCIPLINES), seeds)
+def test_any_weights_end_any_day_with_legal_actions(instance, discipline, seed):
+    policy = NdpPolicy.of(untrained(SIZES, seed))
+    assert not evaluate([policy], instance, 2, discipline=discipline, regret=False).failures
+
+
+@settings(max_examples=40)
+@given(fleet_instances(most=7), seeds)
+def test_any_weights_end_any_fleets_day_with_legal_actions(instance, seed):
+    policy = NdpFleetPolicy.of(untrained(fleet.SIZES, seed))
+    assert not evaluate([policy], instance, 2, bounds=False).failures
+
+
+def test_padding_changes_no_cost():
+    views = [new_day(generate(size), "snp", 0).view for size in (3, 9, 20)]
+    network = untrained(SIZES)
+    for view, together in zip(views, network.costs(views), strict=True):
+        assert together == pytest.approx(network.costs([view])[0], abs=1e-4)
+
+
+@pytest.mark.parametrize("discipline", ["snp", "rnp", "cfrnp"])
+def test_search_works_with_any_weights_and_improves_on_them(discipline, tmp_path):
+    Checkpoint("ndp", SHAPE | SIZES, {}, untrained(SIZES).state_dict()).save(
+        tmp_path / "agent.json"
+    )
+    policies = {name: make_policy(name, checkpoint=tmp_path) for name in ("ndp", "ndp-search")}
+    instance = generate(22 if discipline == "snp" else 9, demand="bulky")
+    costs = evaluate(
+        policies, instance, 1, discipline=discipline, regret=False, bounds=False
+    ).scores()["cost"]
+    assert costs["ndp-search"] < costs["ndp"]
+
+
+def legal_actions(day):
+    return day.view.actions[day.view.actions != NO_ACTION].tolist()
+
+
+@pytest.mark.parametrize(
+    ("discipline", "size", "demand"),
+    [("snp", 11, "wide"), ("snp", 12, "volatile"), ("rnp", 6, "bulky"), ("cfrnp", 6, "bulky")],
+)
+def test_the_planned_teachers_prices_bound_the_optimal_ones_closely(discipline, size, demand):
+    regrets, rng = [], np.random.default_rng(0)
+    for seed in range(4):
+        instance = generate(size, demand=demand, depot="corner", seed=seed)
+        solution, day = solve_exact(instance, discipline), new_day(instance, discipline, seed)
+        teacher, regret = PlannedTeacher(Opening.of(instance, discipline, rng), rng), 0
+        while not day.is_over:
+            legal = legal_actions(day)
+            costs, optimal = teacher.costs(day.obs, legal), solution.q_values(day.obs)
+            assert (costs[legal] >= optimal[legal] * (1 - 1e-5)).all()
+            action = legal[costs[legal].argmin()]
+            regret += optimal[action] - optimal.min()
+            teacher.follow(day.obs, action)
+            day.take(action)
+        regrets.append(regret / solution.value)
+    assert np.mean(regrets) < 0.015
+
+
+def test_the_fleets_teacher_plays_about_as_well_as_dispatch():
+    instance, days = generate_fleet(1, version=1, num_customers=16), 6
+    routes, costs = plan_routes(instance, iterations=300).routes, []
+    for episode in range(days):
+        day = fleet.new_day(instance, day_seed(0, 0, episode))
+        teacher = FleetTeacher(instance, routes, np.random.default_rng(0))
+        while not day.is_over:
+            legal = legal_actions(day)
+            action = legal[teacher.costs(day.obs, legal)[legal].argmin()]
+            teacher.follow(day.obs, action)
+            day.take(action)
+        costs.append(day.cost)
+    rival = (
+        evaluate(["dispatch(scenarios=0)"], instance, days, bounds=False).scores()["cost"].item()
+    )
+    assert np.mean(costs) < 1.05 * rival
+
+
+@given(seeds, st.integers(0, 1))
+def test_a_route_is_split_into_its_shortest_trips(seed, here):
+    rng = np.random.default_rng(seed)
+    distances, demands, route = euclidean(rng.random((8, 2))), rng.random(8) * 0.7, np.arange(2, 8)
+    load = rng.random() if here else 1.0
+
+    def length(refills):
+        nodes, left = [here], load
+        for stop, refill in zip(route, refills, strict=True):
+            nodes, left = [*nodes, *[0] * refill, stop], (1 if refill else left) - demands[stop]
+            if left < 0:
+                return np.inf
+        return distances[nodes, [*nodes[1:], 0]].sum()
+
+    found = np.diff(split_into_trips(distances, demands, here, load, route), prepend=0)
+    assert length(found) == pytest.approx(min(map(length, itertools.product([0, 1], repeat=6))))
