@@ -4,7 +4,7 @@ import gymnasium
 
 from vrpsd_gym.demand import Demand
 from vrpsd_gym.errors import IgnoredConstraintWarning, InputError, TooLargeError
-from vrpsd_gym.files import read_instance, read_tables, write_instance
+from vrpsd_gym.files import import_tables, read_instance, read_tables, write_instance
 from vrpsd_gym.fleet.generator import generate_fleet
 from vrpsd_gym.ids import namespaced
 from vrpsd_gym.instance import Instance
@@ -19,6 +19,7 @@ __all__ = [
     "TooLargeError",
     "generate",
     "generate_fleet",
+    "import_tables",
     "read_instance",
     "read_tables",
     "write_instance",

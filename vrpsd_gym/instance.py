@@ -12,13 +12,14 @@ from vrpsd_gym import geometry, limits
 from vrpsd_gym.checks import known_keys, real_array, real_number, whole_number
 from vrpsd_gym.demand import Demand, DemandTable
 from vrpsd_gym.errors import InputError, TooLargeError
+from vrpsd_gym.legend import Legend
 from vrpsd_gym.types import Array
 
 _LABELS = ("name", "node_names", "unit")
 FIELDS = (
     *("coords", "distances", "demands", "capacity", "num_vehicles", "pickup", "presence"),
     *("cutoff", "overtime_limit", "shift_limit", "overtime_factor", "relief_penalty"),
-    *("handling_time", "shuffle_time", "lateness_rate", *_LABELS),
+    *("handling_time", "shuffle_time", "lateness_rate", *_LABELS, "legend"),
 )
 
 
@@ -46,6 +47,7 @@ class Instance:
         name: A label for tables and plots.
         node_names: A label per node, the depot first.
         unit: The real quantity that one unit of demand or capacity stands for.
+        legend: What a driver's sheet shows besides, as a `Legend` or its fields.
     """
 
     def __init__(
@@ -69,6 +71,7 @@ class Instance:
         name: str = "",
         node_names: Sequence[str] | None = None,
         unit: float = 1.0,
+        legend: Legend | Mapping[str, Any] | None = None,
         **unknown: Any,
     ) -> None:
         known_keys(unknown, "instance field", FIELDS)
@@ -98,6 +101,7 @@ class Instance:
         self.name = str(name)
         self.node_names = _node_names(node_names, count)
         self.unit = real_number(unit, "unit", 1e-12)
+        self.legend = Legend.checked(legend, count + 1)
         self._sealed = True
 
     @cached_property
@@ -150,7 +154,7 @@ class Instance:
         """A SHA-256 of everything that affects costs; labels are left out."""
         digest = hashlib.sha256()
         for field, value in self.fields().items():
-            if field not in _LABELS and value is not None:
+            if field not in (*_LABELS, "legend") and value is not None:
                 digest.update(field.encode())
                 for part in self.demand_table if field == "demands" else [value]:
                     digest.update((np.asarray(part, dtype="<f8") + 0.0).tobytes())
@@ -163,13 +167,15 @@ class Instance:
 
     def fields(self) -> dict[str, Any]:
         """The arguments that make this instance again."""
+        stored = {"distances": self._matrix, "legend": self.legend.record() or None}
         return {
-            field: self._matrix if field == "distances" else getattr(self, field)
-            for field in FIELDS
+            field: stored[field] if field in stored else getattr(self, field) for field in FIELDS
         }
 
     def replace(self, **changes: Any) -> "Instance":
-        """A copy with some fields changed."""
+        """A copy with some fields changed. The legend goes with the old places and names."""
+        if changes.keys() & {"coords", "node_names"}:
+            changes = {"legend": None} | changes
         return Instance(**{**self.fields(), **changes})
 
     def __eq__(self, other: object) -> bool:

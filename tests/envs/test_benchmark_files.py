@@ -203,3 +203,33 @@ def test_published_solutions_have_their_published_length(benchmark_dir, name, ro
         distances[edge] for route in solution["routes"] for edge in pairwise([0, *route, 0])
     )
     assert length == pytest.approx(solution["cost"], abs=0.01)
+
+
+def test_names_after_the_coordinates_are_read(read):
+    named = read(CLEAN.replace("1 0 0\n", '1 0 0 "East Yard"\n').replace("3 0 4\n", "3 0 4 E 17\n"))
+    assert named.node_names == ("East Yard", "2", "E 17", "4")
+    assert named.fingerprint == read(CLEAN).fingerprint
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("CAPACITY : 10", "CAPACITY : 10\nTYPE : OCVRP", "open routes"),
+        ("CAPACITY : 10", "CAPACITY_SECTION\n1 10\n2 20", "different capacities"),
+        ("CAPACITY : 10", "CAPACITY : 10 40", "several limits"),
+        ("DEMAND_SECTION", "PICKUP_AND_DELIVERY_SECTION", "between customers"),
+        ("3 5", "3 5 2", "several dimensions"),
+        ("3 0 4", "3 0 4 1", "further coordinates"),
+        ("3 5", "3 5.5", "--unit"),
+        ("CAPACITY : 10", "CAPACITY : 9.5", "--unit"),
+    ],
+)
+def test_a_feature_that_is_not_supported_is_named(read, old, new, message):
+    with pytest.raises(InputError, match=message) as caught:
+        read(re.sub("\nTYPE.*", "", CLEAN).replace(old, new))
+    assert "truncat" not in str(caught.value)
+
+
+def test_another_type_of_problem_is_not_priced_in_silence(read):
+    with pytest.warns(IgnoredConstraintWarning, match="TYPE EVRP"):
+        read("TYPE : EVRP\n" + re.sub("\nTYPE.*", "", CLEAN))

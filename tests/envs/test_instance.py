@@ -108,7 +108,7 @@ def test_a_version_1_file_opens_and_a_later_version_is_refused(tmp_path):
     path = tmp_path / "a.json"
     path.write_text(json.dumps(record), encoding="utf-16")
     assert read_instance(path) == Instance(**GOOD)
-    path.write_text(json.dumps(record | {"version": 3}))
+    path.write_text(json.dumps(record | {"version": 99}))
     with pytest.raises(InputError, match="upgrade"):
         read_instance(path)
     write_instance(generate(), path)

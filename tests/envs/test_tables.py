@@ -43,7 +43,14 @@ def test_demands_and_presence_are_estimated_from_daily_totals(read):
     assert (halved.capacity, halved.demand_mean.tolist()) == (5, [0, 1.75, 2])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding",
+    [
+        "utf-8-sig",
+        "utf-16",
+        "utf-16-le",
+    ],
+)
 def test_encodings(read, encoding):
     assert read(saved_as=encoding) == read()
 
@@ -96,6 +103,7 @@ def test_one_workbook_can_hold_both_tables(read, tmp_path):
     assert (instance.fingerprint, instance.node_names[2]) == (read().fingerprint, "7")
 
 
+@pytest.mark.filterwarnings("ignore:.*Check the coordinates")
 def test_latitude_and_longitude_give_great_circle_kilometres(read):
     instance = read("name,lat,lon,demand\ndepot,0,0,\nPole,90,0,3\nEast,0,1,2\n", None)
     assert instance.distances[0, 1:] == pytest.approx([10007.56, 111.195], rel=1e-5)
@@ -120,14 +128,16 @@ def test_three_decimals_after_a_comma_are_decimals_between_semicolons(read):
         ),
         ({"orders": ORDERS.replace("2026-02-03", "2026-02-30")}, "line 7.*not a date"),
         ({"orders": ORDERS.replace(",4\n", ",-4\n")}, "line 5: the quantity is -4"),
-        ({"orders": ORDERS.replace(",4\n", ",4.5\n")}, "set a unit"),
         ({"orders": ORDERS.replace(",4\n", ',"1,234"\n')}, "ambiguous"),
         ({"orders": ORDERS.replace(",4\n", ",4,5\n")}, "line 5 has 4 cells"),
         ({"orders": ORDERS.replace("=1+1", "Bar")}, "'Bar' is not a customer"),
         ({"customers": CUSTOMERS.replace("pickup", "depot")}, "several depots"),
         ({"customers": CUSTOMERS.replace("=1+1", "café")}, "listed twice"),
         ({"customers": CUSTOMERS.replace("1.5", "")}, "line 2: x is empty"),
-        ({"customers": CUSTOMERS.replace("name", "who")}, "no header"),
+        (
+            {"customers": CUSTOMERS.replace("name", "who")},
+            "no name or ID column.*'who'.*--column name=",
+        ),
         ({"matrix": ",Depot,Café\nDepot,0,1\nCafé,1,0\n"}, "0 columns for '=1\\+1'"),
     ],
 )

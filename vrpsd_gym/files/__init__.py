@@ -9,15 +9,15 @@ from typing import Any
 from vrpsd_gym.checks import one_of, real_number
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files import json_format
-from vrpsd_gym.files.customers import read_tables
 from vrpsd_gym.files.solomon import is_solomon, parse_solomon
 from vrpsd_gym.files.storage import naming, read_text, write_atomically
+from vrpsd_gym.files.tables import import_tables, read_tables
 from vrpsd_gym.files.vrplib import parse_vrplib
 from vrpsd_gym.geometry import ROUNDINGS
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.types import PathLike
 
-__all__ = ["as_instance", "read_instance", "read_tables", "write_instance"]
+__all__ = ["as_instance", "import_tables", "read_instance", "read_tables", "write_instance"]
 
 
 def read_instance(

@@ -12,12 +12,14 @@ import numpy as np
 from vrpsd_gym import geometry
 from vrpsd_gym.checks import real_number, whole_number
 from vrpsd_gym.demand import Demand
-from vrpsd_gym.errors import IgnoredConstraintWarning
+from vrpsd_gym.errors import IgnoredConstraintWarning, InputError
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.types import Array
 
+_FINER = "give whole numbers, or count in smaller steps with unit (--unit), such as 0.1."
 
-def demand_from_number(number: float, model: str, unit: float, field: str) -> Demand:
+
+def _demand_from_number(number: float, model: str, unit: float, field: str) -> Demand:
     """The "poisson" or "deterministic" demand that one number stands for, counted in ``unit``."""
     if model == "poisson":
         demand = Demand.poisson(number, field)
@@ -29,6 +31,8 @@ def demand_from_number(number: float, model: str, unit: float, field: str) -> De
 
 def capacity_in_units(capacity: Any, unit: float) -> int:
     """Rounded down, so that a load that fits in units fits in reality."""
+    if unit == 1 and real_number(capacity, "capacity") % 1:
+        raise InputError(f"capacity is {capacity:g}; {_FINER}")
     if unit == 1:
         return whole_number(capacity, "capacity", 1)
     units = math.floor(real_number(capacity, "capacity") / unit + 1e-9)
@@ -47,6 +51,7 @@ class Benchmark:
     capacity: float
     vehicles: int
     ignored: list[str]
+    node_names: list[str] | None = None
 
     def to_instance(self, path: Path, demand: Any, rounding: str, unit: float) -> Instance:
         if isinstance(demand, str):
@@ -55,9 +60,11 @@ class Benchmark:
             @cache
             def made(number: float) -> Demand:
                 field = f"line {lines[number]}: the demand"
+                if unit == 1 and number % 1 and number > 0:
+                    raise InputError(f"{field} is {number:g}; {_FINER}")
                 if unit == 1:
                     whole_number(number, field)
-                return demand_from_number(number, demand, unit, field)
+                return _demand_from_number(number, demand, unit, field)
 
             demands: Any = (made(number) for number, _ in self.quantities)
         else:
@@ -75,6 +82,7 @@ class Benchmark:
             distances=distances,
             num_vehicles=self.vehicles,
             name=self.name or path.stem,
+            node_names=self.node_names,
             unit=unit,
         )
         if self.ignored:

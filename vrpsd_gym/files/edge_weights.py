@@ -52,8 +52,8 @@ _TRIANGLES = {
 LAYOUTS = ("FULL_MATRIX", *_TRIANGLES)
 
 
-def unpack(entries: Array, layout: str, nodes: int) -> Array:
-    """The full matrix that an EDGE_WEIGHT_SECTION lists."""
+def unpack(entries: Array, layout: str, nodes: int, if_cut: str) -> Array:
+    """The full matrix that an EDGE_WEIGHT_SECTION lists. ``if_cut`` ends a message."""
     if layout == "FULL_MATRIX":
         listed = np.ones((nodes, nodes), bool)
     else:
@@ -63,7 +63,7 @@ def unpack(entries: Array, layout: str, nodes: int) -> Array:
     if len(entries) != listed.sum():
         raise InputError(
             f"EDGE_WEIGHT_SECTION has {len(entries)} numbers, but {layout} with DIMENSION {nodes} "
-            f"needs {listed.sum()}; check whether the file is truncated."
+            f"needs {listed.sum()}; correct one of them{if_cut}"
         )
     matrix = np.zeros((nodes, nodes))
     matrix[listed] = entries

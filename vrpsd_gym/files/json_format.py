@@ -7,7 +7,11 @@ from vrpsd_gym.files.storage import format_record, parse_record
 from vrpsd_gym.instance import FIELDS, Instance
 
 FORMAT = "vrpsd-instance"
-VERSION = 2  # It adds lateness_rate. An instance without one is written as version 1.
+VERSION = 3
+_ADDED = {
+    "lateness_rate": 2,
+    "legend": 3,
+}  # An instance is written in the least version that holds it.
 
 
 def dumps(instance: Instance) -> str:
@@ -19,7 +23,7 @@ def dumps(instance: Instance) -> str:
     record["demands"] = [
         dict(zip(demand, demand.probabilities.tolist(), strict=True)) for demand in instance.demands
     ]
-    return format_record(FORMAT, 2 if "lateness_rate" in record else 1, record)
+    return format_record(FORMAT, max(_ADDED.get(field, 1) for field in record), record)
 
 
 def loads(text: str) -> Instance:

@@ -23,6 +23,11 @@ def _tidy(text: str) -> str:
     return _SPACERS.sub("", text.strip()).replace("−", "-")
 
 
+def could_be_thousands(text: str) -> bool:
+    """Whether the one mark in a number may group thousands, as in 1.250."""
+    return _EITHER_WAY.fullmatch(_tidy(text)) is not None
+
+
 class NumberReader:
     """Reads a file's numbers with the one decimal mark that the file itself shows.
 
@@ -35,7 +40,7 @@ class NumberReader:
 
     def __init__(self, cells: Iterable[Any], decimal: str | None, usual: str | None) -> None:
         self._usual = usual
-        self._decimal = decimal or next(filter(None, map(self._shown_by, cells)), None)
+        self.decimal = decimal or next(filter(None, map(self._shown_by, cells)), None)
 
     @staticmethod
     def _shown_by(cell: Any) -> str | None:
@@ -56,12 +61,12 @@ class NumberReader:
         return value
 
     def _parse(self, text: str, place: str) -> float:
-        decimal = self._decimal
+        decimal = self.decimal
         if decimal is None and _EITHER_WAY.fullmatch(text):
             if self._usual is None or self._usual not in text:
                 raise InputError(
                     f"{place} is {text!r}, which is ambiguous: the mark may be a decimal mark or "
-                    "group thousands. Write it without grouping, or name the decimal mark."
+                    "group thousands; write it without grouping."
                 )
             decimal = self._usual
         decimal = decimal or "."

@@ -49,7 +49,7 @@ def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
     return b"".join(chunks)
 
 
-def decode(data: bytes, encoding: str | None = None) -> str:
+def decode(data: bytes, encoding: str | None = None, remedy: str = "save it as UTF-8") -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and end every line with a line feed."""
     candidates = [encoding] if encoding else [v for k, v in _MARKS.items() if data.startswith(k)]
     if not candidates and b"\0" in data[:200]:
@@ -61,9 +61,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         except UnicodeDecodeError as error:
             if candidate == "utf-8" and not data.decode(candidate, "ignore").isascii():
                 line = data.count(b"\n", 0, error.start) + 1
-                raise InputError(
-                    f"line {line} is not UTF-8 like the rest; save it again."
-                ) from None
+                raise InputError(f"line {line} is not UTF-8 like the rest; {remedy}.") from None
             continue
         except LookupError:
             raise InputError(f"unknown encoding {encoding!r}; try utf-8 or cp1252.") from None
@@ -72,7 +70,16 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         if not text.strip():
             raise InputError("the file is empty.")
         return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError("the file is not text in a known encoding; save it as UTF-8.")
+    raise InputError(f"the file is not text in a known encoding; {remedy}.")
+
+
+def is_code_page(data: bytes) -> bool:
+    """Whether `decode` has to guess that a text is Windows-1252."""
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return not data.startswith(tuple(_MARKS)) and b"\0" not in data[:200]
+    return False
 
 
 def read_text(path: PathLike) -> str:

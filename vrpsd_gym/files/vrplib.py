@@ -27,6 +27,21 @@ _CONSTRAINTS = {
     "PRIZE_SECTION": "prizes",
     "BACKHAUL_SECTION": "backhauls",
 }
+# What would change the meaning of a route's cost, so that ignoring it would price another problem.
+_REFUSED = {
+    "CAPACITY_SECTION": "vehicles of different capacities",
+    "VEHICLES_CAPACITY_SECTION": "vehicles of different capacities",
+    "PICKUP_AND_DELIVERY_SECTION": "loads carried between customers, or both ways at one",
+    "PICKUP_SECTION": "a pickup and a delivery at one stop",
+    "LINEHAUL_SECTION": "a pickup and a delivery at one stop",
+}
+_REFUSED_TYPES = {
+    r"[A-Z]*O[CD]*VRP\w*|.*OPEN.*": "open routes, which do not return to the depot",
+    r".*(PDP|PDT|SPD|VRPPD).*": "loads carried between customers, or both ways at one",
+    r"A?TSP\w*|SOP|HCP|TOUR": "a tour without demands or a capacity",
+}
+# Those that are the plain problem, or whose sections have warnings of their own.
+_PLAIN_TYPES = r"[ACD]*VRP(TW|SD|B)?|SVRP|"
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z0-9_]*)\s*([:=]?)\s*(.*)")
 _NOT_FINITE = ("NAN", "INF", "INFINITY")
 
@@ -47,14 +62,15 @@ class _Entry:
 class _File:
     def __init__(self, text: str) -> None:
         self.entries: dict[str, _Entry] = {}
-        self.ended = text.endswith("\n")
+        self.ended, self._has_eof = text.endswith("\n"), False
+        self.names: dict[int, str] = {}  # by node number, from the text after its coordinates
         self._split(text)
         rows = (row for entry in self.entries.values() for _, row in entry.rows)
         commas = (cell for row in rows if "," in row for cell in split_numbers(row))
         self.number = NumberReader(commas, None, usual=".")
 
     def _split(self, text: str) -> None:
-        section = None
+        section, is_unused = None, False
         for line, raw in enumerate(text.split("\n"), start=1):
             content = raw.strip().strip(";")
             if not content or content.startswith("#"):
@@ -62,7 +78,7 @@ class _File:
             match = _KEYWORD.match(content)
             key = match[1].upper() if match else ""
             if key == "EOF":
-                self.ended = True
+                self.ended = self._has_eof = True
                 return
             is_section = key.endswith("_SECTION")
             if match and (is_section or key in _USED or key in _CONSTRAINTS or match[2]):
@@ -73,27 +89,40 @@ class _File:
                     raise InputError(
                         f"line {line}: {key} is also on line {earlier.line}; keep one."
                     )
-                section = entry if is_section else None
+                section, is_unused = entry if is_section else None, key not in _USED
                 if is_section and entry.value:
                     entry.rows.append((line, entry.value))
-            elif section is not None and (not match or key in _NOT_FINITE):
+            elif section is not None and (not match or key in _NOT_FINITE or is_unused):
                 section.rows.append((line, content))
             elif self.entries:  # What comes before the first keyword is a title.
                 raise InputError(
                     f"line {line}: cannot read {content[:40]!r}; expected KEY : value, a section's "
-                    "name or its numbers. Check whether the file is truncated."
+                    "name or its numbers."
                 )
+
+    @property
+    def if_cut(self) -> str:
+        """The end of a remedy. A file that reaches its EOF was not cut short."""
+        return "." if self._has_eof else ", or check whether the file is truncated."
 
     def required(self, key: str) -> _Entry:
         if not self.entries:
             raise InputError("this is not a JSON, VRPLIB or Solomon instance.")
         if key not in self.entries:
-            raise InputError(f"{key} is missing; add it, or check whether the file is truncated.")
+            raise InputError(f"{key} is missing; add it{self.if_cut}")
         return self.entries[key]
 
     def numeric(self, key: str) -> tuple[float, str]:
         entry = self.required(key)
         place = f"line {entry.line}: {key}"
+        if (
+            key == "CAPACITY"
+            and re.fullmatch(r"[\d.]+(\s+[\d.]+)+", entry.value)
+            and not re.fullmatch(r"\d{1,3}( \d{3})+", entry.value)
+        ):
+            raise InputError(
+                f"{place} lists several limits, which the model does not support; keep one."
+            )
         return self.number(entry.value, place), place
 
     def choice(self, key: str, choices: tuple[str, ...]) -> str:
@@ -118,20 +147,32 @@ class _File:
         """A section with one line per node: node numbers, values and lines, in node order."""
         entry, found = self.required(key), {}
         for line, row in entry.rows:
-            cells = [self.number(cell, f"line {line}: a value") for cell in split_numbers(row)]
-            if len(cells) != width + 1:
+            words, name = split_numbers(row), ""
+            if width > 1 and re.search(r"[^\W\d_eE]|^[eE]", " ".join(words[width + 1 :])):
+                words, name = words[: width + 1], " ".join(words[width + 1 :]).strip("\"'# ")
+            cells = [self.number(cell, f"line {line}: a value") for cell in words]
+            if len(cells) > width + 1:
+                feature = (
+                    "demands in several dimensions are" if width == 1 else "further coordinates are"
+                )
+                raise InputError(
+                    f"line {line}: {key} has {len(cells) - 1} values for a node, and {feature} "
+                    f"not supported; keep {width}."
+                )
+            if len(cells) < width + 1:
                 raise InputError(
                     f"line {line}: {key} needs a node and {width} value(s) on each line, and this "
-                    f"one has {len(cells)} number(s); check whether the file is truncated."
+                    f"one has {len(cells)} number(s); complete it{self.if_cut}"
                 )
             node = whole_number(cells[0], f"line {line}: the node")
+            self.names |= {node: name} if name else {}
             if node in found:
                 raise InputError(f"line {line}: node {node} is listed twice in {key}; keep one.")
             found[node] = [node, *cells[1:], line]
         if len(found) != nodes:
             raise InputError(
                 f"line {entry.line}: {key} lists {len(found)} nodes, but DIMENSION is {nodes}; "
-                "correct one of them, or check whether the file is truncated."
+                f"correct one of them{self.if_cut}"
             )
         table = np.array([found[node] for node in sorted(found)])
         return table[:, 0].astype(np.int64), table[:, 1:-1], table[:, -1].astype(np.int64)
@@ -146,7 +187,7 @@ def _depot(file: _File, numbers: Array) -> int:
     if len(depots) > 1:
         raise InputError(f"{place} lists several depots, and the model has one; keep one.")
     if not depots or depots[0] not in numbers:
-        raise InputError(f"{place} names no node; name the depot, or check for truncation.")
+        raise InputError(f"{place} names no node; name the depot{file.if_cut}")
     return int(np.flatnonzero(numbers == depots[0])[0])
 
 
@@ -170,7 +211,9 @@ def _places(file: _File, numbers: Array) -> tuple[Array | None, Array | None, bo
     distances: Array | None
     if explicit or coords is None:
         layout = file.choice("EDGE_WEIGHT_FORMAT", edge_weights.LAYOUTS)
-        distances = edge_weights.unpack(file.stream("EDGE_WEIGHT_SECTION"), layout, len(numbers))
+        distances = edge_weights.unpack(
+            file.stream("EDGE_WEIGHT_SECTION"), layout, len(numbers), file.if_cut
+        )
     else:
         distances = None if metric == "EUC_2D" else edge_weights.METRICS[metric](coords)
     if coords is not None:
@@ -178,8 +221,37 @@ def _places(file: _File, numbers: Array) -> tuple[Array | None, Array | None, bo
     return coords, distances, explicit
 
 
+def _refuse_other_problems(file: _File) -> list[str]:
+    """Return what else its TYPE says that the model ignores."""
+    found = [
+        (key, file.entries[key].line, feature)
+        for key, feature in _REFUSED.items()
+        if key in file.entries
+    ]
+    entry = file.entries.get("TYPE", _Entry(0, ""))
+    kind = re.sub(r"[\s_-]|\(.*", "", entry.value.strip('"').upper())
+    found += [
+        (f"TYPE {entry.value}", entry.line, feature)
+        for pattern, feature in _REFUSED_TYPES.items()
+        if re.fullmatch(pattern, kind)
+        and not (kind.endswith("TSP") and "DEMAND_SECTION" in file.entries)
+    ]
+    if found:
+        what, line, feature = found[0]
+        raise InputError(
+            f"line {line}: {what} means {feature}. The model does not support that; it has "
+            "vehicles of one CAPACITY, which start and end at one depot."
+        )
+    return (
+        []
+        if re.fullmatch(_PLAIN_TYPES, kind)
+        else [f"TYPE {entry.value}, and prices it as a plain CVRP"]
+    )
+
+
 def parse_vrplib(text: str) -> Benchmark:
     file = _File(text)
+    other_type = _refuse_other_problems(file)
     nodes = whole_number(*file.numeric("DIMENSION"), 2, limits.MAX_CUSTOMERS + 1)
     capacity = real_number(*file.numeric("CAPACITY"), 1e-12)
     for key in ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION"):  # Name the first section cut short.
@@ -207,5 +279,8 @@ def parse_vrplib(text: str) -> Benchmark:
         quantities=[(float(demands[node, 0]), int(lines[node])) for node in order[1:]],
         capacity=capacity,
         vehicles=whole_number(*file.numeric("VEHICLES"), 1) if "VEHICLES" in file.entries else 1,
-        ignored=ignored,
+        ignored=ignored + other_type,
+        node_names=[file.names.get(node, str(node)) for node in numbers[order].tolist()]
+        if file.names
+        else None,
     )

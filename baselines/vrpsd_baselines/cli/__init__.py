@@ -10,7 +10,16 @@ from typing import Annotated, Any
 import typer
 
 import vrpsd_gym
-from vrpsd_baselines.cli import bounding, datasets, headroom, instances, scoring, solving
+from vrpsd_baselines.cli import (
+    bounding,
+    datasets,
+    headroom,
+    importing,
+    instances,
+    planning,
+    scoring,
+    solving,
+)
 from vrpsd_baselines.evaluation.workers import WorkerLostError
 from vrpsd_baselines.support import clock
 
@@ -43,9 +52,9 @@ def build_app() -> typer.Typer:
         "evaluate": scoring.evaluate_command,
         "solve": solving.solve_command,
         "bound": bounding.bound_command,
-        "plan": solving.plan_command,
+        "plan": planning.plan_command,
         "generate": instances.generate_command,
-        "import": instances.import_command,
+        "import": importing.import_command,
         "dataset": datasets.dataset_command,
         "render": instances.render_command,
         "reproduce": scoring.reproduce_command,
@@ -61,7 +70,7 @@ def build_app() -> typer.Typer:
 
 
 def main(args: list[str] | None = None) -> None:
-    """Run a command. Bad input ends it with one line on standard error, and status 1."""
+    """Run a command. Bad input ends it with a message on standard error, and status 1."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # for --policy my_module:MyPolicy
     for stream in (sys.stdout, sys.stderr):

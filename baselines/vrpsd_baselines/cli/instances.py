@@ -1,16 +1,16 @@
-"""`vrpsd generate`, `import` and `render`."""
+"""`vrpsd generate` and `render`."""
 
 import io
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from vrpsd_baselines.cli import options
 from vrpsd_baselines.evaluation.entrants import check_entry, choose_env, entrants_of
 from vrpsd_baselines.evaluation.episodes import make_env, start_episode
 from vrpsd_baselines.support.progress import Progress
-from vrpsd_gym import InputError, Instance, generate, generate_fleet, read_instance, read_tables
+from vrpsd_gym import InputError, Instance, generate, generate_fleet, read_instance
 from vrpsd_gym.files import json_format, write_instance
 from vrpsd_gym.files.storage import write_atomically
 
@@ -20,7 +20,7 @@ JsonOutput = Annotated[
 _MOST_FRAMES = 150
 
 
-def _deliver(instance: Instance, output: Path | None) -> None:
+def deliver(instance: Instance, output: Path | None) -> None:
     if output is None:
         print(json_format.dumps(instance), end="")
     else:
@@ -60,57 +60,9 @@ def generate_command(
         demand=demand,
         depot=depot,
     )
-    _deliver(
+    deliver(
         generate_fleet(seed, **shape, **fleet) if fleet else generate(seed=seed, **shape), output
     )
-
-
-def import_command(
-    customers: Annotated[Path, Argument(help="CSV or xlsx: a name and a place per row.")],
-    capacity: Annotated[float, Option(help="What a vehicle holds, in the orders' measure.")],
-    history: Annotated[Path | None, Option(help="Rows of customer, date and quantity.")] = None,
-    distances: Annotated[Path | None, Option(help="A matrix headed by the names.")] = None,
-    output: JsonOutput = None,
-    unit: Annotated[float | None, Option(help="Count quantities in multiples of this.")] = None,
-    absent: Annotated[
-        str, Option(help="A customer with no order: skip, or visit to find out.")
-    ] = "skip",
-    depot: Annotated[str | None, Option(help="The depot's name, if no row says 'depot'.")] = None,
-    date_order: Annotated[str | None, Option(help="dmy, mdy or ymd, if ambiguous.")] = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark, if ambiguous.")] = None,
-    encoding: Annotated[str | None, Option(help="If neither Unicode nor Windows-1252.")] = None,
-    num_vehicles: Annotated[int, Option(help="The size of the fleet.")] = 1,
-    cutoff: Annotated[float | None, Option(help="When the day's calls are known.")] = None,
-    overtime_limit: Annotated[float | None, Option(help="When overtime begins.")] = None,
-    shift_limit: Annotated[float | None, Option(help="When a vehicle is late.")] = None,
-    handling_time: Annotated[float, Option(help="The time at each stop.")] = 0.0,
-    shuffle_time: Annotated[float, Option(help="Further time to deliver past pickups.")] = 0.0,
-    lateness_rate: Annotated[
-        float | None, Option(help="The further cost of each unit of time late, in place of a fine.")
-    ] = None,
-) -> None:
-    """Make an instance from your own tables. Times are in the unit of distance."""
-    options.check_output(output, (".json",), customers, history, distances)
-    instance = read_tables(
-        customers,
-        history,
-        distances,
-        capacity=capacity,
-        unit=unit,
-        absent=absent,
-        depot=depot,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        num_vehicles=num_vehicles,
-        cutoff=cutoff,
-        overtime_limit=overtime_limit,
-        shift_limit=shift_limit,
-        handling_time=handling_time,
-        shuffle_time=shuffle_time,
-        lateness_rate=lateness_rate,
-    )
-    _deliver(instance, output)
 
 
 def render_command(

@@ -11,9 +11,10 @@ from typer import Argument, CallbackParam, Context, Option
 
 from vrpsd_baselines.policies.base import FLEET_ENVS, SINGLE_ENV
 from vrpsd_baselines.suites import get_suite
+from vrpsd_baselines.support.provenance import provenance
 from vrpsd_gym import InputError, Instance, generate, generate_fleet
 from vrpsd_gym.checks import one_of
-from vrpsd_gym.files.storage import write_atomically
+from vrpsd_gym.files.storage import format_record, write_atomically
 from vrpsd_gym.ids import plain, unversioned, version_of
 
 
@@ -82,6 +83,15 @@ def then_print(text: str) -> Iterator[None]:
         yield
     finally:
         print(text.removesuffix("\n"))
+
+
+def save_record(path: Path | None, kind: str, instance: Instance, record: dict[str, Any]) -> None:
+    """Write a solution or a plan, in version 1 of its format."""
+    if path is not None:
+        about = {"instance": instance.name, "fingerprint": instance.fingerprint}
+        write_atomically(
+            path, format_record(kind, 1, about | record | {"provenance": provenance()})
+        )
 
 
 def save_figure(figure: Any, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""`vrpsd solve` and `plan`."""
+"""`vrpsd solve`."""
 
 import dataclasses
 from pathlib import Path
@@ -9,29 +9,15 @@ from typer import Option
 
 from vrpsd_baselines import bounded
 from vrpsd_baselines.cli import options
-from vrpsd_baselines.cli.bounding import plan_quality
 from vrpsd_baselines.exact import structure
 from vrpsd_baselines.exact.solution import solve_exact
-from vrpsd_baselines.planning import default_iterations, plan_routes
-from vrpsd_baselines.sheets import DriverSheets
-from vrpsd_baselines.support.provenance import provenance
 from vrpsd_baselines.support.tables import printable, text_table
 from vrpsd_gym import InputError, Instance, read_instance
 from vrpsd_gym.checks import one_of, whole_number
-from vrpsd_gym.files.storage import format_record, write_atomically
 
 METHODS = ("exact", "otpd", "equal-radius", "zero-one")
-SOLUTION_FORMAT, PLAN_FORMAT, VERSION = "vrpsd-solution", "vrpsd-plan", 1
-_SHARE_FOR_THE_BOUND = 0.15  # of a time limit, on top of it
+SOLUTION_FORMAT = "vrpsd-solution"
 Answer = tuple[str, dict[str, Any]]  # what to print, and what to save
-
-
-def _save(path: Path | None, kind: str, instance: Instance, record: dict[str, Any]) -> None:
-    if path is not None:
-        about = {"instance": instance.name, "fingerprint": instance.fingerprint}
-        write_atomically(
-            path, format_record(kind, VERSION, about | record | {"provenance": provenance()})
-        )
 
 
 def _exact(instance: Instance, discipline: str, thresholds: bool, plot: Path | None) -> Answer:
@@ -126,62 +112,6 @@ def solve_command(
     )
     reading = {"demand": demand, "rounding": rounding, "unit": unit}
     with options.then_print(text):
-        _save(output, SOLUTION_FORMAT, problem, {"method": method, "options": reading, **record})
-
-
-def plan_command(
-    file: options.File = None,
-    instance: options.FileOption = None,
-    output: Annotated[
-        Path | None, Option("--output", "-o", help="The sheets as .csv, or the plan as .json.")
-    ] = None,
-    plot: Annotated[Path | None, Option(help="A map, as .png, .svg or .pdf.")] = None,
-    num_vehicles: Annotated[int | None, Option(help="Default: the instance's.")] = None,
-    limit_expected_load: Annotated[
-        bool,
-        Option("--limit-expected-load", help="Keep each route's expected load within capacity."),
-    ] = False,
-    iterations: Annotated[
-        int | None, Option(help="The search's budget; it repeats exactly.")
-    ] = None,
-    time_limit: Annotated[
-        float | None, Option(help="Seconds for the search and the pricing instead.")
-    ] = None,
-    seed: options.Seed = 0,
-    demand: options.DemandModel = "poisson",
-    rounding: options.Rounding = "none",
-    unit: options.Unit = 1,
-    bound: Annotated[bool, Option(help="Say how far above the optimum the plan can be.")] = True,
-) -> None:
-    """Plan fixed routes, and print a sheet for each driver."""
-    path = options.one_file(file, instance)
-    options.check_output(output, (".csv", ".json"), path)
-    options.check_output(plot, options.PICTURES)
-    problem = read_instance(path, demand, rounding, unit)
-    if iterations is time_limit is None:
-        iterations = default_iterations(problem)
-    search = {"num_vehicles": num_vehicles, "time_limit": time_limit, "seed": seed}
-    search |= {"limit_expected_load": limit_expected_load, "iterations": iterations}
-    plan = plan_routes(problem, num_vehicles, time_limit, seed, limit_expected_load, iterations)
-    sheets = DriverSheets(plan)
-    record = {
-        "options": search,
-        "routes": plan.routes,
-        "expected_cost": plan.expected_cost,
-        "margin": plan.margin,
-        "restock_below": [sheet.least_load for sheet in sheets.sheets],
-        "free_space_below": [sheet.least_space for sheet in sheets.sheets],
-        "caveats": plan.caveats,
-    }
-    quality = ""
-    if bound:
-        seconds = None if time_limit is None else time_limit * _SHARE_FOR_THE_BOUND
-        quality, yardstick = plan_quality(plan, num_vehicles or problem.num_vehicles, seconds)
-        record |= yardstick
-    with options.then_print(sheets.text(quality)):
-        if output is not None and output.suffix.lower() == ".csv":
-            write_atomically(output, sheets.csv().encode("utf-8-sig"))  # The mark is for Excel.
-        else:
-            _save(output, PLAN_FORMAT, problem, record)
-        if plot is not None:
-            options.save_figure(sheets.plot(), plot)
+        options.save_record(
+            output, SOLUTION_FORMAT, problem, {"method": method, "options": reading, **record}
+        )

@@ -197,6 +197,13 @@ class RouteSimulator:
         )
         _record(self._drive, _BEFORE_CALLS, self._drive.presence)
 
+    def tables_before_calls(self) -> dict[int, tuple[Array, Array]]:
+        """By stop, the cost to go on arrival and after service, by `cell` in the larger unit."""
+        tables = zip(
+            self._drive.arriving[_BEFORE_CALLS], self._drive.served[_BEFORE_CALLS], strict=True
+        )
+        return dict(zip(self.stops.tolist(), tables, strict=True))
+
     def finishing_times(self, calls: Array, demands: Array) -> Array:
         """By day, if the vehicle waits for the calls and if it drives on to an uncertain stop.
 

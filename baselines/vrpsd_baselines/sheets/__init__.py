@@ -1,4 +1,4 @@
-"""A plan as a dispatcher would hand it to drivers: a table, a CSV file and a map."""
+"""A plan as a dispatcher would hand it to drivers: as text, as files, and on a map."""
 
 from vrpsd_baselines.sheets.orders import Sheet
 from vrpsd_baselines.sheets.printing import DriverSheets

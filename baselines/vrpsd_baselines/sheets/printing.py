@@ -1,103 +1,142 @@
-"""A plan's sheets as text and as CSV."""
+"""A plan's sheets, and the forms in which they are handed out."""
 
-from typing import TYPE_CHECKING, Any
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vrpsd_baselines.apriori.recursion import splits_deliveries
 from vrpsd_baselines.fleet.plans import Plan
-from vrpsd_baselines.sheets.orders import Sheet, sheets_for
+from vrpsd_baselines.sheets import wording
+from vrpsd_baselines.sheets.columns import stop_rows
+from vrpsd_baselines.sheets.geojson import geojson_text
+from vrpsd_baselines.sheets.replay import Replay
+from vrpsd_baselines.sheets.rules import sheets_for
 from vrpsd_baselines.support.tables import csv_text, decimals_for, printable, text_table
+from vrpsd_gym.files.days import Days
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS = (
-    *("vehicle", "stop", "customer", "name", "type", "presence", "mean_demand"),
-    *("restock_below", "free_space_below"),
-)
-
 
 class DriverSheets:
-    """One `Sheet` per vehicle of a plan. Quantities are shown in real measure, not in units."""
+    """One `Sheet` per vehicle of a plan. Quantities are shown in real measure, not in units.
+
+    Attributes:
+        cost: The expected cost if every driver follows its sheet. With pickups or absent customers
+            it can be a little above the plan's, which restocks by rules too long for a sheet.
+        margin: Half the 95% interval of that cost if it was simulated, and otherwise 0.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self._instance = plan, plan.instance
         self._splits = splits_deliveries(plan.discipline)
-        self.sheets = sheets_for(plan)
-
-    def _real(self, units: float) -> float:
-        amount = float(f"{units * self._instance.unit:.7g}")
-        return int(amount) if amount.is_integer() else amount
-
-    def _rows(self, vehicle: int) -> list[tuple[Any, ...]]:
-        instance, sheet = self._instance, self.sheets[vehicle]
-        return [
-            (
-                *(vehicle + 1, place + 1, stop, instance.node_name(stop)),
-                "pickup" if instance.pickup[stop - 1] else "delivery",
-                round(float(instance.presence[stop - 1]), 4),
-                self._real(instance.demand_mean[stop]),
-                self._real(sheet.least_load[place]),
-                self._real(sheet.least_space[place]),
-            )
-            for place, stop in enumerate(sheet.route)
-        ]
-
-    def _rule(self, sheet: Sheet, place: int) -> str:
-        limits = {"load": sheet.least_load[place], "free space": sheet.least_space[place]}
-        if limits["load"] > self._instance.capacity:
-            return "always"
-        return " or ".join(f"{name} < {self._real(at)}" for name, at in limits.items() if at)
-
-    def _orders(self, vehicle: int) -> str:
-        instance, sheet = self._instance, self.sheets[vehicle]
-        orders = f"Vehicle {vehicle + 1}: leave with {self._real(sheet.first_load)}."
-        if (instance.presence[np.array(sheet.route) - 1] < 1).any():
-            orders += " Skip those who do not call."
-            if instance.cutoff:
-                where = "at" if sheet.drives_on else "at the stop before"
-                orders += f" Wait for the calls, until time {instance.cutoff:.4g}, {where} the"
-                orders += " first uncertain customer."
-        return orders
+        self.sheets, are_optimal = sheets_for(plan)
+        self._costs = costs = np.sum([sheet.costs for sheet in self.sheets], axis=0)
+        self.cost, self.margin = plan.expected_cost, 0.0
+        if not are_optimal:
+            self.cost = float(costs.mean())
+            self.margin = 1.96 * float(costs.std()) / math.sqrt(len(costs)) * bool(np.ptp(costs))
+        self._spec = decimals_for(self.cost)
 
     def spread(self) -> str:
-        costs = np.sum([sheet.costs for sheet in self.sheets], axis=0)
-        spec = decimals_for(self.plan.expected_cost)
-        low, median, high = np.percentile(costs, [5, 50, 95])
-        interval = f" ± {self.plan.margin:{spec}}, by simulation" * bool(self.plan.margin)
+        spec, (low, median, high) = self._spec, np.percentile(self._costs, [5, 50, 95])
+        interval = f" ± {self.margin:{spec}}, by simulation" * bool(self.margin)
+        is_distance = not (self._instance.has_clock or self._instance.cutoff)
+        length = f" {self._instance.legend.length}".rstrip() * is_distance
         return (
-            f"Expected cost {self.plan.expected_cost:{spec}}{interval}; "
-            f"standard deviation {costs.std():{spec}}; median {median:{spec}}; "
-            f"90% of days between {low:{spec}} and {high:{spec}}."
+            f"Expected cost {self.cost:{spec}}{'' if interval else length}{interval}; "
+            f"standard deviation {self._costs.std():{spec}}; median {median:{spec}}; "
+            f"90% of days between {low:{spec}} and {high:{spec}}{length}."
         )
+
+    def replay(self, days: Days) -> Replay:
+        """What these sheets would have cost on a history's own days."""
+        return Replay.of(self._instance, self.sheets, days, self._splits)
+
+    def _summary(self, remark: str) -> list[str]:
+        instance, plan = self._instance, self.plan
+        lines = [printable(f"{instance.name or 'Plan'}. {self.spread()}"), *remark.splitlines()]
+        if self.cost - plan.expected_cost > self.margin + plan.margin + 0.002 * self.cost:
+            lines.append(
+                "Restocking worked out afresh from each day's calls and loads would bring that "
+                f"to {plan.expected_cost:{self._spec}}."
+            )
+        if (
+            (idle := instance.num_vehicles - len(self.sheets)) > 0
+            and instance.has_calls
+            and not instance.has_clock
+        ):
+            lines.append(
+                f"{idle} of the {instance.num_vehicles} vehicles can stay at the depot, since "
+                "nothing limits a shift. "
+                "To share the work, import with --overtime-limit or --shift-limit, or plan with "
+                "--limit-expected-load."
+            )
+        return [*lines, *plan.caveats]
 
     def text(self, remark: str = "") -> str:
         """A ``remark`` on the expected cost goes below the first line."""
-        parts = [printable(f"{self._instance.name or 'Plan'}. {self.spread()}")]
-        parts[0] += f"\n{remark}" if remark else ""
-        header = ["stop", "customer", "type", "calls", "mean demand", "restock first if"]
-        for vehicle, sheet in enumerate(self.sheets):
-            rows = [
-                [
-                    *(str(place), name, kind * self._instance.has_calls),
-                    *(f"{presence:.0%}" * (presence < 1), f"{mean:.1f}"),
-                    self._rule(sheet, place - 1) or "never",
-                ]
-                for _, place, _, name, kind, presence, mean, _, _ in self._rows(vehicle)
+        instance = self._instance
+
+        def shown(table: wording.WordedTable, left: int) -> str:
+            cells = [
+                [f"{cell:.10g}" if isinstance(cell, float) else str(cell) for cell in row]
+                for row in table.rows
             ]
-            parts += [self._orders(vehicle), text_table(header, rows, left=3)]
-        part = "what you can" if self._splits else "nothing"
-        closing = f"If a stop cannot be served in full, serve {part}, restock and come back."
-        return "\n\n".join([*parts, closing, *self.plan.caveats])
+            return text_table(table.header, cells, left)
+
+        parts = [
+            "\n".join(self._summary(remark)),
+            shown(wording.vehicles_table(instance, self.sheets), 1),
+        ]
+        for vehicle, sheet in enumerate(self.sheets, start=1):
+            parts += [
+                printable(wording.opening(instance, vehicle, sheet)),
+                shown(wording.stops_table(instance, sheet), 5),
+            ]
+        rules = wording.general_rules(instance, self.sheets, self._splits)
+        return "\n\n".join([*parts, "\n".join(map(printable, rules))])
 
     def csv(self) -> str:
-        rows = [row for vehicle in range(len(self.sheets)) for row in self._rows(vehicle)]
-        return csv_text(_COLUMNS, rows)
+        rows = [
+            row
+            for vehicle, sheet in enumerate(self.sheets, start=1)
+            for row in stop_rows(self._instance, vehicle, sheet)
+        ]
+        return csv_text(list(rows[0]), [list(row.values()) for row in rows])
+
+    def xlsx(self, remark: str = "") -> bytes:
+        """A workbook with a summary, and a worksheet for each driver that holds all its rules."""
+        from vrpsd_baselines.sheets.workbook import (
+            Page,
+            workbook_bytes,
+        )  # openpyxl is slow to import.
+
+        instance, rules = (
+            self._instance,
+            wording.general_rules(self._instance, self.sheets, self._splits),
+        )
+        pages: dict[str, Page] = {
+            "Summary": (self._summary(remark), wording.vehicles_table(instance, self.sheets), [])
+        }
+        for vehicle, sheet in enumerate(self.sheets, start=1):
+            pages[f"Vehicle {vehicle}"] = (
+                [wording.opening(instance, vehicle, sheet)],
+                wording.stops_table(instance, sheet),
+                rules,
+            )
+        return workbook_bytes(pages)
+
+    def geojson(self) -> str:
+        return geojson_text(self._instance, self.sheets)
 
     def plot(self) -> "Figure":
         from vrpsd_baselines.sheets.route_map import draw_routes  # Matplotlib is slow to import.
 
-        rules = [[self._rule(each, at) for at in range(len(each.route))] for each in self.sheets]
-        title = f"{self._instance.name}\n{self.spread()}"
-        return draw_routes(self._instance, self.sheets, rules, title)
+        instance = self._instance
+        rules = [
+            [wording.restock_rule(instance, each, at) for at in range(len(each.route))]
+            for each in self.sheets
+        ]
+        return draw_routes(instance, self.sheets, rules, f"{instance.name}\n{self.spread()}")

@@ -15,10 +15,10 @@ def _average_day(instance: Instance, sheet: Sheet) -> list[int]:
     """The stops, with the visits to the depot that the rules would give on mean demands."""
     capacity = instance.capacity
     goods, picked, nodes = float(sheet.first_load), 0.0, []
-    for stop, load, space in zip(sheet.route, sheet.least_load, sheet.least_space, strict=True):
-        if goods < load or capacity - goods - picked < space:
+    for place, stop in enumerate(sheet.route):
+        if goods < sheet.least_load[place] or capacity - goods - picked < sheet.least_space[place]:
             nodes.append(0)
-            goods, picked = capacity - space, 0.0
+            goods, picked = sheet.reloads[place], 0.0
         mean = instance.demand_mean[stop] * instance.presence[stop - 1]
         picked += mean * instance.pickup[stop - 1]
         goods -= mean * (not instance.pickup[stop - 1])

@@ -3,11 +3,13 @@
 import datetime as dt
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from vrpsd_gym.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _TIME = r"(?:[ T,]+\d{1,2}:\d{2}.*)?"
 _THREE_NUMBERS = re.compile(r"(\d{1,4}) ?[-/.] ?(\d{1,2}) ?[-/.] ?(\d{1,4})\.?" + _TIME)
 _COMPACT = re.compile(r"(\d{4})(\d{2})(\d{2})")
@@ -15,6 +17,7 @@ _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")  # A spreadsheet's count of days.
 _SERIAL_ZERO = dt.date(1899, 12, 30)
 
 
+@lru_cache(maxsize=2**16, typed=True)
 def _readings(cell: Any) -> dict[str, dt.date]:
     """The date that a cell means under each order of day, month and year that fits it."""
     if isinstance(cell, dt.date):
@@ -41,6 +44,8 @@ def _spelled_out(text: str) -> dict[str, dt.date]:
     """A date with its month in English. Two defaults expose one that leaves a part out."""
     from dateutil import parser
 
+    if not (re.search("[a-z]{3}", text.lower()) and re.search(r"\d", text)):
+        return {}
     try:
         one, other = (
             parser.parse(text, default=dt.datetime(*default), dayfirst=True, ignoretz=True).date()
@@ -48,11 +53,11 @@ def _spelled_out(text: str) -> dict[str, dt.date]:
         )
     except (ValueError, OverflowError):
         return {}
-    return (
-        dict.fromkeys(DATE_ORDERS, one)
-        if one == other and re.search("[a-z]{3}", text.lower())
-        else {}
-    )
+    return dict.fromkeys(DATE_ORDERS, one) if one == other else {}
+
+
+def is_date(cell: Any) -> bool:
+    return bool(_readings(cell))
 
 
 def read_dates(first_lines: Mapping[Any, int], order: str | None) -> dict[Any, dt.date]:
@@ -62,8 +67,10 @@ def read_dates(first_lines: Mapping[Any, int], order: str | None) -> dict[Any, d
     for cell, line in first_lines.items():
         orders = [each for each in orders if each in readings[cell]]
         if not orders:
-            cause = "does not fit the order of day and month" if readings[cell] else "is not a date"
-            raise InputError(f"line {line}: {cell!r} {cause}; write dates as 2026-01-31.")
+            raise InputError(
+                f"line {line}: {cell!r} does not fit the order of day and month; "
+                "write dates as 2026-01-31."
+            )
     for cell, line in first_lines.items():
         if len({readings[cell][each] for each in orders}) > 1:
             raise InputError(

@@ -1,0 +1,179 @@
+"""Working out each driver's orders from its route.
+
+With no pickups and everyone present, the best restocking is a limit on the load, and the sheet has
+exactly that. Otherwise it depends on both parts of the load, and on who else calls. A sheet has
+room for two limits a stop, so it gets those that lose least on imagined days.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vrpsd_baselines.apriori.cost import refill_table
+from vrpsd_baselines.apriori.recursion import splits_deliveries
+from vrpsd_baselines.apriori.units import coarsened, in_steps, unit_between
+from vrpsd_baselines.fleet.plans import Plan
+from vrpsd_baselines.fleet.recursion import TIE, best_load, cell, fleet_of
+from vrpsd_baselines.fleet.simulation import RouteSimulator
+from vrpsd_baselines.sheets.driving import Business, Driver
+from vrpsd_baselines.sheets.orders import Sheet
+from vrpsd_gym import Instance
+from vrpsd_gym.types import Array
+
+_MOST_DAYS, _FEWEST_DAYS, _MOST_STOPS = 20_000, 400, 2_000_000  # imagined, and over all those days
+_FITTING_SHARE = 0.25  # further days, on which the limits are chosen
+_UNSEEN_DAYS = 0.01  # the weight of all the loads that those days happen not to reach
+
+
+class Sheets(NamedTuple):
+    sheets: list[Sheet]
+    are_optimal: bool  # whether they restock exactly as the plan's expected cost assumes
+
+
+def sheets_for(plan: Plan) -> Sheets:
+    instance, splits, rng = (
+        plan.instance,
+        splits_deliveries(plan.discipline),
+        np.random.default_rng(0),
+    )
+    count = min(_MOST_DAYS, max(_FEWEST_DAYS, _MOST_STOPS // instance.num_customers))
+    if instance.has_calls:
+        business = Business.imagined(instance, int(_FITTING_SHARE * count), rng)
+        sheets, are_optimal = (
+            [_Fitting(instance, route).best(business) for route in plan.routes],
+            False,
+        )
+    else:
+        coarse = coarsened(instance, splits) if plan.margin else instance
+        tables = [refill_table(coarse, route, splits) for route in plan.routes]
+        sheets = [
+            _by_load(instance, route, table)
+            for route, table in zip(plan.routes, tables, strict=True)
+        ]
+        are_limits = all((np.diff(table.astype(int)) <= 0).all() for table in tables)
+        are_optimal = are_limits and not plan.margin and plan.recourse == "optimal"
+    business = Business.imagined(instance, count, rng)
+    drivers = [Driver(instance, sheet, business, splits).drive_all() for sheet in sheets]
+    return Sheets(
+        [
+            replace(sheet, costs=driver.costs, outlook=driver.outlook())
+            for sheet, driver in zip(sheets, drivers, strict=True)
+        ],
+        are_optimal,
+    )
+
+
+def _least(steps: int, capacity: int, coarse_capacity: int) -> int:
+    """The least load that counts as this many steps of a larger unit."""
+    return min(math.ceil(steps * unit_between(capacity, coarse_capacity) - 0.5), capacity + 1)
+
+
+def _by_load(instance: Instance, route: list[int], refills: Array) -> Sheet:
+    capacity, full = instance.capacity, [instance.capacity] * len(route)
+    limits = [
+        _least(int(np.append(row, False).argmin()), capacity, len(row) - 1) for row in refills
+    ]
+    return Sheet(route, limits, [0] * len(route), capacity, False, np.zeros(0), full, full)
+
+
+class _Fitting:
+    """One route's costs to go, for a driver who knows only the next caller, in a larger unit."""
+
+    def __init__(self, instance: Instance, route: list[int]) -> None:
+        self._instance, self._route, self._fleet = instance, route, fleet_of(coarsened(instance))
+        self._unit = unit_between(instance.capacity, self._fleet.capacity)
+        self._tables = RouteSimulator(instance, route).tables_before_calls()
+        steps = np.arange(self._fleet.capacity + 1)
+        picked, goods = np.nonzero(
+            steps[: None if self._fleet.chooses_load else 1, None] <= steps[::-1]
+        )
+        self._all_loads = picked, goods
+
+    def best(self, business: Business) -> Sheet:
+        """With the better way to wait for the calls."""
+        waits = (
+            bool(self._instance.cutoff)
+            and (self._instance.presence[np.array(self._route, int) - 1] % 1).any()
+        )
+        fitted = [
+            self._fitted(business, drives_on) for drives_on in (False, True)[: 1 + bool(waits)]
+        ]
+        return min(fitted, key=lambda sheet: sheet.costs.mean())
+
+    def _fitted(self, business: Business, drives_on: bool) -> Sheet:
+        """Each stop's limits are chosen for the loads that the driver has on coming to it."""
+        route, loads = self._route, [self._loads(stop) for stop in self._route]
+        reloads, spares = [each[0] for each in loads], [each[1] for each in loads]
+        first_load = next(iter(reloads), self._instance.capacity)
+        sheet = Sheet(
+            route,
+            [0] * len(route),
+            [0] * len(route),
+            first_load,
+            drives_on,
+            np.zeros(0),
+            reloads,
+            spares,
+        )
+        driver = Driver(self._instance, sheet, business, True)
+        for place, stop in enumerate(route):
+            days = driver.approach(place)
+            if place and stop in self._tables:
+                sheet.least_load[place], sheet.least_space[place] = self._limits(
+                    place, driver, days
+                )
+            driver.visit(place, days)
+        return replace(sheet, costs=driver.go_home().costs)
+
+    def _real(self, steps: int) -> int:
+        return (
+            self._instance.capacity if steps == self._fleet.capacity else round(steps * self._unit)
+        )
+
+    def _loads(self, stop: int) -> tuple[int, int]:
+        """`Sheet`'s reload and spare load."""
+        fleet, capacity, collects = self._fleet, self._instance.capacity, self._fleet.pickup[stop]
+        if stop not in self._tables:  # It is not expected ever to call.
+            return (capacity // 2, capacity // 2) if collects else (capacity, capacity)
+        arriving, served = self._tables[stop]
+        rest = min(
+            math.ceil(self._instance.demand_mean[stop] / self._unit / 2), fleet.capacity
+        )  # a usual shortfall
+        after = served[cell(fleet, rest * collects, 0) :][: fleet.capacity - rest + 1]
+        spare = int(np.flatnonzero(after <= after.min() * TIE)[-1])
+        is_most = spare == len(after) - 1 or not fleet.chooses_load
+        return self._real(best_load(fleet, arriving, stop)), capacity if is_most else self._real(
+            spare
+        )
+
+    def _limits(self, place: int, driver: Driver, days: Array) -> tuple[int, int]:
+        """Of all pairs of limits, the one under which driving straight on loses least."""
+        fleet, stop, capacity = self._fleet, self._route[place], self._instance.capacity
+        days = days[(driver.here[days] != 0) & (driver.here[days] != stop)]
+        room = in_steps(capacity - driver.picked[days], self._unit)
+        met = fleet.capacity - room, np.minimum(room, in_steps(driver.goods[days], self._unit))
+        detours = fleet.distances[:, 0] + fleet.distances[0, stop] - fleet.distances[:, stop]
+        usual = detours[driver.here[days]].mean() if len(days) else detours[self._route[place - 1]]
+        table, width = self._tables[stop][0], fleet.capacity + 2
+        refilled = table[fleet.margin + best_load(fleet, table, stop)]
+        losses = np.zeros((width, width if fleet.chooses_load else 1))  # by goods and free space
+        for (picked, goods), detour, weight in (
+            (met, detours[driver.here[days]], 1.0),
+            (self._all_loads, usual, _UNSEEN_DAYS / len(self._all_loads[0])),
+        ):
+            loss = (
+                table[cell(fleet, 0, 0) + picked * cell(fleet, 1, -fleet.margin) + goods]
+                - (detour + refilled) * TIE
+            )
+            np.add.at(
+                losses,
+                (goods, (fleet.capacity - picked - goods) * fleet.chooses_load),
+                weight * loss,
+            )
+        from_here_up = losses[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1]
+        goods, space = map(int, np.unravel_index(from_here_up.argmin(), losses.shape))
+        if goods + space > fleet.capacity:  # No load will do.
+            return capacity + 1, 0
+        return _least(goods, capacity, fleet.capacity), _least(space, capacity, fleet.capacity)

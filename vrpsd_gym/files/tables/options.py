@@ -1,0 +1,109 @@
+"""How a user wants the tables to be read."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from vrpsd_gym.checks import one_of, real_number
+from vrpsd_gym.errors import InputError
+from vrpsd_gym.files.tables.dates import DATE_ORDERS, WEEKDAYS
+from vrpsd_gym.files.tables.headings import ROLES
+
+TABLES = ("customers", "history", "distances")
+DROPPABLE = ("unknown", "returns", "repeated", "unreadable")
+
+
+@dataclass
+class ReadingOptions:
+    """Each is also an option of `vrpsd import`. Where a list is taken, so is one value.
+
+    Attributes:
+        depot: The depot's name or ID, where no row is named or typed "depot"; or its place, as in
+            "52.1, 5.1", where the table does not list it.
+        date_order: "dmy", "mdy" or "ymd", where the dates could be read in several ways.
+        decimal: "." or ",", where the numbers could be read in both ways.
+        encoding: For text that is not Unicode or Windows-1252.
+        columns: By role, the heading or the number of its column, as in ``{"quantity": "Kg"}``.
+        sheets: By table, the names of its worksheets: "customers", "history" or "distances".
+        where: By heading, the values of the rows to keep, in the history or the customers.
+        exclude: Likewise, of the rows to leave out.
+        weekdays: Keep only these days of the history, such as "mon".
+        since: The first date to keep, as a date or as in "2026-01-31".
+        until: The last.
+        hold_out: Leave this many of the last days, or this share of them, out of the fit.
+        drop: Kinds of order to leave out: of "unknown" customers, "returns", "repeated" rows, and
+            those with an "unreadable" date or quantity.
+        subtract_returns: Take a negative quantity off the customer's total for that day.
+        fill_gaps: Replace a missing distance, or a placeholder for one, by the shortest way round.
+    """
+
+    depot: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    columns: Mapping[str, str | int] = field(default_factory=dict)
+    sheets: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    where: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    exclude: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    weekdays: Sequence[str] = ()
+    since: dt.date | None = None
+    until: dt.date | None = None
+    hold_out: float = 0
+    drop: Sequence[str] = ()
+    subtract_returns: bool = False
+    fill_gaps: bool = False
+
+    def __post_init__(self) -> None:
+        if self.date_order is not None:
+            one_of(self.date_order, "date_order", DATE_ORDERS)
+        if self.decimal is not None:
+            one_of(self.decimal, "decimal", (".", ","))
+        columns, sheets = _mapping(self.columns, "columns"), _lists(self.sheets, "sheets")
+        self.columns = {
+            one_of(role, "role of a column", ROLES): name for role, name in columns.items()
+        }
+        self.sheets = {one_of(table, "table", TABLES): names for table, names in sheets.items()}
+        self.where, self.exclude = _lists(self.where, "where"), _lists(self.exclude, "exclude")
+        self.weekdays = [_weekday(day) for day in _as_list(self.weekdays)]
+        self.since, self.until = _date(self.since, "since"), _date(self.until, "until")
+        if real_number(self.hold_out, "hold_out") > 1 and self.hold_out % 1:
+            raise InputError(
+                f"hold_out is {self.hold_out}; give a number of days, or a share below 1."
+            )
+        self.drop = [one_of(kind, "kind of row to drop", DROPPABLE) for kind in _as_list(self.drop)]
+        if self.subtract_returns and "returns" in self.drop:
+            raise InputError("Returns can be dropped or subtracted, but not both.")
+
+    @property
+    def needs_history(self) -> bool:
+        return bool(self.weekdays or self.since or self.until or self.hold_out)
+
+
+def _as_list(values: Any) -> list[Any]:
+    return [values] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
+
+
+def _mapping(given: Any, name: str) -> Mapping[Any, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{name} is {given!r}; give a mapping.")
+    return given
+
+
+def _lists(given: Any, name: str) -> dict[str, list[Any]]:
+    return {key: _as_list(values) for key, values in _mapping(given, name).items()}
+
+
+def _weekday(text: Any) -> str:
+    word = str(text).strip().lower()
+    matches = [day for day in WEEKDAYS if len(word) > 1 and day.startswith(word)]
+    return one_of(matches[0] if matches else word, "weekday", WEEKDAYS)
+
+
+def _date(value: Any, name: str) -> dt.date | None:
+    if isinstance(value, dt.date):
+        return dt.date(value.year, value.month, value.day)
+    try:
+        return None if value is None else dt.date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {value!r}; write the date as 2026-01-31.") from None
