@@ -65,7 +65,8 @@ def plan_routes(
     Args:
         instance: The instance.
         num_vehicles: By default the instance's. Each gets a route, except that with pickups,
-            presence or time limits a vehicle stays at the depot if that is cheaper.
+            presence or time limits a vehicle stays at the depot if that is cheaper. With over
+            120 customers and no time limits, none is then given more loads than its share.
         time_limit: Seconds for the search and the pricing together; 10 if neither this nor
             ``iterations`` is given.
         seed: For the search.

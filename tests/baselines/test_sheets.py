@@ -195,3 +195,12 @@ def test_orders_in_kilograms_with_pickups_get_a_sheet(vrpsd, tmp_path):
     assert vrpsd("plan", "a.json", "-o", "s.csv", "--iterations", 5)[0] == 0
     text, instance = (tmp_path / "s.csv").read_text("utf-8-sig"), read_instance(tmp_path / "a.json")
     assert follow(instance, text, {1: 9411, 2: 7303}) == pytest.approx(2 * 5**0.5 + 10**0.5)
+
+
+def test_many_customers_and_no_limit_on_a_shift_are_still_shared_among_the_fleet():
+    drawn = generate_fleet(0, num_customers=130, num_vehicles=4, capacity=300, pickup_share=0)
+    instance = drawn.replace(
+        presence=[0.8] * 130, cutoff=None, overtime_limit=None, shift_limit=None
+    )
+    plan = plan_routes(instance, iterations=200)
+    assert max(0.8 * instance.demand_mean[route].sum() for route in plan.routes) < 1.02 * 300

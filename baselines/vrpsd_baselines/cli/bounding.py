@@ -19,6 +19,7 @@ from vrpsd_baselines.support.progress import Progress
 from vrpsd_gym import InputError, read_instance
 
 _QUICK_SOLVE = 1.5e9  # bytes, for the value alone
+_FULL_EFFORT_SIZE = 110  # With more customers, the full bound would take longer than the plan.
 
 
 def plan_quality(
@@ -34,7 +35,10 @@ def plan_quality(
             "optimum": optimum
         }
     discipline = "snp" if is_single else None
-    bound = certified_bound(instance, discipline, time_limit=time_limit, refine=is_single)
+    effort = min(1.0, max(0.15, (_FULL_EFFORT_SIZE / instance.num_customers) ** 2))
+    bound = certified_bound(
+        instance, discipline, effort=effort, time_limit=time_limit, refine=is_single
+    )
     return bound.summary(plan.expected_cost), {"lower_bound": bound.value}
 
 

@@ -19,6 +19,8 @@ from vrpsd_gym.tours import direct_cost
 from vrpsd_gym.types import Array
 
 _EFFORT_PER_ITERATION = 250_000  # about half a millisecond
+MANY_CUSTOMERS = 120  # With more, routes are long, and annealing needs a good start.
+_EFFORT_PER_ESTIMATED_STOP = 40  # which then outweighs that of drafting a move
 # A `Vehicle`, and whether it has yet to serve the node where it is.
 _START = np.dtype(
     [*((name, kind) for name, kind in Vehicle.__annotations__.items()), ("pinned", int)]
@@ -36,7 +38,7 @@ class _Search(NamedTuple):
     fleet: Fleet
     outlook: Outlook
     starts: Array  # _START records, by vehicle
-    shares: Array  # by node: expected demand over the capacity, or zeros where that is not limited
+    shares: Array  # by node: expected demand over a route's limit on it, or zeros with no limit
     routes: Routes
     best: Routes
     record: Array  # one _RECORD, of the best routes
@@ -101,6 +103,7 @@ def _anneal(
     stop_effort = (
         40 + len(search.outlook.after) * len(search.fleet.quantities) / len(search.shares) / 70
     )
+    estimate_effort = _EFFORT_PER_ESTIMATED_STOP * (len(search.shares) - 1 > MANY_CUSTOMERS)
     while effort > 0:
         effort -= 100
         changed = propose(routes, near, stream)
@@ -109,6 +112,7 @@ def _anneal(
         hope, estimate = 1 - fraction(stream) ** 4, 0.0  # the share of the surplus that would stay
         for row in range(count):
             old, stops = figures[changed[row]], draft.stops[row, : draft.sizes[row]]
+            effort -= estimate_effort * len(stops)
             allowed += old.cost + rate * old.late
             cost, _, late = _price(
                 search, changed[row], stops, hope * old.surplus * (len(stops) > 0)
@@ -143,7 +147,8 @@ class FleetAnnealer:
     """A search from given routes, one per vehicle, that hold at least one customer between them.
 
     ``pinned`` marks the vehicles that have yet to serve the node at which they start. Routes that
-    are all expected to end by ``time_limit`` are better than any that are not.
+    are all expected to end by ``time_limit`` are better than any that are not. A route is fined
+    for expecting to carry more than ``most_loads`` times the capacity.
     """
 
     def __init__(
@@ -154,7 +159,7 @@ class FleetAnnealer:
         vehicles: list[Vehicle],
         pinned: list[bool],
         stream: Array,
-        limited: bool = False,
+        most_loads: float = math.inf,
         time_limit: float = NEVER,
     ) -> None:
         customers = np.array(sorted(stop for route in routes for stop in route))
@@ -165,7 +170,7 @@ class FleetAnnealer:
             fleet=fleet_of(instance),
             outlook=outlook,
             starts=np.array(starts, _START),
-            shares=instance.demand_mean * outlook.presence / instance.capacity * limited,
+            shares=instance.demand_mean * outlook.presence / instance.capacity / most_loads,
             routes=Routes.of(routes),
             best=Routes.of(routes),
             record=np.full(1, np.inf, _RECORD),

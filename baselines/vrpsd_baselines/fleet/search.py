@@ -1,11 +1,14 @@
 """The search for a fleet's fixed routes, which looks first for a plan within the shift limit."""
 
+import math
+
 import numpy as np
 
+from vrpsd_baselines.apriori.deterministic import solve_cvrp
 from vrpsd_baselines.apriori.recursion import OPTIMAL
 from vrpsd_baselines.apriori.tours import build_tour
 from vrpsd_baselines.apriori.units import coarsened
-from vrpsd_baselines.fleet.annealing import FleetAnnealer, Found
+from vrpsd_baselines.fleet.annealing import MANY_CUSTOMERS, FleetAnnealer, Found
 from vrpsd_baselines.fleet.pricing import simulated_outcomes
 from vrpsd_baselines.fleet.recursion import AT_DEPOT, fleet_of, new_outlook
 from vrpsd_baselines.fleet.timing import finish_time
@@ -16,17 +19,24 @@ from vrpsd_gym.fleet_clock import NEVER, clock_of
 
 _START_HEAT, _RESUMING_HEAT, _FINAL_HEAT = 0.6, 0.3, 0.1
 _MOST_FOR_RESTARTS = 60  # customers; with more, each round goes on from the best so far
+_START_SHARE, _LOAD_STEPS = 0.35, 10_000
+_FILL, _SLACK = 0.88, 1.05  # a first trip's mean load; and room beyond an even share of all loads
 _CHECKS, _CHECKED_DAYS = 3, 1000
 
 
 class _FleetSearch:
     def __init__(self, instance: Instance, vehicles: int, limited: bool, seed: int) -> None:
         self._instance, self._coarse = instance, coarsened(instance)
-        self._vehicles, self._limited = vehicles, limited
+        self._vehicles, self._most_loads = vehicles, 1.0 if limited else math.inf
         self._outlook, self._stream = new_outlook(self._coarse), new_stream(seed)
         self._shift_limit = clock_of(instance).shift_limit
         callers = np.flatnonzero(instance.presence > 0) + 1
         self._tour = build_tour(instance.distances, callers, "2-opt")
+        self._loads = instance.demand_mean[1:] * instance.presence / instance.capacity
+        if len(callers) > MANY_CUSTOMERS and vehicles > 1 and not (limited or instance.has_clock):
+            # With no price on a long shift, the cheapest plan would give one driver everything.
+            heavier = max(self._loads[instance.pickup].sum(), self._loads[~instance.pickup].sum())
+            self._most_loads = max(1, math.ceil(_SLACK * heavier / vehicles))
 
     def run(self, budget: Budget) -> list[list[int]]:
         within, beyond = self._rounds(budget.part(0.8))
@@ -44,7 +54,12 @@ class _FleetSearch:
         while not within or budget.used < 1 - 1e-9:
             insists = len(within) <= len(beyond) or min(within).late == 0
             if within and count > _MOST_FOR_RESTARTS:
-                start, heat = min(within).routes, _RESUMING_HEAT
+                start, heat = (
+                    min(within).routes,
+                    _RESUMING_HEAT if count <= MANY_CUSTOMERS else _FINAL_HEAT,
+                )
+            elif count > MANY_CUSTOMERS:
+                start, heat = self._from_trips(budget.part(_START_SHARE)), _FINAL_HEAT
             else:
                 turned = np.roll(self._tour, below(self._stream, count))
                 start = [part.tolist() for part in np.array_split(turned, self._vehicles)]
@@ -52,6 +67,32 @@ class _FleetSearch:
             found = self._anneal(start, heat, budget.part(share, 2 * count**2), insists)
             (within if insists else beyond).append(found)
         return within, beyond
+
+    def _from_trips(self, budget: Budget) -> list[list[int]]:
+        """PyVRP's trips for the mean deliveries, each for the vehicle that has driven least."""
+        instance, nodes = self._instance, np.append(0, self._tour)
+        loads = (self._loads * ~instance.pickup)[self._tour - 1]
+        fill = max(_FILL, min(_SLACK * loads.sum() / (self._vehicles * self._most_loads), 1))
+        capacity, distances = round(fill * _LOAD_STEPS), instance.distances[np.ix_(nodes, nodes)]
+        steps = np.minimum(np.floor(loads * _LOAD_STEPS), capacity)
+        trips = solve_cvrp(
+            distances, steps, capacity, budget, below(self._stream, 2**31), None, strict=False
+        )
+
+        def length(trip: list[int]) -> float:
+            return float(
+                distances[[0, *trip], [*trip, 0]].sum() + instance.handling_time * len(trip)
+            )
+
+        if instance.has_clock:
+            while len(trips) < self._vehicles:  # Every vehicle may be needed to end in time.
+                *trips, longest = sorted(trips, key=length)
+                trips += [longest[: len(longest) // 2], longest[len(longest) // 2 :]]
+        routes, lengths = [list[int]() for _ in range(self._vehicles)], np.zeros(self._vehicles)
+        for trip in sorted(trips, key=length, reverse=True):
+            routes[lengths.argmin()] += nodes[trip].tolist()
+            lengths[lengths.argmin()] += length(trip)
+        return routes
 
     def _checked(self, routes: list[list[int]], budget: Budget) -> list[list[int]]:
         """The search's estimate of a route's end can be early. If that matters, aim earlier."""
@@ -89,7 +130,7 @@ class _FleetSearch:
             vehicles=[AT_DEPOT] * self._vehicles,
             pinned=[False] * self._vehicles,
             stream=self._stream,
-            limited=self._limited,
+            most_loads=self._most_loads,
             time_limit=(self._shift_limit if limit is None else limit) if insists else NEVER,
         )
         return annealer.run(budget, heat)
@@ -98,7 +139,7 @@ class _FleetSearch:
 def search_fleet_routes(
     instance: Instance, vehicles: int, limited: bool, budget: Budget, seed: int
 ) -> list[list[int]]:
-    """At most ``vehicles`` routes, annealed from equal parts of a tour."""
+    """At most ``vehicles`` routes, annealed from equal parts of a tour or from PyVRP's trips."""
     never = (np.flatnonzero(instance.presence == 0) + 1).tolist()
     if len(never) == instance.num_customers:
         return [never]
