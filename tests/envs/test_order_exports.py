@@ -101,6 +101,25 @@ def test_where_it_is_not_plain_it_asks_and_an_option_answers(load, header, row, 
     assert means(load(orders=orders(header, row), columns=option)) == [4, 5, 6]
 
 
+def test_a_table_without_a_header_loses_no_row(load):
+    text = ORDERS.partition("\n")[2]
+    with pytest.raises(InputError, match=r"no header.*quantity=3"):
+        load(orders=text)
+    assert means(load(orders=text, columns={"quantity": 3})) == [4, 5, 6]
+
+
+def test_a_type_may_mark_a_return_and_a_flag_a_pickup(load):
+    text = orders("customer,date,qty,Doc Type", f"@,{DAY},#,Sale", f"@,{DAY},1,Credit note")
+    assert means(load(orders=text, subtract_returns=True)) == [3, 4, 5]
+    flagged = "name,x,y,demand,Is Pickup\nDepot,0,0,0,\nAsh,1,0,4,yes\nElm,0,1,5,no\n"
+    assert load(flagged).instance.pickup.tolist() == [True, False]
+
+
+def test_a_second_date_is_pointed_out_where_neither_is_plainly_the_delivery(load):
+    with pytest.warns(UserWarning, match="date=Due Date"):
+        load(orders=orders("customer,Order Date,Due Date,qty", f"@,{DAY},2026-06-01,#"))
+
+
 def test_a_second_measure_is_pointed_out(load):
     with pytest.warns(UserWarning, match="quantity=Weight"):
         assert means(load(orders=orders("customer,date,qty,Weight", f"@,{DAY},#,30"))) == [4, 5, 6]
@@ -124,6 +143,20 @@ def test_a_mark_that_may_group_thousands_is_not_guessed(load, text, decimal):
     with pytest.raises(InputError, match=r"line 2.*ambiguous.*--decimal"):
         load(orders=text, capacity=5000)
     assert means(load(orders=text, capacity=5000, decimal=decimal)) == [1200, 5, 6]
+
+
+def test_another_column_may_settle_the_mark_and_a_sum_of_places_is_no_customer(load):
+    text = 'name,x,y,demand\nDepot,0,0,0\nAsh,1.5,0,"1,200"\nElm,2,1,5\nTotal,3.5,1,1205\n'
+    assert means(load(text, capacity=5000)) == pytest.approx([1200, 5])
+
+
+def test_a_misspelt_place_in_the_distances_is_named(load):
+    text = from_to(lambda row, column: row < column).replace("Elm;Oak", "Elms;Oak")
+    with (
+        pytest.warns(UserWarning, match="'Elms'"),
+        pytest.raises(InputError, match="'Elm' to 'Oak'"),
+    ):
+        load(MEANS, None, text)
 
 
 def test_three_decimals_throughout_are_decimals_but_it_says_so(load):
@@ -416,6 +449,7 @@ def from_to(keep):
         "2\n4,3\n7,5,6",
         "2,4,7\n3,5\n6",
         from_to(lambda row, column: True),
+        from_to(lambda row, column: True).replace(";9;", ";").partition("\n")[2],
         from_to(lambda row, column: row < column),
         f'{{"code": "Ok", "durations": {[[9] * 4] * 4}, "distances": {SQUARE}}}',
     ],

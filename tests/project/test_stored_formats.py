@@ -11,6 +11,7 @@ from vrpsd_baselines import evaluate, make_policy, read_results
 from vrpsd_baselines.reproduce import read_comparison
 from vrpsd_baselines.resuming.store import Store
 from vrpsd_gym import generate, generate_fleet, read_instance, write_instance
+from vrpsd_gym.files.days import read_days
 
 FORMATS = ROOT / "tests/data/formats"
 
@@ -30,6 +31,13 @@ def test_instance_version_2_is_written_only_for_a_rate_of_lateness(tmp_path):
         write_instance(instance, tmp_path / "again.json")
         assert json.loads((tmp_path / "again.json").read_text())["version"] == version
         assert read_instance(tmp_path / "again.json") == instance
+
+
+def test_instance_version_3_and_days_version_1():
+    stored, days = read_instance(FORMATS / "instance-3.json"), read_days(FORMATS / "days-1.json")
+    assert (stored.legend.ids, stored.legend.degrees[1]) == (("0", "7", "8"), (48.21, 16.4))
+    assert days.customers == stored.node_names[1:]
+    assert (days.quantities.tolist(), days.held_out) == ([[4, 5], [6, 0]], 1)
 
 
 def test_results_version_1():

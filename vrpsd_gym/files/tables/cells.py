@@ -56,6 +56,7 @@ class Numbers:
         place: The table's, for the ``report``.
         report: Takes the problems.
         may_be_large: Whether these are quantities or distances, in which thousands may be grouped.
+        beside: Other numbers of the table, which may show the mark where these do not.
 
     Attributes:
         suffixes: How often each unit is written beside a number.
@@ -68,12 +69,13 @@ class Numbers:
         place: str,
         report: Report,
         may_be_large: bool,
+        beside: Sequence[Any] = (),
     ) -> None:
         self._place, self._report, (decimal, usual) = place, report, marks
         parts = [split_suffix(cell) for cell in dict.fromkeys(cells)]
         self.suffixes = Counter(suffix for _, suffix in parts if suffix)
         texts = [number for number, _ in parts if isinstance(number, str)]
-        self._read = NumberReader(texts, None, usual)
+        self._read = NumberReader([*texts, *beside], None, usual)
         # The user's mark is for all the files, and another file may plainly have the other.
         if decimal and (
             self._read.decimal is None or (may_be_large and any(map(could_be_thousands, texts)))

@@ -1,6 +1,7 @@
 """The customers table: who there is, and which row is the depot."""
 
 import difflib
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -15,19 +16,21 @@ from vrpsd_gym.files.storage import naming
 from vrpsd_gym.files.tables.cells import Numbers, is_number
 from vrpsd_gym.files.tables.directory import Directory
 from vrpsd_gym.files.tables.grids import Row, as_text, name_key
-from vrpsd_gym.files.tables.headings import has_word, is_word
+from vrpsd_gym.files.tables.headings import YES, has_word, is_word
 from vrpsd_gym.files.tables.report import counted, listed, on_lines
 from vrpsd_gym.files.tables.selection import says_total, selected
 from vrpsd_gym.files.tables.table import Table
 from vrpsd_gym.types import Array
 
 PLACE_ROLES = ("latitude", "longitude", "x", "y")
-ROLES = ("id", "name", *PLACE_ROLES, "type", "address", "demand", "pickup", "spread", "presence")
+_NUMERIC = (*PLACE_ROLES, "demand", "pickup", "spread", "presence")
+ROLES = ("id", "name", "type", "address", *_NUMERIC)
 _DEPOT = (
     r"depot|warehouse|dc|distribution cent(?:re|er)|hub|lager|magazijn|entrepot|almacen|deposito"
 )
 _PICKUP = r"pick ?ups?|collect|collections?|abholung|ophalen|backhaul"
 _DELIVERY = r"deliver\w*|customer|drop\w*|lieferung|levering|linehaul"
+_NO = "n|no|false|0|nein|nee|"
 _UNMODELLED = (
     r"time window|window|tw|ready|due|opens?|opening|closes?|closing|earliest|latest|service"
 )
@@ -82,9 +85,11 @@ class Customers:
         columns = [self.table.chosen[role] for role in roles if role in self.table.chosen]
         cells = [row.cells[at] for row in self.rows for at in columns]
         marks = self.table.options.decimal, self.table.grid.usual_decimal
+        others = [self.table.chosen[role] for role in _NUMERIC if role in self.table.chosen]
+        beside = [row.cells[at] for row in self.rows for at in others if at not in columns]
         if "latitude" in roles or "presence" in roles:  # These never reach a thousand.
             marks = "," if any("," in str(cell) for cell in cells) else ".", None
-        return Numbers(cells, marks, self.table.place, self._report, may_be_large)
+        return Numbers(cells, marks, self.table.place, self._report, may_be_large, beside)
 
     def numbers(
         self, role: str, read: Numbers, first: int = 0, blank: float | None = None
@@ -135,6 +140,17 @@ class Customers:
                 )
         if others:
             self._report.note(f"Assumed: the types {listed(map(repr, others))} are deliveries.")
+        flags = [
+            at
+            for at, cell in enumerate(self.table.header)
+            if is_word(cell, f"(?:is )?(?:{_PICKUP})")
+        ]
+        if flags and all(is_word(text, f"{YES}|{_NO}") for text in self.texts(flags[0])):
+            self.table.chosen["is a pickup"] = flags[0]
+            kinds = [
+                "pickup" if is_word(text, YES) else kind
+                for text, kind in zip(self.texts(flags[0])[1:], kinds, strict=True)
+            ]
         return np.array([has_word(kind, _PICKUP) for kind in kinds])
 
     def _key(self, row: Row) -> tuple[str, ...]:
@@ -149,7 +165,9 @@ class Customers:
             filled = [cell for cell in row.cells if cell != ""]
             has_place = any(row.cells[at] != "" for at in places)
             is_alone = len(filled) == 1 and bool(places) and len(str(filled[0]).split()) > 3
-            return not has_place and (is_alone or says_total(filled[0], alone=True))
+            if says_total(filled[0], alone=True):  # A customer may have that name.
+                return not has_place or _is_sum(row, rows, places[0])
+            return is_alone and not has_place
 
         if remarks := [row.line for row in rows if any(row.cells) and is_remark(row)]:
             self._report.note(f"Left out: totals or remarks, on {on_lines(remarks)}.")
@@ -261,6 +279,16 @@ class Customers:
                 "the model has no time windows or times by customer, so it ignores "
                 f"{listed(filled)}.",
             )
+
+
+def _is_sum(row: Row, rows: list[Row], column: int) -> bool:
+    try:
+        own, *everyone = (
+            float(str(each.cells[column]).replace(",", ".") or 0) for each in (row, *rows)
+        )
+    except ValueError:
+        return False
+    return len(rows) > 3 and math.isclose(2 * own, sum(everyone), rel_tol=1e-4)
 
 
 def _id_and_name(table: Table) -> tuple[int | None, int]:

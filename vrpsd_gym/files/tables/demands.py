@@ -84,8 +84,9 @@ def read_stated(customers: Customers) -> Stated:
     table, report, count = customers.table, customers.table.report, len(customers.rows) - 1
     if table.column("demand", is_number) is None:
         raise table.lacks("no demand column", "demand", ", or give an order history (--history)")
-    for role in ("pickup", "spread", "presence"):
-        table.column(role, is_number)
+    table.optional_numbers("pickup", is_number)
+    table.optional_numbers("spread", is_number)
+    table.column("presence", is_number)
     read = customers.reader(["demand", "pickup", "spread"], may_be_large=True)
     means, collected = (
         customers.numbers("demand", read, 1, 0.0 if "pickup" in table.chosen else None),

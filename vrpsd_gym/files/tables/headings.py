@@ -58,6 +58,8 @@ _NOT_THE_ORDER = (
 _SPREAD = "std|stdev|stddev|stdv|sd|deviation|sigma|spread|variance|cv|standardabweichung"
 _PICKUP = r"pick ?ups?|collect\w*"
 _DATE = r"\w*date|\w*datum|fecha|data|timestamp|datetime|on|at"
+_INVOICE = r"invoice\w*|rechnungs\w*|factuur\w*"
+YES = "y|yes|true|x|1|j|ja"  # in a column that flags rows
 _AMOUNT = 6  # the rank of a heading that may well mean money
 
 Rank = Callable[[_Heading], int | None]
@@ -71,10 +73,12 @@ def _stems(*patterns: str) -> Rank:
 
 
 def _quantity(heading: _Heading) -> int | None:
-    if heading.has(f"{_PRICE}|{_SPREAD}|{_NOT_THE_ORDER}"):
+    if heading.has(f"{_PRICE}|{_SPREAD}"):
         return None
     if (plain := _stems("quantity", "qty", "demand")(heading)) is not None:
         return plain
+    if heading.has(_NOT_THE_ORDER) and heading.stem not in ("units", "amount"):
+        return None
     if heading.has(_HOW_MANY):
         return 3
     if heading.has(f"{_MEASURES}|{_BULK}"):
@@ -106,13 +110,7 @@ def _date(heading: _Heading) -> int | None:
     if heading.stem in ("date", "datum", "fecha", "data"):
         return 3
     if heading.has(_DATE):
-        return (
-            4
-            if heading.has(r"invoice\w*|rechnungs\w*|factuur\w*")
-            else 5
-            if heading.has(r"order\w*")
-            else 6
-        )
+        return 4 if heading.has(r"order\w*") else 5 if heading.has(_INVOICE) else 6
     return 7 if heading.stem in ("day", "dag", "tag", "jour") else None
 
 
@@ -194,6 +192,11 @@ def has_word(heading: Any, pattern: str) -> bool:
 
 def is_word(cell: Any, pattern: str) -> bool:
     return re.fullmatch(pattern, _parsed(str(cell)).words.strip()) is not None
+
+
+def is_about_delivery(heading: Any) -> bool:
+    """Of a date: whether it is that on which the goods travel."""
+    return rank("date", heading) in (0, 1, 2)
 
 
 def may_be_money(heading: Any) -> bool:

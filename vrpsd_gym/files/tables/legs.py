@@ -27,6 +27,8 @@ def completed(matrix: Matrix, customers: Customers) -> Array:
         ]
         return ", ".join(texts) + f" and {len(found) - most:,} more" * (len(found) > most)
 
+    if report.has_problems_in(place):  # What could not be read would only be named again.
+        return distances
     is_zero = between & (distances == 0)
     if is_zero.any() and not (distances > 0).any():
         report.problem(
@@ -72,7 +74,7 @@ def completed(matrix: Matrix, customers: Customers) -> Array:
         and not (between & ~np.isnan(distances + distances.T)).any()
     ):
         report.note("Assumed: each distance is given once, and is the same both ways.")
-    elif one_way.any() and not report.has_problems:
+    elif one_way.any():
         report.warn(
             place,
             f"the distance from {pairs(one_way)} is missing, so that of the way back was used.",

@@ -1,6 +1,7 @@
 """Telling the form of a table of distances, and reading those that name their places."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.tables import headings
@@ -8,7 +9,8 @@ from vrpsd_gym.files.tables.cells import is_number
 from vrpsd_gym.files.tables.customers import Customers
 from vrpsd_gym.files.tables.directory import UNKNOWN
 from vrpsd_gym.files.tables.entries import Entries, Matrix, is_missing
-from vrpsd_gym.files.tables.grids import Grid, Row, Source
+from vrpsd_gym.files.tables.grids import Grid, Row, Source, as_text
+from vrpsd_gym.files.tables.report import listed
 from vrpsd_gym.files.tables.table import Table
 from vrpsd_gym.files.tables.unlabelled import bare_entries, json_matrix
 
@@ -50,7 +52,9 @@ def looks_like_distances(grid: Grid, customers: Customers) -> bool:
     """For a worksheet that nobody has named as the distances."""
     if (table := _as_list(grid, customers)) is not None and table.has("distance"):
         return (
-            customers.directory_for([cells[table.claims("from")[0]] for _, cells in table.rows])[1]
+            customers.directory_for(
+                [cells[next(iter(table.claims("from")), 0)] for _, cells in table.rows]
+            )[1]
             > 0
         )
     if (header := _header_of(grid, customers)) is None:
@@ -83,7 +87,19 @@ def _header_of(grid: Grid, customers: Customers) -> Row | None:
 
 def _as_list(grid: Grid, customers: Customers) -> Table | None:
     table = Table(grid, _LIST_ROLES, customers.table.options, customers.table.report)
-    return table if table.has("from") and table.has("to") and len(table.header) > 2 else None
+    if len(table.header) < 3:
+        return None
+    if table.has("from") and table.has("to"):
+        return table
+    rows = [
+        cells[:2] for _, cells in grid.head[1:] if len(cells) > 2
+    ]  # Or two places begin each row.
+    is_place = [
+        not is_number(cell) and customers.directory_for([cell])[1]
+        for cells in rows
+        for cell in cells
+    ]
+    return table if rows and sum(is_place) > 0.8 * len(is_place) else None
 
 
 def _square_entries(grid: Grid, header: Row, customers: Customers) -> Entries:
@@ -105,6 +121,8 @@ def _square_entries(grid: Grid, header: Row, customers: Customers) -> Entries:
     )
     if label is not None and max(nodes_in(label), default=UNKNOWN) >= 0:
         origins, targets[label] = nodes_in(label), UNKNOWN
+        labels = [cells[label] if label < len(cells) else "" for _, cells in body]
+        _note_strangers(labels, origins, grid.place, customers)
     elif len(body) == len(targets):
         origins = targets
     else:
@@ -127,15 +145,29 @@ def _square_entries(grid: Grid, header: Row, customers: Customers) -> Entries:
     return entries
 
 
+def _note_strangers(labels: list[Any], nodes: list[int], place: str, customers: Customers) -> None:
+    """They may be places of no concern, or misspellings, for which distances will be missing."""
+    pairs = zip(labels, nodes, strict=True)
+    if strangers := {as_text(label): None for label, node in pairs if node == UNKNOWN and label}:
+        customers.table.report.warn(
+            place,
+            (
+                f"no customer is called {listed(map(repr, strangers))}, so those distances were "
+                "passed over."
+            ),
+        )
+
+
 def _list_entries(table: Table, customers: Customers) -> Entries:
     ends = []
-    for role in ("from", "to"):
+    for place, role in enumerate(("from", "to")):
         found = {
             at: customers.directory_for([cells[at] for _, cells in table.rows])
-            for at in table.claims(role)
+            for at in table.claims(role) or [place]
         }
         at = table.chosen[role] = max(found, key=lambda column: found[column][1])
         ends.append([found[at][0].node(cells[at]) for _, cells in table.rows])
+        _note_strangers([cells[at] for _, cells in table.rows], ends[-1], table.place, customers)
     others = [at for at in range(len(table.header)) if at not in table.chosen.values()]
     if len(others) == 1 and not table.has("distance") and "distance" not in table.options.columns:
         table.chosen["distance"] = others[0]

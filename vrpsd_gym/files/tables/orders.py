@@ -27,7 +27,6 @@ ROLES = ("customer", "date", "quantity", "status", "order")
 _CANCELLED = (
     r"cancel\w*|canx|void\w*|rejected|deleted|storn\w*|geannuleerd|annul\w*|anulad\w|cancelad\w"
 )
-_YES = "y|yes|true|x|1|j|ja"
 
 
 class Order(NamedTuple):
@@ -95,6 +94,13 @@ class Orders:
         self._other_dates = [
             at for at in table.claims("date") if at != column and table.mostly(at, is_date)
         ]
+        if self._other_dates and not headings.is_about_delivery(table.header[column]):
+            other = self._other_dates[0]
+            self._report.warn(
+                table.place,
+                f"{table.title(column)} was read as the day of delivery. For {table.title(other)} "
+                f"instead, use {option_for('date', table.header[other])}.",
+            )
         return column
 
     def _is_total(self, row: Row) -> bool:
@@ -108,7 +114,9 @@ class Orders:
     def _without_cancelled(self, rows: list[Row]) -> list[Row]:
         table = self._table
         for at in self._status:
-            pattern = _YES if headings.has_word(table.header[at], _CANCELLED) else _CANCELLED
+            pattern = (
+                headings.YES if headings.has_word(table.header[at], _CANCELLED) else _CANCELLED
+            )
             values = {row.cells[at]: headings.has_word(row.cells[at], pattern) for row in rows}
             cancelled, heading = (
                 [row for row in rows if values[row.cells[at]]],

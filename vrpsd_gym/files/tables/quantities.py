@@ -7,10 +7,11 @@ from vrpsd_gym.files.tables import headings
 from vrpsd_gym.files.tables.cells import Numbers, is_number
 from vrpsd_gym.files.tables.grids import Row, as_text
 from vrpsd_gym.files.tables.report import listed
-from vrpsd_gym.files.tables.selection import DROP_UNREADABLE, leave_out
+from vrpsd_gym.files.tables.selection import DROP_UNREADABLE, is_filtered, leave_out
 from vrpsd_gym.files.tables.table import Table, option_for
 from vrpsd_gym.limits import MAX_LENGTH
 
+_RETURN = "returns?|credit(?: note| memo)?|retoure?|gutschrift"
 _MEASURE_HEADINGS = "units?|uom|unit of measure|measure|einheit|eenheid"
 
 
@@ -44,6 +45,8 @@ def read_quantities(table: Table, rows: list[Row], has_unit: bool) -> tuple[dict
         for line, cells in rows
     }
     rows = leave_out(table, rows, lambda row: math.isnan(found[row.line]), "unreadable quantities")
+    for line in _marked_as_returns(table, rows):
+        found[line] = -abs(found[line])
     if headings.may_be_money(table.header[at]) and "quantity" not in options.columns:
         _doubt_money(
             table, has_fractions=not has_unit and any(each % 1 > 0 for each in found.values())
@@ -65,13 +68,22 @@ def read_quantities(table: Table, rows: list[Row], has_unit: bool) -> tuple[dict
     return {line: found[line] for line, _ in rows}, measure or _measure_beside(table, rows)
 
 
+def _marked_as_returns(table: Table, rows: list[Row]) -> list[int]:
+    """The lines whose type says so, unless the user chooses rows by that column."""
+    columns = [
+        at
+        for at, cell in enumerate(table.header)
+        if headings.has_word(cell, "type|kind|typ") and not is_filtered(table, at)
+    ]
+    return [
+        line for line, cells in rows if any(headings.is_word(cells[at], _RETURN) for at in columns)
+    ]
+
+
 def _doubt_money(table: Table, has_fractions: bool) -> None:
     title, option = table.title(table.chosen["quantity"]), option_for("quantity")
-    if has_fractions:
-        raise InputError(
-            f"{table.place}: {title} has fractions, and may be money; name the quantity with "
-            f"{option}."
-        )
+    if has_fractions or any(headings.has_word(cell, "currency") for cell in table.header):
+        raise InputError(f"{table.place}: {title} may be money; name the quantity with {option}.")
     table.report.warn(
         table.place,
         (f"{title} was read as the quantity. If it is money, name another with {option}."),

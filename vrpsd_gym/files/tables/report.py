@@ -58,6 +58,9 @@ class Report:
     def has_problems(self) -> bool:
         return bool(self._problems)
 
+    def has_problems_in(self, place: str) -> bool:
+        return any(own == place for own, _ in self._problems)
+
     def raise_problems(self) -> None:
         messages = [
             f"{place}: {listed(findings, _MOST_FINDINGS, '; ')}; {remedy}" if findings else place

@@ -46,7 +46,18 @@ class Table:
 
         self._header_row = max(grid.head[:_HEADER_WITHIN], key=merit, default=Row(0, []))
         self.header = self._header_row.cells
+        if self._is_data(self.header):
+            self._header_row = Row(self._header_row.line - 1, [""] * len(self.header))
+            self.header = self._header_row.cells
         self.merit = self._named(self.header), len(self.header) * widths[len(self.header)]
+
+    def _is_data(self, cells: list[Any]) -> bool:
+        """Whether the best row for a header names nothing and holds a number: there is none."""
+        wanted = [each for each in self.options.columns.values() if not str(each).isdecimal()]
+        is_named = any(_matching(cells, each) for each in wanted) or any(
+            headings.rank(role, cell) is not None for role in self._roles for cell in cells
+        )
+        return not is_named and any(cell != "" and _NUMERIC.fullmatch(str(cell)) for cell in cells)
 
     def _claims(self, role: str, header: Sequence[Any]) -> dict[int, int]:
         """By column, the rank of its claim."""
@@ -190,6 +201,16 @@ class Table:
             self.chosen[role] = best[0]
         return best[0] if best else None
 
+    def optional_numbers(self, role: str, is_number: Callable[[Any], bool]) -> None:
+        """Choose a column that need not be there, unless its heading only happens to fit."""
+        column = self.column(role, is_number)
+        if (
+            column is not None
+            and role not in self.options.columns
+            and not self.mostly(column, is_number)
+        ):
+            del self.chosen[role]
+
     def required(self, role: str, suits: Callable[[Any], bool] | None = None) -> int:
         column = self.column(role, suits)
         if column is None:
@@ -197,6 +218,11 @@ class Table:
         return column
 
     def lacks(self, what: str, role: str, other_remedy: str = "") -> InputError:
+        if not any(self.header):
+            return InputError(
+                f"{self.place}: there is no header, and so {what}. Add one, or name each column "
+                f"by its number with {option_for(role, 3)}{other_remedy}."
+            )
         seen = listed((repr(as_text(cell)) for cell in self.header if cell != ""), 30)
         return InputError(
             f"{self.place}: there is {what} among the headings on line {self._header_row.line}: "
