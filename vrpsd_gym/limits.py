@@ -2,6 +2,7 @@
 
 MAX_FILE_BYTES = 2**30  # an instance file, or a workbook once unpacked
 MAX_TABLE_BYTES = 2**27  # a CSV file or a workbook
+MAX_XML_ELEMENTS = 3_000_000
 MAX_CUSTOMERS = 5_000
 MAX_VEHICLES = 1_000
 MAX_QUANTITY = 1_000_000  # a capacity, or one demand

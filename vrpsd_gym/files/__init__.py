@@ -9,30 +9,41 @@ from typing import Any
 from vrpsd_gym.checks import one_of, real_number
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files import json_format
+from vrpsd_gym.files.benchmark import capacity_in_units
+from vrpsd_gym.files.novoa import is_novoa, parse_novoa
 from vrpsd_gym.files.solomon import is_solomon, parse_solomon
 from vrpsd_gym.files.storage import naming, read_text, write_atomically
 from vrpsd_gym.files.tables import import_tables, read_tables
 from vrpsd_gym.files.vrplib import parse_vrplib
+from vrpsd_gym.files.vrprep import is_vrprep, parse_vrprep
 from vrpsd_gym.geometry import ROUNDINGS
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.types import PathLike
 
 __all__ = ["as_instance", "import_tables", "read_instance", "read_tables", "write_instance"]
+_FORMATS = ((is_vrprep, parse_vrprep), (is_solomon, parse_solomon), (is_novoa, parse_novoa))
 
 
 def read_instance(
-    path: PathLike, demand: Any = "poisson", rounding: str = "none", unit: float = 1
+    path: PathLike,
+    demand: Any = "poisson",
+    rounding: str = "none",
+    unit: float = 1,
+    capacity: float | None = None,
 ) -> Instance:
-    """Read a JSON, VRPLIB or Solomon file, told apart by its contents.
+    """Read a JSON, VRPLIB, Solomon, VRP-REP or Novoa file, told apart by its contents.
 
-    The options apply to VRPLIB and Solomon files; a JSON file is already a complete instance.
+    A JSON file is already a complete instance, so of the options only ``capacity`` applies to it.
 
     Args:
         path: The file.
         demand: What the file's one number per customer means: the mean of a "poisson" demand, or
             a "deterministic" one. A distribution given here replaces every customer's demand.
+            A file's own distributions stand, unless "deterministic" asks for their means.
         rounding: For distances computed from coordinates: "none", "nearest" or "dimacs".
+            With "none", a VRP-REP file's own rule holds.
         unit: Count demands and the capacity in multiples of this.
+        capacity: Gives or replaces the file's, in the measure of its demands.
     """
     one_of(rounding, "rounding", ROUNDINGS)
     unit = real_number(unit, "unit", 1e-12)
@@ -43,9 +54,12 @@ def read_instance(
             raise InputError("this is a table; read it with read_tables or `vrpsd import`.")
         text = read_text(path)
         if re.match(r"\s*[{\[]", text) or Path(path).suffix.lower() == ".json":
-            return json_format.loads(text)
-        parse = parse_solomon if is_solomon(text) else parse_vrplib
-        return parse(text).to_instance(Path(path), demand, rounding, unit)
+            instance = json_format.loads(text)
+            if capacity is None:
+                return instance
+            return instance.replace(capacity=capacity_in_units(capacity, instance.unit))
+        parse = next((parse for fits, parse in _FORMATS if fits(text)), parse_vrplib)
+        return parse(text).to_instance(Path(path), demand, rounding, unit, capacity)
 
 
 def write_instance(instance: Instance, path: PathLike) -> None:

@@ -1,9 +1,9 @@
-"""What a deterministic benchmark file states, and the stochastic instance made from it."""
+"""What a benchmark file states, and the stochastic instance made from it."""
 
 import math
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +19,18 @@ from vrpsd_gym.types import Array
 _FINER = "give whole numbers, or count in smaller steps with unit (--unit), such as 0.1."
 
 
+def _in_units(demand: Demand, unit: float) -> Demand:
+    return demand if unit == 1 else Demand.in_units(demand.support, demand.probabilities, unit)
+
+
 def _demand_from_number(number: float, model: str, unit: float, field: str) -> Demand:
     """The "poisson" or "deterministic" demand that one number stands for, counted in ``unit``."""
+    if unit == 1 and number % 1 and number > 0:
+        raise InputError(f"{field} is {number:g}; {_FINER}")
+    number = whole_number(number, field) if unit == 1 else real_number(number, field)
     if model == "poisson":
-        demand = Demand.poisson(number, field)
-        return demand if unit == 1 else Demand.in_units(demand.support, demand.probabilities, unit)
-    if unit == 1:
-        return Demand(number, field)
-    return Demand.in_units(np.array([real_number(number, field)]), np.ones(1), unit, field)
+        return _in_units(Demand.poisson(number, field), unit)
+    return Demand.in_units(np.array([number]), np.ones(1), unit, field)
 
 
 def capacity_in_units(capacity: Any, unit: float) -> int:
@@ -41,44 +45,58 @@ def capacity_in_units(capacity: Any, unit: float) -> int:
 
 @dataclass(frozen=True)
 class Benchmark:
-    """Arrays have the depot first; ``quantities`` pairs each customer's demand with its line."""
+    """Arrays have the depot first.
+
+    Attributes:
+        explicit: Whether the distances are listed, and not computed from the coordinates.
+        quantities: Each customer's number or distribution, with its line.
+        ignored: What the file states and the model leaves out.
+        as_rounded: The distances by the file's own rule for rounding, if it has one.
+    """
 
     name: str
     coords: Array | None
     distances: Array | None
     explicit: bool
-    quantities: list[tuple[float, int]]
-    capacity: float
+    quantities: Sequence[tuple[float | Demand, int]]
+    capacity: float | None
     vehicles: int
     ignored: list[str]
     node_names: list[str] | None = None
+    as_rounded: Array | None = None
 
-    def to_instance(self, path: Path, demand: Any, rounding: str, unit: float) -> Instance:
-        if isinstance(demand, str):
-            lines = dict(reversed(self.quantities))  # where each number first appears
+    def _demands(self, demand: Any, unit: float) -> Iterator[Demand]:
+        if not isinstance(demand, str):
+            yield from [_in_units(Demand(demand), unit)] * len(self.quantities)
+            return
+        made: dict[float, Demand] = {}
+        for stated, line in self.quantities:
+            field = f"line {line}: the demand"
+            if isinstance(stated, Demand) and demand == "deterministic":
+                yield Demand.in_units(np.array([round(stated.mean)]), np.ones(1), unit, field)
+            elif isinstance(stated, Demand):
+                yield _in_units(stated, unit)
+            else:
+                if stated not in made:
+                    made[stated] = _demand_from_number(stated, demand, unit, field)
+                yield made[stated]
 
-            @cache
-            def made(number: float) -> Demand:
-                field = f"line {lines[number]}: the demand"
-                if unit == 1 and number % 1 and number > 0:
-                    raise InputError(f"{field} is {number:g}; {_FINER}")
-                if unit == 1:
-                    whole_number(number, field)
-                return _demand_from_number(number, demand, unit, field)
-
-            demands: Any = (made(number) for number, _ in self.quantities)
-        else:
-            given = Demand(demand)
-            scaled = Demand.in_units(given.support, given.probabilities, unit)
-            demands = [given if unit == 1 else scaled] * len(self.quantities)
-        distances = self.distances
+    def to_instance(
+        self, path: Path, demand: Any, rounding: str, unit: float, capacity: float | None
+    ) -> Instance:
+        """The arguments are those of `read_instance`."""
+        if capacity is self.capacity is None:
+            raise InputError("its CAPACITY is missing; give one with capacity (--capacity).")
+        demands, distances = self._demands(demand, unit), self.distances
         if rounding != "none" and not self.explicit and self.coords is not None:
             exact = geometry.euclidean(self.coords) if distances is None else distances
             distances = geometry.rounded(exact, rounding)
+        elif self.as_rounded is not None:
+            distances = self.as_rounded
         instance = Instance(
             self.coords,
             demands,
-            capacity_in_units(self.capacity, unit),
+            capacity_in_units(self.capacity if capacity is None else capacity, unit),
             distances=distances,
             num_vehicles=self.vehicles,
             name=self.name or path.stem,

@@ -107,7 +107,7 @@ class _File:
 
     def required(self, key: str) -> _Entry:
         if not self.entries:
-            raise InputError("this is not a JSON, VRPLIB or Solomon instance.")
+            raise InputError("this is not a JSON, VRPLIB, Solomon, VRP-REP or Novoa instance.")
         if key not in self.entries:
             raise InputError(f"{key} is missing; add it{self.if_cut}")
         return self.entries[key]
@@ -253,7 +253,7 @@ def parse_vrplib(text: str) -> Benchmark:
     file = _File(text)
     other_type = _refuse_other_problems(file)
     nodes = whole_number(*file.numeric("DIMENSION"), 2, limits.MAX_CUSTOMERS + 1)
-    capacity = real_number(*file.numeric("CAPACITY"), 1e-12)
+    capacity = real_number(*file.numeric("CAPACITY"), 1e-12) if "CAPACITY" in file.entries else None
     for key in ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION"):  # Name the first section cut short.
         if "DEMAND_SECTION" not in file.entries and key in file.entries:
             _places(file, np.arange(1, nodes + 1))

@@ -74,6 +74,7 @@ def bound_command(
     demand: options.DemandModel = "poisson",
     rounding: options.Rounding = "none",
     unit: options.Unit = 1,
+    capacity: options.Capacity = None,
 ) -> None:
     """Prove a lower bound on the expected cost of every policy."""
     if suite or output:
@@ -83,5 +84,5 @@ def bound_command(
         _with_new_bounds(suite, effort).save(output)
         print(f"Wrote {output}.")
         return
-    problem = read_instance(options.one_file(file, instance), demand, rounding, unit)
+    problem = read_instance(options.one_file(file, instance), demand, rounding, unit, capacity)
     print(certified_bound(problem, discipline, effort=effort, time_limit=time_limit).summary())

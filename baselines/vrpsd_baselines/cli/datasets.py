@@ -49,6 +49,7 @@ def dataset_command(
     demand: options.DemandModel = "poisson",
     rounding: options.Rounding = "none",
     unit: options.Unit = 1,
+    capacity: options.Capacity = None,
 ) -> None:
     """Write a policy's episodes as a Minari dataset. By default, on an env's own instances."""
     if instance and (suite or count):
@@ -57,7 +58,7 @@ def dataset_command(
         raise InputError("A suite fixes its env and discipline; leave those options out.")
     seeds = [derived_seed("training", "dataset", seed, index) for index in range(count or _DRAWN)]
     if instance:
-        problems = [read_instance(path, demand, rounding, unit) for path in instance]
+        problems = [read_instance(path, demand, rounding, unit, capacity) for path in instance]
     elif suite:
         env, problems = (
             get_suite(suite).env_id,

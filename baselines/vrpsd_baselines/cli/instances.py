@@ -80,13 +80,14 @@ def render_command(
     demand: options.DemandModel = "poisson",
     rounding: options.Rounding = "none",
     unit: options.Unit = 1,
+    capacity: options.Capacity = None,
 ) -> None:
     """Draw one episode. Without a file, the instance is a random one."""
     from PIL import Image
 
     options.check_output(output, (".png", ".gif"))
     if file or instance:
-        problem = read_instance(options.one_file(file, instance), demand, rounding, unit)
+        problem = read_instance(options.one_file(file, instance), demand, rounding, unit, capacity)
     else:
         problem = options.random_instance(env, seed)
     is_fleet = problem.has_calls or problem.has_clock or env not in (None, "VRPSD-v0")

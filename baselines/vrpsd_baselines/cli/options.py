@@ -24,15 +24,17 @@ def _if_given(context: Context, option: CallbackParam, value: str) -> str | None
     return None if source is None or source.name == "DEFAULT" else value
 
 
-File = Annotated[Path | None, Argument(help="A JSON, VRPLIB or Solomon instance.", metavar="FILE")]
+File = Annotated[
+    Path | None,
+    Argument(help=("A JSON, VRPLIB, Solomon, VRP-REP or Novoa instance."), metavar="FILE"),
+]
 FileOption = Annotated[Path | None, Option("--instance", "-i", help="The same as FILE.")]
 DemandModel = Annotated[
-    str, Option("--demand", help="A VRPLIB or Solomon demand is: poisson or deterministic.")
+    str, Option("--demand", help="A benchmark file's one number is: poisson or deterministic.")
 ]
 Rounding = Annotated[str, Option(help="Of computed distances: none, nearest or dimacs.")]
-Unit = Annotated[
-    float, Option(help="Count a VRPLIB or Solomon file's quantities in multiples of this.")
-]
+Unit = Annotated[float, Option(help="Count a benchmark file's quantities in multiples of this.")]
+Capacity = Annotated[float | None, Option(help="Gives or replaces the file's capacity.")]
 Discipline = Annotated[str, Option(help="snp, np, cfrnp, rnp or mdp1.")]
 SuiteDiscipline = Annotated[
     str | None,

@@ -92,6 +92,7 @@ def evaluate_command(
     demand: options.DemandModel = "poisson",
     rounding: options.Rounding = "none",
     unit: options.Unit = 1,
+    capacity: options.Capacity = None,
     decision_time_limit: Annotated[
         float | None, Option(help="Seconds for one decision; a slower policy fails.")
     ] = None,
@@ -131,7 +132,7 @@ def evaluate_command(
     if suite:
         results = suites.evaluate_suite(policy, suite, episodes, seed, **shared)
     else:
-        problems = [read_instance(path, demand, rounding, unit) for path in instance]
+        problems = [read_instance(path, demand, rounding, unit, capacity) for path in instance]
         problems = problems or [options.random_instance(env, seed)]
         if num_vehicles is not None:
             problems = [problem.replace(num_vehicles=num_vehicles) for problem in problems]

@@ -93,6 +93,7 @@ def solve_command(
     demand: options.DemandModel = "poisson",
     rounding: options.Rounding = "none",
     unit: options.Unit = 1,
+    capacity: options.Capacity = None,
 ) -> None:
     """Find the exact optimum, or routes with a worst-case guarantee."""
     path = options.one_file(file, instance)
@@ -104,7 +105,7 @@ def solve_command(
         raise InputError("--large is for --method zero-one; leave it out.")
     options.check_output(output, (".json",), path)
     options.check_output(plot, options.PICTURES)
-    problem = read_instance(path, demand, rounding, unit)
+    problem = read_instance(path, demand, rounding, unit, capacity)
     text, record = (
         _exact(problem, discipline, thresholds, plot)
         if method == "exact"

@@ -132,8 +132,7 @@ def general_rules(instance: Instance, sheets: list[Sheet], splits: bool) -> list
     return [
         *rules,
         "The load is the goods to deliver; free space is what those and the pickups leave.",
-        "At the depot, unload the pickups, and leave with the reload of the stop that you drive "
-        "to. "
+        "At the depot, unload the pickups, and take the reload of the stop that you drive to. "
         "With no reload on your sheet, take a full load.",
         "After a shortfall, take what the last column says instead. 'The rest' is what the stop is "
         "still owed, and at a pickup always leave room for the rest.",

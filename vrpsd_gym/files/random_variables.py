@@ -1,0 +1,103 @@
+"""The random variables of VRP-REP files, as demands."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from vrpsd_gym import limits
+from vrpsd_gym.checks import real_number, whole_number
+from vrpsd_gym.demand import Demand
+from vrpsd_gym.errors import InputError
+from vrpsd_gym.files.xml_tree import Element
+
+_MEAN = ("lambda", "mean", "mu", "average", "rate")
+_REACH = 5  # standard deviations of a normal distribution
+
+
+class _Parameters:
+    """A random variable's numbers, by name. Its first moment counts as its mean."""
+
+    def __init__(self, variable: Element, number: Callable[[Element], float]) -> None:
+        self.place = variable.place
+        self.values = {
+            each.attribute("name").lower(): number(each) for each in variable.all("parameter")
+        }
+        for moment in variable.all("moment"):
+            if moment.attribute("number") != "1":
+                raise InputError(
+                    f"{moment.place} number {moment.attribute('number')} may be raw or central, "
+                    "and is not supported; give a <parameter> named sigma or variance."
+                )
+            self.values["mean"] = number(moment)
+
+    def __call__(self, *names: str) -> float:
+        for name in names:
+            if name in self.values:
+                return real_number(
+                    self.values[name], f"{self.place}: {name}", 0, limits.MAX_QUANTITY
+                )
+        given = ", ".join(self.values) or "none"
+        raise InputError(f"{self.place} needs the parameter {' or '.join(names)}, and has {given}.")
+
+
+def _uniform(given: _Parameters) -> Demand:
+    low = whole_number(given("a", "min", "lower", "low"), f"{given.place}: its least value")
+    high = given("b", "max", "upper", "high")
+    return Demand.uniform(
+        low, whole_number(high, f"{given.place}: its greatest value", low, low + limits.MAX_SUPPORT)
+    )
+
+
+def _binomial(given: _Parameters) -> Demand:
+    from scipy.stats import binom
+
+    trials = whole_number(given("n", "trials"), f"{given.place}: n")
+    return Demand(binom(trials, real_number(given("p"), f"{given.place}: p", 0, 1)), given.place)
+
+
+def _normal(given: _Parameters) -> Demand:
+    """Rounded to whole numbers. What would be negative is 0."""
+    from scipy.special import ndtr
+
+    mean = given(*_MEAN)
+    spread = (
+        math.sqrt(given("variance")) if "variance" in given.values else given("sigma", "std", "sd")
+    )
+    if spread == 0:
+        return Demand.in_units(np.array([mean]), np.ones(1), 1)
+    low, high = max(0, math.floor(mean - _REACH * spread)), math.ceil(mean + _REACH * spread)
+    whole_number(high - low, f"{given.place}: the number of its values", 0, limits.MAX_SUPPORT)
+    values = np.arange(low, high + 1)
+    below = ndtr((values[1:] - 0.5 - mean) / spread)
+    return Demand(dict(zip(values.tolist(), np.diff(below, prepend=0, append=1), strict=True)))
+
+
+_DISTRIBUTIONS: dict[str, Callable[[_Parameters], Demand]] = {
+    "poisson": lambda given: Demand.poisson(given(*_MEAN), given.place),
+    "uniform": _uniform,
+    "discreteuniform": _uniform,
+    "binomial": _binomial,
+    "normal": _normal,
+    "gaussian": _normal,
+}
+
+
+class RandomVariables:
+    """Makes each different demand once. ``number`` reads an element's text."""
+
+    def __init__(self, number: Callable[[Element], float]) -> None:
+        self._number = number
+        self._made: dict[tuple[object, ...], Demand] = {}
+
+    def demand(self, variable: Element) -> Demand:
+        name, given = variable.attribute("distribution"), _Parameters(variable, self._number)
+        kind = "".join(filter(str.isalpha, name.lower()))
+        if kind not in _DISTRIBUTIONS:
+            raise InputError(
+                f"{variable.place}: the distribution {name!r} is not supported; use Poisson, "
+                "uniform, binomial or normal."
+            )
+        if (key := (kind, *sorted(given.values.items()))) not in self._made:
+            self._made[key] = _DISTRIBUTIONS[kind](given)
+        return self._made[key]

@@ -1,0 +1,236 @@
+"""The XML instances of VRP-REP, the vehicle routing repository."""
+
+import numpy as np
+
+from vrpsd_gym import geometry, limits
+from vrpsd_gym.checks import real_number, whole_number
+from vrpsd_gym.demand import Demand
+from vrpsd_gym.errors import InputError
+from vrpsd_gym.files.benchmark import Benchmark
+from vrpsd_gym.files.edge_weights import METRICS
+from vrpsd_gym.files.numbers import NumberReader
+from vrpsd_gym.files.random_variables import RandomVariables
+from vrpsd_gym.files.xml_tree import Element, parse_xml
+from vrpsd_gym.types import Array
+
+_USED = (
+    *("network", "nodes", "node", "cx", "cy", "cz", "latitude", "longitude", "links", "link"),
+    *(
+        "length",
+        "travel_cost",
+        "travel_time",
+        "euclidean",
+        "manhattan",
+        "ceil",
+        "floor",
+        "decimals",
+    ),
+    *("fleet", "vehicle_profile", "departure_node", "arrival_node", "capacity", "requests"),
+    *("request", "quantity", "uncertain_quantity", "random_variable", "parameter", "moment"),
+)
+_IGNORED = {
+    "tw": "time windows",
+    "service_time": "service times",
+    "release": "release times",
+    "prize": "prizes",
+    "max_travel_time": "route length limit",
+    "max_travel_distance": "route length limit",
+    "fix_cost": "cost per vehicle",
+}
+# What would make it another problem.
+_REFUSED = {
+    "scenario": "demands given as scenarios",
+    "td_quantity": "demands that depend on the time",
+    "compartment": "vehicles with compartments",
+    "predecessors": "requests that must follow others",
+    "successors": "requests that must follow others",
+    "distance_calculator": "a distance function of the file's own",
+}
+
+
+def is_vrprep(text: str) -> bool:
+    return text.lstrip().startswith("<")
+
+
+def _unsupported(element: Element, feature: str) -> InputError:
+    return InputError(f"{element.place} means {feature}, which the model does not support.")
+
+
+class _File:
+    def __init__(self, text: str) -> None:
+        self.root = parse_xml(text)
+        if self.root.name != "instance":
+            raise InputError(
+                f"the XML's root is <{self.root.name}>, and a VRP-REP file's is <instance>."
+            )
+        parts = [child for child in self.root.children if child.name != "info"]
+        elements = [each for part in parts for each in (part, *part.descendants())]
+        for element in elements:
+            if element.name in _REFUSED:
+                raise _unsupported(element, _REFUSED[element.name])
+        self.ignored = list(dict.fromkeys(name for part in parts for name in _unused(part)))
+        self._read = NumberReader(
+            (each.text for each in elements if "," in each.text), None, usual="."
+        )
+        self.network = self.root.required("network")
+        self.nodes: dict[str, Element] = {}
+        for node in self.network.required("nodes").all("node"):
+            if self.nodes.setdefault(node.attribute("id"), node) is not node:
+                raise InputError(f"{node.place} {node.attribute('id')} is listed twice; keep one.")
+
+    def number(self, element: Element) -> float:
+        return self._read(element.text, element.place)
+
+    def node(self, label: str, where: Element) -> str:
+        if label not in self.nodes:
+            raise InputError(f"{where.place} names node {label!r}, which <nodes> does not list.")
+        return label
+
+
+def _unused(element: Element) -> list[str]:
+    """The outermost elements that are not read, in words."""
+    if element.name not in _USED:
+        return [f"{_IGNORED.get(element.name, 'element')} (<{element.name}>)"]
+    return [name for child in element.children for name in _unused(child)]
+
+
+def _fleet(file: _File) -> tuple[str, float | None, int]:
+    """The depot, the capacity and the number of vehicles."""
+    fleet = file.root.find("fleet")
+    profiles = [] if fleet is None else fleet.all("vehicle_profile")
+    ends = {
+        name: {file.node(each.text, each) for profile in profiles for each in profile.all(name)}
+        for name in ("departure_node", "arrival_node")
+    }
+    depots = ends["departure_node"] | ends["arrival_node"] or {
+        label for label, node in file.nodes.items() if node.attributes.get("type") == "0"
+    }
+    if len(depots) > 1:
+        raise _unsupported(profiles[0] if any(ends.values()) else file.network, "several depots")
+    if not depots:
+        raise InputError('there is no depot; give a <departure_node>, or one node type="0".')
+    capacities = {file.number(each) for profile in profiles for each in profile.all("capacity")}
+    if len(capacities) > 1:
+        raise _unsupported(profiles[-1], "vehicles of different capacities")
+    counts = [each.attributes.get("number", "0") for each in profiles]
+    if not all(map(str.isdecimal, counts)):
+        raise InputError(f"{profiles[0].place}: number is {counts[0]!r}; give a whole number.")
+    return depots.pop(), next(iter(capacities), None), sum(map(int, counts)) or 1
+
+
+def _requests(file: _File, depot: str) -> dict[str, tuple[float | Demand, int]]:
+    """By node, in the order of the nodes: a quantity or a distribution, and its line."""
+    found: dict[str, tuple[float | Demand, int]] = {}
+    variables = RandomVariables(file.number)
+    for request in file.root.required("requests").all("request"):
+        node, uncertain = (
+            file.node(request.attribute("node"), request),
+            request.find("uncertain_quantity"),
+        )
+        if node in found:
+            raise _unsupported(request, f"several requests at node {node}")
+        if uncertain is not None:
+            found[node] = variables.demand(uncertain.required("random_variable")), uncertain.line
+        else:
+            quantity = request.required("quantity")
+            if file.number(quantity) < 0:
+                raise _unsupported(quantity, "a load carried between customers, as it is negative")
+            found[node] = file.number(quantity), quantity.line
+    if found.get(depot, (0, 0))[0] != 0:
+        raise InputError(
+            f"line {found[depot][1]}: the depot, node {depot}, has a demand; set it to 0."
+        )
+    whole_number(len(found.keys() - {depot}), "The number of customers", 1, limits.MAX_CUSTOMERS)
+    return {node: found[node] for node in file.nodes if node in found and node != depot}
+
+
+def _coordinates(file: _File, order: list[str], axes: tuple[str, ...]) -> Array | None:
+    nodes = [file.nodes[label] for label in order]
+    if not any(node.all(axes[0]) for node in nodes):
+        return None
+    return np.array([[file.number(node.required(axis)) for axis in axes] for node in nodes])
+
+
+def _linked(file: _File, links: Element, order: list[str]) -> Array:
+    """A link leads from its tail to its head, and back too unless it is directed."""
+    places = {label: place for place, label in enumerate(order)}
+    distances = np.where(np.eye(len(order)), 0.0, np.nan)
+    is_symmetric = links.attributes.get("symmetric", "true").lower() in ("true", "1")
+    for link in links.all("link"):
+        tail, head = (file.node(link.attribute(end), link) for end in ("tail", "head"))
+        cost = link.find("travel_cost") or link.find("length") or link.required("travel_time")
+        if tail in places and head in places:
+            distances[places[tail], places[head]] = real_number(file.number(cost), cost.place)
+            is_directed = link.attributes.get("directed", str(not is_symmetric)).lower() in (
+                "true",
+                "1",
+            )
+            if not is_directed and np.isnan(distances[places[head], places[tail]]):
+                distances[places[head], places[tail]] = file.number(cost)
+    if np.isnan(distances).any():
+        tail, head = (order[place] for place in np.argwhere(np.isnan(distances))[0])
+        raise InputError(
+            f"{links.place} has no link from node {tail} to node {head}; a network that is not "
+            "complete is not supported."
+        )
+    return distances
+
+
+def _places(file: _File, order: list[str]) -> tuple[Array | None, Array | None]:
+    """Coordinates, and distances before any rounding where they are not plain Euclidean ones."""
+    in_space = any(file.nodes[label].all("cz") for label in order)
+    coords = _coordinates(file, order, ("cx", "cy", "cz")[: 2 + in_space])
+    degrees = None if coords is not None else _coordinates(file, order, ("latitude", "longitude"))
+    flat = (
+        geometry.local_map(*degrees.T)
+        if degrees is not None
+        else None
+        if coords is None
+        else coords[:, :2]
+    )
+    if (links := file.network.find("links")) is not None:
+        return flat, _linked(file, links, order)
+    if degrees is not None:
+        return flat, geometry.great_circle(*degrees.T)
+    if coords is None:
+        raise InputError(
+            f"{file.network.place} has neither coordinates nor <links>; add one of them."
+        )
+    if file.network.all("manhattan"):
+        return flat, METRICS["MAN_2D"](coords)
+    return flat, geometry.euclidean(coords) if in_space else None
+
+
+def _as_rounded(file: _File, distances: Array) -> Array | None:
+    """By the file's own rule, if it has one."""
+    if file.network.all("ceil") or file.network.all("floor"):
+        return np.asarray(
+            np.ceil(distances - 1e-9) if file.network.all("ceil") else np.floor(distances + 1e-9)
+        )
+    if (decimals := file.network.find("decimals")) is None:
+        return None
+    scale = 10.0 ** min(whole_number(file.number(decimals), decimals.place), 15)
+    return np.asarray(np.floor(distances * scale + 0.5) / scale)
+
+
+def parse_vrprep(text: str) -> Benchmark:
+    file = _File(text)
+    depot, capacity, vehicles = _fleet(file)
+    requests = _requests(file, depot)
+    order, is_linked = [depot, *requests], bool(file.network.all("links"))
+    coords, distances = _places(file, order)
+    exact = geometry.euclidean(coords) if distances is None and coords is not None else distances
+    info = file.root.find("info")
+    name = None if info is None else info.find("name")
+    idle = len(file.nodes) - len(order)
+    return Benchmark(
+        name="" if name is None else name.text,
+        coords=coords,
+        distances=distances,
+        explicit=is_linked,
+        quantities=list(requests.values()),
+        capacity=capacity,
+        vehicles=vehicles,
+        ignored=file.ignored + [f"{idle} node(s) without a request"] * (idle > 0),
+        as_rounded=None if is_linked or exact is None else _as_rounded(file, exact),
+    )
