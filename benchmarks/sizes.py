@@ -16,9 +16,16 @@ def _tables(folder: Path, size: int) -> list[Path]:
     """Customers, with a year of daily orders and a full matrix."""
     rng, names = np.random.default_rng(0), ["depot", *(f"shop {k}" for k in range(size))]
     days = [datetime.date(2026, 1, 1) + datetime.timedelta(k) for k in range(250)]
-    distances = generate(size).distances
+    instance = generate(size)
+    distances = instance.distances
     contents = [
-        ["name,x,y", *(f"{name},{rng.random():.4f},{rng.random():.4f}" for name in names)],
+        [
+            "name,x,y",
+            *(
+                f"{name},{x:.4f},{y:.4f}"
+                for name, (x, y) in zip(names, instance.layout, strict=True)
+            ),
+        ],
         [
             "customer,date,quantity",
             *(f"{n},{day},{rng.integers(1, 20)}" for n in names[1:] for day in days),

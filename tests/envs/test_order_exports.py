@@ -256,6 +256,9 @@ def test_repeated_rows_are_reported_and_can_be_dropped(load):
     with pytest.warns(UserWarning, match="line 5 repeats line 2.*--drop repeated"):
         assert means(load(orders=text)) == [8, 5, 6]
     assert means(load(orders=text, drop="repeated")) == [4, 5, 6]
+    header, row = "Order No,customer,date,qty,SKU,Exported", f"#,@,{DAY},#"
+    text = orders(header, f"{row},tea,noon", f"{row},tea,night", f"{row},jam,noon")
+    assert means(load(orders=text, drop="repeated")) == [8, 10, 12]
 
 
 def test_customers_can_be_chosen_by_a_column_and_their_orders_go_with_them(load):

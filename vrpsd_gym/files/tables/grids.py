@@ -56,7 +56,7 @@ class Grid:
     def rows(self) -> Iterator[Row]:
         """Those that are not blank."""
         with naming(self.place):
-            yield from (row for row in self.read() if any(cell != "" for cell in row.cells))
+            yield from (row for row in self.read() if row.cells.count("") < len(row.cells))
 
     @cached_property
     def head(self) -> list[Row]:

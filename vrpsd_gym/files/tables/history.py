@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.days import Days
 from vrpsd_gym.files.tables.customers import Customers
-from vrpsd_gym.files.tables.orders import Orders
+from vrpsd_gym.files.tables.orders import Orders, Seen
 from vrpsd_gym.files.tables.report import counted, listed
 from vrpsd_gym.files.tables.table import Table
 
@@ -19,7 +18,7 @@ def read_history(
 ) -> tuple[Days, str]:
     """Each customer's total on each day of business, and the measure if the tables name one."""
     report, options, place = tables[0].report, tables[0].options, tables[0].place
-    parts, seen = [], dict[Any, str]()
+    parts, seen = [], Seen()
     for table in tables:
         report.heading(f"History: {table.place}")
         parts.append(Orders(table, customers, seen, has_unit))

@@ -27,6 +27,8 @@ ROLES = ("customer", "date", "quantity", "status", "order")
 _CANCELLED = (
     r"cancel\w*|canx|void\w*|rejected|deleted|storn\w*|geannuleerd|annul\w*|anulad\w|cancelad\w"
 )
+_LINE_DETAILS = r"item|sku|product|articles?|artikel\w*|material|line|pos|description|stock|batch"
+Seen = dict[tuple[Any, ...], tuple[str | None, int]]  # by a row's cells, its first sheet and line
 
 
 class Order(NamedTuple):
@@ -41,7 +43,7 @@ class Orders:
     Args:
         table: Its rows.
         customers: Whom they name.
-        seen: By a row's cells, where it first appeared, in this table or an earlier one.
+        seen: The rows of this history's earlier tables. It gains this one's.
         has_unit: Whether the user has said that the quantities need not be whole.
 
     Attributes:
@@ -50,9 +52,7 @@ class Orders:
         measure: What the quantities are in, if the table says.
     """
 
-    def __init__(
-        self, table: Table, customers: Customers, seen: dict[Any, str], has_unit: bool
-    ) -> None:
+    def __init__(self, table: Table, customers: Customers, seen: Seen, has_unit: bool) -> None:
         self._table, self._report, self._options = table, table.report, table.options
         if not table.rows:
             raise InputError(f"{table.place}: there are no rows below the header.")
@@ -61,6 +61,7 @@ class Orders:
         self._status = [at for at in table.claims("status") if not is_filtered(table, at)]
         if self._status:
             table.chosen["status"] = self._status[0]
+        self._number = table.column("order", asks=False)
         table.describe()
         self._report.note(
             f"Joined: {table.title(self._who)} to the customers' {self._directory.title}."
@@ -219,22 +220,25 @@ class Orders:
             )
         return [row for row in rows if node(row.cells[at]) > 0]
 
-    def _without_repeats(self, rows: list[Row], seen: dict[Any, str]) -> list[Row]:
+    def _without_repeats(self, rows: list[Row], seen: Seen) -> list[Row]:
         """Two equal rows may be two equal orders, so they both count unless the user says."""
         table, repeats = self._table, {}
+        compared, number = list(range(len(table.header))), self._number
+        if number is not None:  # Then a line of an order is the same whenever it was exported.
+            details = [at for at in compared if headings.has_word(table.header[at], _LINE_DETAILS)]
+            compared = [number, self._who, self._when, self._how_much, *details]
         for line, cells in rows:
-            here = f"{table.grid.sheet}\n{line}"
-            if (first := seen.setdefault(tuple(cells), here)) != here:
-                sheet, _, earlier = first.rpartition("\n")
-                repeats[line] = f"line {line} repeats line {earlier}" + f" of {sheet!r}" * (
-                    sheet != str(table.grid.sheet)
-                )
+            here = table.grid.sheet, line
+            sheet, earlier = seen.setdefault(tuple(cells[at] for at in compared), here)
+            if (sheet, earlier) != here:
+                elsewhere = "" if sheet == table.grid.sheet else f" of {sheet!r}"
+                repeats[line] = f"line {line} repeats line {earlier}{elsewhere}"
         if "repeated" in self._options.drop:
             return leave_out(table, rows, lambda row: row.line in repeats, "repeats")
         if repeats:
             self._report.warn(
                 table.place,
-                f"{listed(repeats.values())}, in every cell. Such duplicates were added up; to "
+                f"{listed(repeats.values())}. Such duplicates were added up; to "
                 "count each once, use drop (--drop repeated).",
             )
         return rows

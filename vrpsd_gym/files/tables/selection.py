@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from vrpsd_gym.files.tables.grids import Row, as_text, name_key
@@ -15,6 +16,7 @@ _TOTAL = (
 )
 
 
+@lru_cache(maxsize=2**16)
 def says_total(cell: Any, alone: bool = False) -> bool:
     """``alone``: with no other word, since a customer may be called Total Wines."""
     pattern = rf"\W*(?:{_TOTAL})\W*" if alone else rf".*\b(?:{_TOTAL})\b.*"

@@ -103,7 +103,10 @@ class Table:
         width = len(self.header)
         if self.grid.sheet is None:
             body = self._without_spills(body)
-        return [Row(line, cells[:width] + [""] * (width - len(cells))) for line, cells in body]
+        return [
+            row if len(row.cells) == width else Row(row.line, (row.cells + [""] * width)[:width])
+            for row in body
+        ]
 
     def _without_spills(self, body: list[Row]) -> list[Row]:
         """An unquoted comma, as in 1,250, makes a row longer than the others."""
@@ -112,7 +115,7 @@ class Table:
         usual_width = min(usual[0][0], width) if usual else width
         are_all_long = all(len(row.cells) > width for row in body)
         for row in body:
-            spills = any(cell != "" for cell in row.cells[width:])
+            spills = len(row.cells) > width and any(cell != "" for cell in row.cells[width:])
             is_long = spills or (len(row.cells) > usual_width and not are_all_long)
             split = (
                 self._split_number(row.cells, thousands_only=len(row.cells) <= width)
