@@ -12,7 +12,7 @@ from vrpsd_gym import InputError
 def train_command(
     recipe: Annotated[
         str,
-        Argument(help="ndp, ndp-rl, ndp-fleet, ndp-linear, ppo, ppo-fleet, a TOML file or a run."),
+        Argument(help="A shipped recipe, such as ndp or ppo; a TOML file; or a run's folder."),
     ],
     output: Annotated[Path | None, Option("--output", "-o", help="Default: runs/RECIPE.")] = None,
     seed: Annotated[int | None, Option(help="Replaces the recipe's seed.")] = None,

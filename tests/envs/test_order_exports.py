@@ -9,6 +9,7 @@ import pytest
 
 from vrpsd_gym import InputError, import_tables, read_instance, write_instance
 from vrpsd_gym.files.days import read_days
+from vrpsd_gym.geometry import euclidean
 
 pytestmark = pytest.mark.filterwarnings("error")
 SHOPS = "name,lat,lng\nDepot,48.20,16.37\nAsh,48.21,16.40\nElm,48.18,16.33\nOak,48.23,16.35\n"
@@ -148,6 +149,21 @@ def test_a_mark_that_may_group_thousands_is_not_guessed(load, text, decimal):
 def test_another_column_may_settle_the_mark_and_a_sum_of_places_is_no_customer(load):
     text = 'name,x,y,demand\nDepot,0,0,0\nAsh,1.5,0,"1,200"\nElm,2,1,5\nTotal,3.5,1,1205\n'
     assert means(load(text, capacity=5000)) == pytest.approx([1200, 5])
+
+
+def test_a_matrix_in_another_order_than_the_customers_is_noticed(load):
+    places = np.random.default_rng(0).random((12, 2))
+    rows = [
+        f"{name},{x},{y},1" for name, (x, y) in zip(["Depot", *"ABCDEFGHIJK"], places, strict=True)
+    ]
+
+    def read(order):
+        matrix = "\n".join(",".join(map(str, row)) for row in euclidean(places[order]))
+        return load("\n".join(["name,x,y,demand", *rows]), None, matrix)
+
+    assert read(np.arange(12)).instance.distances == pytest.approx(euclidean(places))
+    with pytest.warns(UserWarning, match="same order"):
+        read(np.roll(np.arange(12), 1))
 
 
 def test_a_misspelt_place_in_the_distances_is_named(load):

@@ -129,16 +129,12 @@ def _shortest(distances: Array) -> Array:
 
 def warn_if_unlike(matrix: Matrix, distances: Array, coords: Array, customers: Customers) -> None:
     """A matrix in another order than the customers has little to do with their places."""
-    from scipy.stats import spearmanr
-
     sample = np.triu_indices(min(len(coords), 200), 1)
-    straight = np.hypot(*(coords[sample[0]] - coords[sample[1]]).T)
-    if (
-        len(coords) >= 6
-        and np.ptp(straight)
-        and np.ptp(distances[sample])
-        and spearmanr(straight, distances[sample])[0] < 0.5
-    ):
+    straight, given = np.hypot(*(coords[sample[0]] - coords[sample[1]]).T), distances[sample]
+    if len(coords) < 6 or not (np.ptp(straight) and np.ptp(given)):
+        return
+    ranks = [np.searchsorted(np.sort(each), each) for each in (straight, given)]
+    if np.corrcoef(ranks[0], ranks[1])[0, 1] < 0.5:
         customers.table.report.warn(
             matrix.place,
             "the distances bear little relation to the customers' coordinates. Check that both "
