@@ -1,6 +1,5 @@
 """What every trainer of the attention network does with a round's examples."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
@@ -45,9 +44,6 @@ class AttentionTrainer(Trainer[R]):
         self.network = self._network = AttentionNetwork(**self.architecture).to(device)
         self._fitter = Fitter(self._network, recipe.tokens_per_batch)
         self.optimizers = self._fitter.optimizers
-
-    @abstractmethod
-    def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]: ...
 
     def _fit(
         self,

@@ -18,6 +18,7 @@ from vrpsd_agents.fleet.changes import (
 )
 from vrpsd_agents.fleet.features import LOADS, shown_vehicles
 from vrpsd_baselines.apriori.recursion import OPTIMAL
+from vrpsd_baselines.fleet.following import by_vehicle
 from vrpsd_baselines.fleet.recursion import AT_DEPOT, Vehicle, departure, fleet_of, new_outlook
 from vrpsd_baselines.planned.anticipation import Pricer
 from vrpsd_baselines.planned.situation import Situation
@@ -49,8 +50,7 @@ class FleetTeacher:
             fleet_of(instance),
             new_outlook(instance),
         )
-        spare: list[list[int]] = [[]] * (instance.num_vehicles - len(routes))
-        self._routes = [np.array(route, np.int64) for route in routes + spare]
+        self._routes = by_vehicle(routes, instance.num_vehicles)
         self._nodes, self._stream = instance.num_customers + 1, new_stream(int(rng.integers(2**62)))
         self._expects_calls = bool((instance.presence % 1).any())
         self._options: dict[int, _Option] = {}  # by action, in the state just priced

@@ -15,7 +15,6 @@ from vrpsd_agents.ndp.plane.policy import PlaneSearchPolicy
 from vrpsd_agents.ndp.policy import NdpPolicy, reads_the_plane
 from vrpsd_agents.ndp.teachers.planned import trips_along
 from vrpsd_baselines.apriori.cost import costs_by_load
-from vrpsd_baselines.apriori.recursion import splits_deliveries
 from vrpsd_baselines.lookahead.outlook import Outlook
 from vrpsd_baselines.lookahead.plans import Plan
 from vrpsd_baselines.lookahead.policy import LookaheadPolicy
@@ -53,8 +52,9 @@ class _PlayedRoute(FixedRoutePolicy):
             days[index].take(days[index].view.cheapest(costs - noise))
         visits = (np.array(day.actions) % (instance.num_customers + 1) for day in days)
         orders = [list(dict.fromkeys(each[each > 0].tolist())) for each in visits]
-        splits = splits_deliveries(self.discipline)
-        return min(orders, key=lambda order: costs_by_load(instance, order, "optimal", splits)[-1])
+        return min(
+            orders, key=lambda order: costs_by_load(instance, order, "optimal", self._splits)[-1]
+        )
 
 
 class NdpSearchPolicy(Learned[AttentionNetwork], RowByRow, LookaheadPolicy):

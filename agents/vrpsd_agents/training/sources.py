@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from vrpsd_agents.training.recipe import Recipe
+from vrpsd_agents.training.trainer import training_seed
 from vrpsd_baselines.suites import get_suite
 from vrpsd_baselines.support.seeds import derived_seed
 from vrpsd_gym import InputError, Instance
@@ -43,7 +44,7 @@ class OwnInstances:
         return cls(recipe) if recipe.suite or recipe.instances else None
 
     def for_training(self, rng: np.random.Generator) -> Instance:
-        return self._drawn(derived_seed("training", rng.integers(2**62)))
+        return self._drawn(training_seed(rng))
 
     def for_validation(self, index: int) -> Instance:
         """Files are validated on days of their own, but are the same instances as in training."""

@@ -17,6 +17,12 @@ from vrpsd_gym.fleet.dynamics import FINISH, TAKE, WAIT
 from vrpsd_gym.types import Array, Observation
 
 
+def by_vehicle(routes: list[list[int]], vehicles: int) -> list[Array]:
+    """The planned routes, and an empty one for each spare vehicle."""
+    spare: list[list[int]] = [[]] * (vehicles - len(routes))
+    return [np.array(route, np.int64) for route in routes + spare]
+
+
 class RouteFollower(BasePolicy):
     """Turns each vehicle's remaining route into orders: the next stop, refills, loads and waits."""
 
@@ -37,12 +43,7 @@ class RouteFollower(BasePolicy):
         self.routes = self._make_routes()
 
     def _begin(self, seed: int | None) -> None:
-        self._remaining = self._by_vehicle()
-
-    def _by_vehicle(self) -> list[Array]:
-        """The planned routes, and an empty one for each spare vehicle."""
-        spare: list[list[int]] = [[]] * (self.instance.num_vehicles - len(self.routes))
-        return [np.array(route, np.int64) for route in self.routes + spare]
+        self._remaining = by_vehicle(self.routes, self.instance.num_vehicles)
 
     def _act(self, obs: Observation) -> int:
         self._outlook.presence[:] = obs["presence"]

@@ -110,8 +110,7 @@ class LookaheadPolicy(BasePolicy):
         self._is_settled = False  # once the ending is solved, nothing more can be gained
 
     def _act(self, obs: Observation) -> int:
-        delta, mask = obs["delta"].astype(np.int64), obs["action_mask"]
-        stop = Stop(obs["position"].item(), obs["load"].item(), delta, obs["first_visit"].item())
+        stop, mask, nodes = Stop.of(obs), obs["action_mask"], len(obs["delta"])
         is_shuttling = self.discipline == "snp" and stop.is_short
         self._catch_up(stop, is_shuttling)
         if stop.first_visit:
@@ -124,11 +123,11 @@ class LookaheadPolicy(BasePolicy):
         elif is_shuttling:
             action, cost = int(mask.argmax()), self._to_go  # to the depot and back
         else:
-            action, cost = self._decide(stop, mask.reshape(-1, len(delta)))
+            action, cost = self._decide(stop, mask.reshape(-1, nodes))
         if not self._is_settled:
             self.planned_cost -= self._to_go - cost
         self._is_settled = self._ending is not None
-        self._to_go = cost - self._prior.distances[stop.position, action % len(delta)]
+        self._to_go = cost - self._prior.distances[stop.position, action % nodes]
         return action
 
     def _catch_up(self, stop: Stop, is_shuttling: bool) -> None:

@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from vrpsd_gym.types import Array
+import numpy as np
+
+from vrpsd_gym.types import Array, Observation
 
 
 class Stop(NamedTuple):
@@ -12,6 +14,11 @@ class Stop(NamedTuple):
     load: int
     delta: Array
     first_visit: bool
+
+    @classmethod
+    def of(cls, obs: Observation) -> "Stop":
+        delta = obs["delta"].astype(np.int64)
+        return cls(obs["position"].item(), obs["load"].item(), delta, obs["first_visit"].item())
 
     @property
     def owed(self) -> int:

@@ -3,7 +3,7 @@
 import math
 
 from vrpsd_baselines.apriori.recursion import OPTIMAL
-from vrpsd_baselines.fleet.following import PlannedRoutesPolicy, RouteFollower
+from vrpsd_baselines.fleet.following import PlannedRoutesPolicy, RouteFollower, by_vehicle
 from vrpsd_baselines.fleet.recursion import AT_DEPOT, Vehicle
 from vrpsd_baselines.fleet.timing import finish_time
 from vrpsd_baselines.planned.anticipation import STAY, Future, Weighing, sampled_futures
@@ -76,7 +76,10 @@ class DispatchPolicy(_FromBestPlan):
         instance, self._first_futures = self.instance, list[Future]()
         if self._scenarios and instance.cutoff and (instance.presence % 1).any():
             self._first_futures = sampled_futures(
-                instance, self._by_vehicle(), self._scenarios, self._seed
+                instance,
+                by_vehicle(self.routes, instance.num_vehicles),
+                self._scenarios,
+                self._seed,
             )
         start, stream = Situation.at_start(instance), new_stream(self._seed)
         for future in self._first_futures:

@@ -27,10 +27,6 @@ class Finder:
     def _table(self, grids: list[Grid], roles: tuple[str, ...]) -> Table:
         return best_table(grids, roles, self._options, self._report)
 
-    def _has_orders(self, grid: Grid) -> bool:
-        table = self._table([grid], orders.ROLES)
-        return table.has("customer") and table.has("date") and table.has("quantity")
-
     def customers(self, source: Source) -> Table:
         """In a workbook, a sheet with places comes first, and then one with other details."""
         grids = self._grids(source, "customers")
@@ -39,7 +35,7 @@ class Finder:
 
         def merit(table: Table) -> tuple[bool, ...]:
             has_places = table.has(*customers.PLACE_ROLES)
-            is_list = not self._has_orders(table.grid)
+            is_list = not _has_orders(self._table([table.grid], orders.ROLES))
             is_titled = headings.has_word(
                 table.grid.sheet, r"customers?|clients?|locations?|stops?|sites?|kunden|klanten"
             )
@@ -52,8 +48,9 @@ class Finder:
             )
 
         tables = [self._table([grid], customers.ROLES) for grid in grids]
-        best = [table for table in tables if merit(table) == max(map(merit, tables))]
-        if len(best) > 1 and merit(best[0])[0]:
+        merits = list(map(merit, tables))
+        best = [table for table, own in zip(tables, merits, strict=True) if own == max(merits)]
+        if len(best) > 1 and best[0].has("id", "name"):
             raise _several(source, [table.grid for table in best], "customers")
         return best[0]
 
@@ -70,8 +67,7 @@ class Finder:
         found = [
             table
             for table in tables
-            if self._has_orders(table.grid)
-            and (table.grid is not own.grid or _repeats_customers(table))
+            if _has_orders(table) and (table.grid is not own.grid or _repeats_customers(table))
         ]
         if others := [
             table
@@ -89,7 +85,7 @@ class Finder:
         near = [
             table
             for table in rest
-            if table.has("customer") and table.has("date") and not self._has_orders(table.grid)
+            if table.has("customer") and table.has("date") and not _has_orders(table)
         ]
         if found and near:
             titles = listed(repr(table.grid.sheet) for table in near)
@@ -111,7 +107,7 @@ class Finder:
             return grids if is_given else []
         if "distances" in self._options.sheets:
             return grids[:1]
-        free = [grid for grid in grids if not any(grid is other for other in used)]
+        free = [grid for grid in grids if grid not in used]
         found = [grid for grid in free if looks_like_distances(grid, known)] or (
             free if is_given else []
         )
@@ -123,11 +119,16 @@ class Finder:
         return found
 
 
+def _has_orders(table: Table) -> bool:
+    return table.has("customer") and table.has("date") and table.has("quantity")
+
+
 def _repeats_customers(table: Table) -> bool:
     """Whether a table of customers is also their history, with a row for each order."""
-    if not (table.has("customer") and table.has("date") and table.has("quantity")):
+    if not _has_orders(table):
         return False
-    who = [row.cells[table.claims("customer")[0]] for row in table.rows]
+    column = table.claims("customer")[0]
+    who = [row.cells[column] for row in table.rows]
     return len(set(who)) < 0.8 * len(who)
 
 

@@ -40,7 +40,7 @@ def name_key(cell: Any) -> str:
     return as_text(cell).casefold()
 
 
-@dataclass
+@dataclass(eq=False)
 class Grid:
     """A worksheet, or a text file split at one of the delimiters that it may have."""
 

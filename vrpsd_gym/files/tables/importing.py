@@ -2,15 +2,13 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vrpsd_gym.checks import known_keys, one_of, real_number
-from vrpsd_gym.errors import InputError, TooLargeError
+from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.benchmark import capacity_in_units
 from vrpsd_gym.files.days import Days
 from vrpsd_gym.files.tables import demands, legs, patterns
@@ -55,7 +53,7 @@ class _Tables:
         has_unit: bool,
         visits_all: bool,
     ) -> None:
-        self._report, finder = report, Finder(options, report)
+        finder = Finder(options, report)
         opened = {
             str(path): Source(path, options.encoding, report)
             for path in {str(path): path for path in paths if path is not None}.values()
@@ -75,11 +73,11 @@ class _Tables:
         self.places, self.measure, self.length = Places(), "", ""
         self.has_matrix, self.visits_all = bool(matrix_grids), visits_all
         self.days: Days | None = None
-        with self._going_on():
+        with report.going_on():
             self.places = read_places(customers, bool(matrix_grids))
             self.length = "" if self.places.degrees is None else "km"
         if not self.order_tables:
-            with self._going_on():
+            with report.going_on():
                 self.stated = demands.read_stated(customers)
                 self.pickups, self.measure = self.pickups | self.stated.pickups, self.stated.measure
         table.describe()
@@ -88,12 +86,12 @@ class _Tables:
             "for pickups."
         )
         if self.order_tables:
-            with self._going_on():
+            with report.going_on():
                 self.days, self.measure = read_history(
                     self.order_tables, customers, has_unit, visits_all
                 )
         if matrix_grids:
-            with self._going_on():
+            with report.going_on():
                 given = read_matrix(matrix, matrix_grids, customers)
                 self.length, distances = given.length, legs.completed(given, customers)
                 if self.places.coords is not None and not report.has_problems:
@@ -103,23 +101,12 @@ class _Tables:
             spare = [
                 grid
                 for grid in source.grids
-                if grid.sheet
-                and grid.head
-                and not any(grid is each for each in used + matrix_grids)
+                if grid.sheet and grid.head and grid not in used + matrix_grids
             ]
             if spare:
                 report.heading(
                     f"Not used: {source.place}, sheet {listed(repr(grid.sheet) for grid in spare)}"
                 )
-
-    @contextmanager
-    def _going_on(self) -> Iterator[None]:
-        try:
-            yield
-        except TooLargeError:
-            raise
-        except InputError as error:
-            self._report.problem_from(error)
 
 
 def _check_conditions(tables: list[Table], options: ReadingOptions) -> None:
@@ -154,14 +141,10 @@ def import_tables(
     capacity, report = real_number(capacity, "capacity", 1e-9), Report()
     visits_all = one_of(absent, "absent", ("skip", "visit")) == "visit"
     try:
-        try:
+        with report.going_on():
             tables = _Tables(
                 [customers, history, distances], options, report, unit is not None, visits_all
             )
-        except TooLargeError:
-            raise
-        except InputError as error:
-            report.problem_from(error)
         report.raise_problems()
         report.heading("Model:")
         model = _model(tables, capacity, unit, report)

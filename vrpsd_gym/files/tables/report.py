@@ -1,9 +1,10 @@
 """What an import has to say: how it read the tables, what it doubts, and what it cannot read."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
-from vrpsd_gym.errors import InputError
+from vrpsd_gym.errors import InputError, TooLargeError
 
 _MOST_FINDINGS = 40  # of one kind, that are spelled out
 
@@ -50,9 +51,15 @@ class Report:
         """Findings with the same place and remedy are reported together."""
         self._problems[place, remedy].append(finding)
 
-    def problem_from(self, error: InputError) -> None:
-        """One that ended the reading of a table, and names its own place."""
-        self._problems[str(error), ""] = []
+    @contextmanager
+    def going_on(self) -> Iterator[None]:
+        """An error that ends the work inside, and names its own place, becomes one more problem."""
+        try:
+            yield
+        except TooLargeError:
+            raise
+        except InputError as error:
+            self._problems[str(error), ""] = []
 
     @property
     def has_problems(self) -> bool:

@@ -150,8 +150,7 @@ class PlannedTeacher:
         self, obs: Observation, actions: set[int], with_planned: bool = False
     ) -> dict[int, _Option]:
         """For each of ``actions`` and perhaps the order's own next stop, its best simple change."""
-        delta, nodes = obs["delta"].astype(np.int64), len(obs["delta"])
-        stop = Stop(obs["position"].item(), obs["load"].item(), delta, obs["first_visit"].item())
+        stop, nodes = Stop.of(obs), len(obs["delta"])
         options = {}
         for service in full_and_passing(self._opening.discipline, stop):
             first = service.level * nodes
