@@ -1,18 +1,20 @@
 """Planning fixed routes for one vehicle or a fleet."""
 
-import math
 from functools import cache
 
+from vrpsd_baselines.apriori.recursion import RECOURSES
 from vrpsd_baselines.apriori.search import search_routes
+from vrpsd_baselines.apriori.task import Task
 from vrpsd_baselines.fleet.outcomes import shift_caveats
-from vrpsd_baselines.fleet.plans import Plan, checked_splits
+from vrpsd_baselines.fleet.plans import Plan, checked_splits, route_load, vehicles_needed
 from vrpsd_baselines.fleet.pricing import is_quick_to_price, price_plan
 from vrpsd_baselines.fleet.search import search_fleet_routes
 from vrpsd_baselines.support.budget import Budget
 from vrpsd_baselines.support.caches import instance_cache
 from vrpsd_baselines.support.progress import Progress
+from vrpsd_baselines.support.threads import thread_count
 from vrpsd_gym import InputError, Instance, generate, limits
-from vrpsd_gym.checks import whole_number
+from vrpsd_gym.checks import one_of, whole_number
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.types import PathLike
 
@@ -20,30 +22,18 @@ _SEARCH_SHARE = 0.85  # of a time limit, where the pricing needs the rest
 _LEAST_PRICING = 0.3  # seconds
 
 
-def _search(
-    instance: Instance, vehicles: int, limited: bool, budget: Budget, seed: int, splits: bool = True
-) -> list[list[int]]:
-    if instance.has_calls or instance.has_clock:
-        return search_fleet_routes(instance, vehicles, limited, budget, seed)
-    return search_routes(instance, vehicles, limited, budget, seed, splits)
+def _search(task: Task, budget: Budget, seed: int, threads: int) -> list[list[int]]:
+    if task.instance.has_calls or task.instance.has_clock:
+        return search_fleet_routes(task, budget, seed)
+    return search_routes(task, budget, seed, threads)
 
 
 @cache
-def _warm_up(timed: bool) -> None:
+def _warm_up(timed: bool, several: bool) -> None:
     """Compile and import first, so that neither counts against a time limit."""
     sample = generate(9).replace(shift_limit=3.0 if timed else None)
-    for vehicles in (1, 2):
-        routes = _search(sample, vehicles, False, Budget(iterations=12), 0)
+    routes = _search(Task(sample, 1 + several), Budget(iterations=24), 0, 1)
     price_plan(sample, routes, True, seconds=0)
-
-
-def route_load(instance: Instance, route: list[int]) -> float:
-    """The larger of what a route is expected to deliver and to collect."""
-    expected = instance.demand_mean[1:] * instance.presence
-    parts = [(expected[stop - 1], instance.pickup[stop - 1]) for stop in route]
-    return max(
-        math.fsum(load for load, kind in parts if kind == pickup) for pickup in (False, True)
-    )
 
 
 def plan_routes(
@@ -56,8 +46,11 @@ def plan_routes(
     discipline: str = "snp",
     *,
     progress: bool = True,
+    recourse: str = "optimal",
+    max_vehicles: int | None = None,
+    threads: int | None = None,
 ) -> Plan:
-    """Search for the fixed routes with the least expected cost under optimal restocking.
+    """Search for the fixed routes with the least expected cost.
 
     A plan whose routes are all expected to end within the shift limit is preferred to any that
     is not. Where the exact price would take too long, it is simulated, and has a ``margin``.
@@ -71,26 +64,42 @@ def plan_routes(
             ``iterations`` is given.
         seed: For the search.
         limit_expected_load: Keep each route's expected load within the capacity.
-        iterations: A budget that repeats exactly; each takes about half a millisecond.
+        iterations: A budget that repeats exactly; each takes about a millisecond of one core.
         discipline: "cfrnp" plans for deliveries that are never split. The others are all alike.
         progress: Whether a long search shows its progress on standard error.
+        recourse: When a vehicle goes by the depot between two customers, as in `expected_cost`.
+        max_vehicles: Use the cheapest number of routes up to this, in place of ``num_vehicles``.
+            Under optimal restocking that is one, unless loads or times are limited.
+        threads: All cores by default. With pickups, presence or time limits, one is used.
+
+    Returns:
+        The best plan found. Its ``caveats`` name any limit that it does not meet.
+
+    Raises:
+        InputError: If the vehicles cannot hold the expected load, or an option is invalid.
     """
     instance = as_instance(instance)
-    splits = checked_splits(instance, discipline)
-    asked = instance.num_vehicles if num_vehicles is None else num_vehicles
-    vehicles = min(
-        whole_number(asked, "num_vehicles", 1, limits.MAX_VEHICLES), instance.num_customers
+    task = Task(
+        instance,
+        vehicles=_vehicles(instance, num_vehicles, max_vehicles),
+        uses_all=max_vehicles is None,
+        limited=limit_expected_load,
+        recourse=one_of(recourse, "recourse", RECOURSES),
+        splits=checked_splits(instance, discipline),
     )
     if limit_expected_load:
-        _check_loads(instance, vehicles)
-    _warm_up(instance.has_calls or instance.has_clock)
+        _check_loads(task)
+    threads = thread_count() if threads is None else whole_number(threads, "threads", 1, 256)
+    seed = whole_number(seed, "seed")
+    _warm_up(instance.has_calls or instance.has_clock, task.vehicles > 1)
     whole = Budget.checked(iterations, 10 if time_limit is iterations is None else time_limit)
     share = 1.0 if is_quick_to_price(instance) else _SEARCH_SHARE
     search = Budget(whole.left[0], share * whole.left[1])
     with Progress("Planning", 1, progress) as bar:
         search.on_spending = lambda: bar.advance_to(search.used)
-        routes = _search(instance, vehicles, limit_expected_load, search, seed, splits)
-    price = price_plan(instance, routes, splits, max(whole.left[1], 0) + _LEAST_PRICING)
+        routes = _search(task, search, seed, threads)
+    seconds = max(whole.left[1], 0) + _LEAST_PRICING
+    price = price_plan(instance, routes, task.splits, seconds, recourse)
     caveats = []
     heaviest = max(route_load(instance, route) for route in routes)
     if limit_expected_load and heaviest > instance.capacity * (1 + 1e-8):
@@ -100,6 +109,7 @@ def plan_routes(
         instance,
         routes,
         price.cost,
+        recourse,
         seconds=whole.elapsed,
         caveats=tuple(caveats),
         discipline=discipline,
@@ -107,18 +117,35 @@ def plan_routes(
     )
 
 
-def _check_loads(instance: Instance, vehicles: int) -> None:
-    customers, capacity = list(range(1, instance.num_customers + 1)), instance.capacity * (1 + 1e-9)
-    for customer in customers:
-        if route_load(instance, [customer]) > capacity:
+def _vehicles(instance: Instance, num_vehicles: int | None, max_vehicles: int | None) -> int:
+    if max_vehicles is None:
+        name, asked = (
+            "num_vehicles",
+            instance.num_vehicles if num_vehicles is None else num_vehicles,
+        )
+    elif num_vehicles is None:
+        name, asked = "max_vehicles", max_vehicles
+    else:
+        raise InputError(
+            "num_vehicles asks for exactly that many routes, and max_vehicles for at most that "
+            "many; give one of them."
+        )
+    most = limits.MAX_VEHICLES if max_vehicles is None else limits.MAX_CUSTOMERS
+    return min(whole_number(asked, name, 1, most), instance.num_customers, limits.MAX_VEHICLES)
+
+
+def _check_loads(task: Task) -> None:
+    instance = task.instance
+    for customer in range(1, instance.num_customers + 1):
+        if route_load(instance, [customer]) > instance.capacity * (1 + 1e-9):
             raise InputError(
                 f"Customer {customer}'s expected demand alone exceeds the capacity; "
                 "plan without limit_expected_load."
             )
-    needed = math.ceil(route_load(instance, customers) / capacity)
-    if needed > vehicles:
+    if (needed := vehicles_needed(instance)) > task.vehicles:
+        option = "num_vehicles" if task.uses_all else "max_vehicles"
         raise InputError(
-            f"The expected load needs at least {needed} vehicles, and num_vehicles is {vehicles}; "
+            f"The expected load needs at least {needed} vehicles, and {option} is {task.vehicles}; "
             "raise it, or plan without limit_expected_load."
         )
 
@@ -143,5 +170,13 @@ def cached_plan(
         iterations = default_iterations(instance)
     discipline = "snp" if splits else "cfrnp"
     return plan_routes(
-        instance, vehicles, time_limit, seed, False, iterations, discipline, progress=False
+        instance,
+        vehicles,
+        time_limit,
+        seed,
+        False,
+        iterations,
+        discipline,
+        progress=False,
+        threads=1,
     )

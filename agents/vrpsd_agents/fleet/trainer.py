@@ -18,6 +18,7 @@ from vrpsd_agents.fleet.teacher import FleetTeacher
 from vrpsd_agents.training.recipe import bounded
 from vrpsd_agents.training.sources import OwnInstances
 from vrpsd_agents.training.trainer import training_seed
+from vrpsd_baselines.apriori.task import Task
 from vrpsd_baselines.apriori.units import coarsened
 from vrpsd_baselines.fleet.recursion import fleet_of
 from vrpsd_baselines.fleet.search import search_fleet_routes
@@ -80,9 +81,7 @@ class FleetTrainer(AttentionTrainer[FleetRecipe]):
             instance = coarsened(self.recipe.drawn(self._own, rng))
             budget = Budget(max(1, self.recipe.planning * default_iterations(instance)))
             vehicles = min(instance.num_vehicles, instance.num_customers)
-            routes = search_fleet_routes(
-                instance, vehicles, False, budget, int(rng.integers(2**31))
-            )
+            routes = search_fleet_routes(Task(instance, vehicles), budget, int(rng.integers(2**31)))
             for _ in range(self.recipe.days_per_plan):
                 days.append(new_day(instance, training_seed(rng)))
                 teachers.append(FleetTeacher(instance, routes, rng))

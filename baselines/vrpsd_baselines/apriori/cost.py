@@ -51,10 +51,15 @@ def costs_by_load(instance: Instance, route: Any, recourse: str, splits: bool = 
     return np.asarray(instance.distances[0, route[0]] + work[: instance.capacity + 1])
 
 
-def refill_table(instance: Instance, route: Any, splits: bool = True) -> Array:
-    """``table[k, q]``: whether optimal restocking goes by the depot to stop k with load q."""
-    model = recursion.model_of(instance, splits)
+def refill_table(
+    instance: Instance, route: Any, splits: bool = True, recourse: str = "optimal"
+) -> Array:
+    """``table[k, q]``: whether the vehicle goes by the depot to stop k when its load is q."""
     table = np.zeros((len(route), instance.capacity + 1), bool)
+    if recourse != "optimal":
+        table[1:, 0] = recourse == "when-empty"
+        return table
+    model = recursion.model_of(instance, splits)
     recursion.refill_decisions(
         model, 0, np.array(route, np.int64), table, recursion.new_work(model)
     )
@@ -77,15 +82,17 @@ def sample_costs(
     rng: np.random.Generator,
     splits: bool = True,
     coarse: Instance | None = None,
+    recourse: str = "optimal",
 ) -> Array:
-    """A route's length on ``count`` imagined days, under optimal restocking.
+    """A route's length on ``count`` imagined days.
 
-    If given, ``coarse`` is the instance in a larger unit, and the restocking is that for it.
+    If given, ``coarse`` is the instance in a larger unit, and optimal restocking is that for it.
     """
     distances, capacity, coarse = instance.distances, instance.capacity, coarse or instance
+    coarse = coarse if recourse == "optimal" else instance
     unit = unit_between(capacity, coarse.capacity)
     costs, loads, here = np.zeros(count), np.full(count, capacity), 0
-    for stop, refills in zip(route, refill_table(coarse, route, splits), strict=True):
+    for stop, refills in zip(route, refill_table(coarse, route, splits, recourse), strict=True):
         refill, demand = refills[in_steps(loads, unit)], instance.demands[stop - 1]
         costs += np.where(refill, distances[here, 0] + distances[0, stop], distances[here, stop])
         loads = np.where(refill, capacity, loads)

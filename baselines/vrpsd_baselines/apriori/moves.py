@@ -39,13 +39,13 @@ class Neighbourhood(NamedTuple):
     draft: Routes
 
     @classmethod
-    def of(cls, distances: Array, customers: Array) -> "Neighbourhood":
+    def of(cls, distances: Array, customers: Array, drafts: int = 2) -> "Neighbourhood":
         nodes = np.concatenate([[0], customers])
         apart = distances[np.ix_(customers, nodes)] + distances[np.ix_(nodes, customers)].T
         np.fill_diagonal(apart[:, 1:], np.inf)
         order = apart.argsort(axis=1, kind="stable")[:, : min(NEIGHBOURS, len(customers))]
         route_of, place_of = np.zeros((2, len(distances)), np.int64)
-        draft = Routes.of([[], []], len(customers))
+        draft = Routes.of([[]] * drafts, len(customers))
         return cls(customers, np.ascontiguousarray(nodes[order]), route_of, place_of, draft)
 
     def typical_edge(self, distances: Array) -> float:
@@ -54,7 +54,10 @@ class Neighbourhood(NamedTuple):
 
 
 @inline_kernel
-def _append(target: Array, size: int, source: Array, begin: int, end: int, flip: bool) -> int:
+def append_stretch(
+    target: Array, size: int, source: Array, begin: int, end: int, flip: bool
+) -> int:
+    """Put ``source[begin:end]`` behind the ``size`` stops in ``target``. Return the new size."""
     into, part = target[size:], source[begin:end]
     for step in range(len(part)):
         into[step] = part[step]
@@ -96,7 +99,7 @@ def propose(routes: Routes, near: Neighbourhood, stream: Array) -> tuple[int, in
 
     kind = fraction(stream)
     if away == home and kind < 0.5:
-        draft.sizes[0] = _append(out, 0, source, 0, size, False)
+        draft.sizes[0] = append_stretch(out, 0, source, 0, size, False)
         if kind < 0.01:
             first, last = 0, size - 1
         elif kind < 0.1:
@@ -126,14 +129,14 @@ def propose(routes: Routes, near: Neighbourhood, stream: Array) -> tuple[int, in
         if begin <= gap <= end and (count == 1 or not flip):
             return -1, -1
         if gap <= begin:
-            filled = _append(out, 0, source, 0, gap, False)
-            filled = _append(out, filled, source, begin, end, flip)
-            filled = _append(out, filled, source, gap, begin, False)
+            filled = append_stretch(out, 0, source, 0, gap, False)
+            filled = append_stretch(out, filled, source, begin, end, flip)
+            filled = append_stretch(out, filled, source, gap, begin, False)
         else:
-            filled = _append(out, 0, source, 0, begin, False)
-            filled = _append(out, filled, source, end, gap, False)
-            filled = _append(out, filled, source, begin, end, flip)
-        draft.sizes[0] = _append(out, filled, source, max(gap, end), size, False)
+            filled = append_stretch(out, 0, source, 0, begin, False)
+            filled = append_stretch(out, filled, source, end, gap, False)
+            filled = append_stretch(out, filled, source, begin, end, flip)
+        draft.sizes[0] = append_stretch(out, filled, source, max(gap, end), size, False)
         return home, -1
 
     # The other route may give a stretch in return, from the far side of the gap.
@@ -142,13 +145,13 @@ def propose(routes: Routes, near: Neighbourhood, stream: Array) -> tuple[int, in
         given = min(most, count) if kind > 0.75 else _length(stream, most)
         given = most if count > 3 and (begin == 0 or end == size) and kind < 0.6 else given
     low, high = (gap, gap + given) if follows else (gap - given, gap)
-    filled = _append(out, 0, source, 0, begin, False)
-    filled = _append(out, filled, stops[away], low, high, flip != (fraction(stream) < 0.25))
-    draft.sizes[0] = _append(out, filled, source, end, size, False)
+    filled = append_stretch(out, 0, source, 0, begin, False)
+    filled = append_stretch(out, filled, stops[away], low, high, flip != (fraction(stream) < 0.25))
+    draft.sizes[0] = append_stretch(out, filled, source, end, size, False)
     out = draft.stops[1]
-    filled = _append(out, 0, stops[away], 0, low, False)
-    filled = _append(out, filled, source, begin, end, flip)
-    draft.sizes[1] = _append(out, filled, stops[away], high, sizes[away], False)
+    filled = append_stretch(out, 0, stops[away], 0, low, False)
+    filled = append_stretch(out, filled, source, begin, end, flip)
+    draft.sizes[1] = append_stretch(out, filled, stops[away], high, sizes[away], False)
     return home, away
 
 
@@ -162,4 +165,4 @@ def locate(routes: Routes, near: Neighbourhood, route: int) -> None:
 @lean_kernel
 def copy_route(source: Routes, row: int, target: Routes, route: int) -> None:
     size = source.sizes[row]
-    target.sizes[route] = _append(target.stops[route], 0, source.stops[row], 0, size, False)
+    target.sizes[route] = append_stretch(target.stops[route], 0, source.stops[row], 0, size, False)

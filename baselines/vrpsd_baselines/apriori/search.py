@@ -1,149 +1,134 @@
-"""The search for fixed routes: PyVRP starts on mean demands, annealed on the expected cost."""
+"""The search for fixed routes.
 
-from itertools import chain, pairwise
+Several searchers work side by side. Each anneals again and again: first from fresh starts, and
+then from the best plans that any has found. After each stage, set partitioning puts the routes
+that they met together anew.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from vrpsd_baselines.apriori.annealing import Annealer
-from vrpsd_baselines.apriori.deterministic import solve_cvrp
-from vrpsd_baselines.apriori.recursion import (
-    OPTIMAL,
-    Model,
-    model_of,
-    new_work,
-    prepend,
-    route_cost,
-)
+from vrpsd_baselines.apriori.annealing import EFFORT_PER_ITERATION, PlanAnnealer, Solution
+from vrpsd_baselines.apriori.partitioning import RoutePool, best_partition
+from vrpsd_baselines.apriori.pricer import Pricer
+from vrpsd_baselines.apriori.recursion import model_of
+from vrpsd_baselines.apriori.starts import best_order, starting_routes
+from vrpsd_baselines.apriori.task import Task
 from vrpsd_baselines.apriori.units import coarsened
 from vrpsd_baselines.support.budget import Budget
 from vrpsd_baselines.support.random_stream import below, fraction, new_stream
+from vrpsd_baselines.support.threads import side_by_side
 from vrpsd_gym import Instance
-from vrpsd_gym.compiled import kernel
-from vrpsd_gym.types import Array
 
 ENUMERATED = 8  # Up to this many customers, one vehicle's best order is found by trying all.
-_LOAD_STEPS = 10_000
-_START_HEATS, _FINAL_HEAT = (0.2, 0.45), 0.1
+_MANY_CUSTOMERS = 300  # With more, one long search beats several short ones.
+_START_HEATS, _RESUMING_HEATS, _FINAL_HEAT = (0.2, 0.7), (0.15, 0.4), 0.1
+_COOLING = 0.04  # the last temperature of an annealing, as a share of its first
+_FRESH_SHARE, _RESUMING_SHARE, _PARTITION_SHARE = 0.55, 0.28, 0.05  # of the whole budget
+_ELITE = 4  # the best plans, from which the second stage goes on
+_SPARE_ROUTES = 2  # empty ones, which a search over the number of routes may fill
+_FEWEST_EXACT_PRICES = 30  # of a whole plan; with no time for these, the larger unit decides
 
 
-@kernel
-def _best_order(model: Model) -> Array:
-    """Try every order, building them from the end so that they share their tails."""
-    count = len(model.distances) - 1
-    works = np.zeros((count + 1, len(new_work(model))))
-    chosen, best = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
-    depth, least = 1, np.inf
-    while depth:
-        chosen[depth] += 1
-        customer, taken = chosen[depth], False
-        for earlier in range(1, depth):
-            taken |= chosen[earlier] == customer
-        if customer > count:
-            chosen[depth] = 0
-            depth -= 1
-        elif not taken:
-            for carried in range(model.capacity + 1):
-                works[depth, carried] = works[depth - 1, carried]
-            prepend(model, customer, chosen[depth - 1], OPTIMAL, 0, works[depth])
-            cost = model.distances[0, customer] + works[depth, model.capacity]
-            if depth < count:
-                depth += 1
-            elif cost < least:
-                least = cost
-                for place in range(count):
-                    best[place] = chosen[count - place]
-    return best
+class _Searcher:
+    """One thread's work. It prices routes on ``priced``: the instance, perhaps in a larger unit."""
 
+    def __init__(self, task: Task, priced: Instance, seed: int) -> None:
+        self._task, self._stream, self.pool = task, new_stream(seed), RoutePool()
+        self.pricer = Pricer.of(model_of(priced, task.splits), task.rule, remembers=True)
 
-def _joined(model: Model, trips: list[list[int]], budget: Budget) -> list[int]:
-    """One route from trips, in a good order and each in a good direction."""
-    work = new_work(model)
-
-    def cost(order: list[list[int]]) -> float:
-        budget.spend(len(work) * sum(map(len, order)) / 5e6)
-        return route_cost(model, np.fromiter(chain(*order), np.int64), work)
-
-    least, improved = cost(trips), True
-    while improved and budget.used < 1:
-        improved = False
-        for index in range(len(trips)):
-            rest, trip = trips[:index] + trips[index + 1 :], trips[index]
-            places = sorted({0, len(rest), *range(max(index - 2, 0), min(index + 3, len(trips)))})
-            orders = [[*rest[:at], way, *rest[at:]] for at in places for way in (trip, trip[::-1])]
-            for order in orders:
-                if budget.used < 1 and (value := cost(order)) < least * (1 - 1e-12):
-                    trips, least, improved = order, value, True
-    return list(chain(*trips))
-
-
-def exactly(count: int, trips: list[list[int]], distances: Array) -> list[list[int]]:
-    """Cut trips where that costs least, or join the shortest, until there are ``count``."""
-    while len(trips) < count:
-        _, index, cut = min(
-            (distances[a, 0] + distances[0, b] - distances[a, b], index, place + 1)
-            for index, trip in enumerate(trips)
-            for place, (a, b) in enumerate(pairwise(trip))
+    def anneal(self, routes: list[list[int]], heat: float, budget: Budget) -> Solution:
+        task = self._task
+        spare = min(task.vehicles - len(routes), _SPARE_ROUTES + len(routes) // 5)
+        annealer = PlanAnnealer(
+            task.instance,
+            self.pricer,
+            routes + [[]] * spare,
+            self._stream,
+            limited=task.limited,
+            uses_all=task.uses_all,
         )
-        trips = [*trips[:index], trips[index][:cut], trips[index][cut:], *trips[index + 1 :]]
-    while len(trips) > count:
-        shortest, second, *rest = sorted(trips, key=len)
-        trips = [second + shortest, *rest]
-    return trips
-
-
-class _RouteSearch:
-    def __init__(
-        self, instance: Instance, vehicles: int, limited: bool, seed: int, splits: bool
-    ) -> None:
-        self.model, self.vehicles = model_of(coarsened(instance, splits), splits), vehicles
-        self.shares, self.limited = instance.demand_mean / instance.capacity, limited
-        self.stream = new_stream(seed)
-
-    def start(self, budget: Budget) -> list[list[int]]:
-        """Plan for mean demands, with a random margin of spare capacity."""
-        draw = fraction(self.stream)
-        if self.limited:
-            even = max(self.shares.sum() / self.vehicles + self.shares.mean(), self.shares.max())
-            fill = min(1.0, even + 1.3 * draw * abs(1 - even))
-        else:
-            fill = 0.9 + 0.14 * draw
-        capacity = round(fill * _LOAD_STEPS)
-        loads = np.minimum(np.floor(self.shares[1:] * _LOAD_STEPS), capacity)
-        trips = solve_cvrp(
-            self.model.distances,
-            loads,
-            capacity,
-            budget.part(0.9),
-            below(self.stream, 2**31),
-            self.vehicles if self.limited else None,
-            strict=False,
-        )
-        if self.vehicles == 1:
-            return [_joined(self.model, trips, budget.part(0.1))]
-        return exactly(self.vehicles, trips, self.model.distances)
-
-    def anneal(self, routes: list[list[int]], heat: float, budget: Budget) -> Annealer:
-        shares = self.shares if self.limited else None
-        annealer = Annealer(self.model, routes, self.stream, load_shares=shares)
-        heat *= min(1.0, 100 / len(self.shares)) ** 1.5  # Too few moves to undo much disorder.
+        # On a large instance there are too few moves to undo much disorder.
+        heat *= min(1.0, 100 / task.instance.num_customers) ** 1.5
         while (used := budget.used) < 1:
-            annealer.run(1, heat * 0.04**used)
+            annealer.run(1, heat * _COOLING**used)
             budget.spend(1)
-        return annealer
+            if task.vehicles > 1:
+                self.pool.add(*annealer.present_routes())
+        return annealer.solution
+
+    def priced(self, routes: list[list[int]]) -> Solution:
+        return self.anneal(routes, 0.0, Budget(0))
+
+    def rounds(self, elite: list[Solution], budget: Budget) -> list[Solution]:
+        """Anneal until the budget is spent: from the ``elite``, or with none from fresh starts."""
+        count, found = self._task.instance.num_customers, list[Solution]()
+        share = 1 / max(1, min(2, 300 // count))
+        while not found or budget.used < 1 - 1e-9:
+            one = budget.part(share, max(8 * count, count**2 / 9))
+            if elite:
+                start = elite[min(below(self._stream, len(elite)), len(found))].routes
+            else:
+                planning = one.part(_start_share(count, len(found)))
+                start = starting_routes(self._task, self.pricer, self._stream, planning)
+            low, high = _RESUMING_HEATS if elite else _START_HEATS
+            heat = low * (high / low) ** fraction(self._stream)
+            found.append(self.anneal(start, heat, one.part(1)))
+        return found
 
 
-def search_routes(
-    instance: Instance, vehicles: int, limited: bool, budget: Budget, seed: int, splits: bool = True
-) -> list[list[int]]:
-    """``vehicles`` non-empty routes; ``limited`` tries to keep each expected load within Q."""
-    search, count = _RouteSearch(instance, vehicles, limited, seed, splits), instance.num_customers
-    if vehicles == 1 and count <= ENUMERATED:
-        return [_best_order(search.model).tolist()]
-    rounds, found = budget.part(0.85), list[tuple[tuple[float, float], list[list[int]]]]()
-    share = 1 / max(1, min(6, 600 // count))
-    while not found or rounds.used < 1 - 1e-9:
-        one = rounds.part(share, max(25 * count, count**2 / 8))
-        start = search.start(one.part(0.5 if count <= 300 else 0.9))
-        annealer = search.anneal(start, _START_HEATS[len(found) % 2], one.part(1))
-        found.append((annealer.score, annealer.best))
-    return search.anneal(min(found)[1], _FINAL_HEAT, budget.part(1)).best
+def _start_share(customers: int, rounds_done: int) -> float:
+    """PyVRP's part of a round. Its best trips are much alike, so later rounds take rougher ones."""
+    if customers > _MANY_CUSTOMERS:
+        return 0.9
+    return 0.5 if customers > 120 else 0.3 if rounds_done == 0 else 0.02
+
+
+def _elite(found: list[Solution]) -> list[Solution]:
+    """The best few that differ in cost."""
+    distinct = {(each.excess, f"{each.cost:.10g}"): each for each in sorted(found, reverse=True)}
+    return sorted(distinct.values())[:_ELITE]
+
+
+def _simplified(task: Task) -> Task:
+    """Optimal restocking can go by the depot at will, so a second route could never help."""
+    if task.recourse == "optimal" and not (task.uses_all or task.limited):
+        return replace(task, vehicles=1, uses_all=True)
+    return task
+
+
+def _polished(task: Task, searcher: _Searcher, elite: list[Solution], budget: Budget) -> Solution:
+    """Finish in the instance's own unit, if the search has used another and time allows."""
+    instance = task.instance
+    if searcher.pricer.model.capacity != instance.capacity:
+        values = len(instance.demand_table.quantities)
+        iterations = _FEWEST_EXACT_PRICES * instance.capacity * values / 40 / EFFORT_PER_ITERATION
+        if iterations < budget.iterations_left:
+            searcher = _Searcher(task, instance, 0)
+            elite = [searcher.priced(each.routes) for each in elite]
+    return searcher.anneal(min(elite).routes, _FINAL_HEAT, budget)
+
+
+def search_routes(task: Task, budget: Budget, seed: int, threads: int = 1) -> list[list[int]]:
+    """The best routes found. With a budget of iterations, ``threads`` changes only the speed."""
+    task = _simplified(task)
+    count, coarse = task.instance.num_customers, coarsened(task.instance, task.splits)
+    if task.vehicles == 1 and count <= ENUMERATED:
+        return [best_order(model_of(coarse, task.splits), np.int64(task.rule)).tolist()]
+    repeats = math.isfinite(budget.left[0])
+    team = (2 if count <= _MANY_CUSTOMERS else 1) if repeats else threads
+    seeds = np.random.SeedSequence(seed).generate_state(team, np.uint64).tolist()
+    searchers, elite = [_Searcher(task, coarse, each) for each in seeds], list[Solution]()
+    for share in (_FRESH_SHARE, _RESUMING_SHARE) if count <= _MANY_CUSTOMERS else (0.85,):
+        jobs = [partial(each.rounds, elite) for each in searchers]
+        rounds = side_by_side(jobs, budget.part(share), threads)
+        elite = _elite(elite + [each for found in rounds for each in found])
+        if task.vehicles > 1:
+            pools, part = [each.pool for each in searchers], budget.part(_PARTITION_SHARE)
+            to_beat = elite[0].cost * (2 if elite[0].excess else 1)
+            if routes := best_partition(pools, count, task.counts, to_beat, part):
+                elite = _elite([*elite, searchers[0].priced(routes)])
+    return _polished(task, searchers[0], elite, budget.part(1)).routes

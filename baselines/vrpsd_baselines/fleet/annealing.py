@@ -37,6 +37,7 @@ _UNPRICED = -1.0
 class _Search(NamedTuple):
     fleet: Fleet
     outlook: Outlook
+    recourse: int
     starts: Array  # _START records, by vehicle
     shares: Array  # by node: expected demand over a route's limit on it, or zeros with no limit
     routes: Routes
@@ -64,7 +65,7 @@ def _price(
     direct = direct_cost(fleet.distances, outlook.presence, here, route)
     if surplus == _UNPRICED:
         origin = Vehicle(here, now, start.picked, start.deliverable)
-        end, _ = finish_time(fleet, outlook, origin, route, OPTIMAL)
+        end, _ = finish_time(fleet, outlook, origin, route, np.int64(search.recourse))
         surplus = max(end - now - direct, 0.0)
     spread = spread_of(fleet, outlook, here, route, direct + surplus)
     cost = risk_cost(now + direct + surplus, spread, fleet.clock)
@@ -161,6 +162,7 @@ class FleetAnnealer:
         stream: Array,
         most_loads: float = math.inf,
         time_limit: float = NEVER,
+        recourse: int = int(OPTIMAL),
     ) -> None:
         customers = np.array(sorted(stop for route in routes for stop in route))
         self._near, self._stream = Neighbourhood.of(instance.distances, customers), stream
@@ -169,6 +171,7 @@ class FleetAnnealer:
         self._search = _Search(
             fleet=fleet_of(instance),
             outlook=outlook,
+            recourse=recourse,
             starts=np.array(starts, _START),
             shares=instance.demand_mean * outlook.presence / instance.capacity / most_loads,
             routes=Routes.of(routes),

@@ -1,5 +1,6 @@
 """Fixed routes for any number of vehicles, and their expected cost in any env."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,21 @@ def checked_splits(instance: Instance, discipline: str) -> bool:
         )
     service_levels(instance, discipline)
     return False
+
+
+def route_load(instance: Instance, route: list[int]) -> float:
+    """The larger of what a route is expected to deliver and to collect."""
+    expected = instance.demand_mean[1:] * instance.presence
+    parts = [(expected[stop - 1], instance.pickup[stop - 1]) for stop in route]
+    return max(
+        math.fsum(load for load, kind in parts if kind == pickup) for pickup in (False, True)
+    )
+
+
+def vehicles_needed(instance: Instance) -> int:
+    """The fewest that could hold the expected load, each with one trip."""
+    everyone = list(range(1, instance.num_customers + 1))
+    return math.ceil(route_load(instance, everyone) / (instance.capacity * (1 + 1e-9)))
 
 
 def expected_cost(

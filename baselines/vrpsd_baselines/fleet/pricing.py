@@ -39,11 +39,15 @@ def _sampled(times: Array, costs: Array, drives_on: bool = False) -> RouteOutcom
 
 
 def simulated_outcomes(
-    instance: Instance, routes: list[list[int]], budget: Budget, most_days: int = _MOST_DAYS
+    instance: Instance,
+    routes: list[list[int]],
+    budget: Budget,
+    most_days: int = _MOST_DAYS,
+    recourse: str = "optimal",
 ) -> list[RouteOutcome]:
     """Each route in the fleet envs, on the same imagined days: as many as the time allows."""
     rng, wanted = np.random.default_rng(0), min(most_days, _days_wanted(routes))
-    simulators = [RouteSimulator(instance, route) for route in routes]
+    simulators = [RouteSimulator(instance, route, recourse) for route in routes]
     played, days = list[Array](), 0
     while days < wanted and (not days or budget.used < 1):
         count = min(max(_FEWEST_DAYS, days // 4), wanted - days)
@@ -76,7 +80,8 @@ def _from_sample(outcomes: list[RouteOutcome]) -> Price:
 def _exact_seconds(instance: Instance, routes: list[list[int]]) -> float:
     if not (instance.has_calls or instance.has_clock):
         return instance.capacity * len(instance.demand_table.quantities) / _EXACT_PRODUCTS
-    if coarsened(instance) is not instance or max(map(len, instance.demands)) > _MOST_EXACT_VALUES:
+    is_coarse = coarsened(instance).capacity < instance.capacity
+    if is_coarse or max(map(len, instance.demands)) > _MOST_EXACT_VALUES:
         return math.inf
     return sum(exact_steps(instance, route) for route in routes) / _EXACT_STEPS
 
@@ -85,20 +90,28 @@ def is_quick_to_price(instance: Instance) -> bool:
     return not (instance.has_calls or instance.has_clock) and _exact_seconds(instance, []) < 0.1
 
 
-def price_plan(instance: Instance, routes: list[list[int]], splits: bool, seconds: float) -> Price:
-    """The routes' expected cost under optimal restocking, in about this time at most."""
+def price_plan(
+    instance: Instance,
+    routes: list[list[int]],
+    splits: bool,
+    seconds: float,
+    recourse: str = "optimal",
+) -> Price:
+    """The routes' expected cost, in about this time at most."""
     budget, is_timed = Budget(seconds=seconds), instance.has_calls or instance.has_clock
     if _exact_seconds(instance, routes) <= min(seconds / 2, _UNLIMITED):
         if not is_timed:
-            costs = [costs_by_load(instance, route, "optimal", splits)[-1] for route in routes]
+            costs = [costs_by_load(instance, route, recourse, splits)[-1] for route in routes]
             return Price(float(sum(costs)), 0.0, float(max(costs)))
         with suppress(OutOfTimeError), budget.part(0.7).as_deadline():
-            outcomes = [price_route(instance, route, "optimal") for route in routes]
+            outcomes = [price_route(instance, route, recourse) for route in routes]
             return Price(
                 sum(each.cost for each in outcomes), 0.0, max(each.time for each in outcomes)
             )
     if is_timed:
-        return _from_sample(simulated_outcomes(instance, routes, budget))
+        return _from_sample(simulated_outcomes(instance, routes, budget, recourse=recourse))
     rng, days, coarse = np.random.default_rng(0), _days_wanted(routes), coarsened(instance, splits)
-    samples = [sample_costs(instance, route, days, rng, splits, coarse) for route in routes]
+    samples = [
+        sample_costs(instance, route, days, rng, splits, coarse, recourse) for route in routes
+    ]
     return _from_sample([_sampled(costs, costs) for costs in samples])

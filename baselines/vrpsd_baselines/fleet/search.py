@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vrpsd_baselines.apriori.deterministic import solve_cvrp
-from vrpsd_baselines.apriori.recursion import OPTIMAL
+from vrpsd_baselines.apriori.task import Task
 from vrpsd_baselines.apriori.tours import build_tour
 from vrpsd_baselines.apriori.units import coarsened
 from vrpsd_baselines.fleet.annealing import MANY_CUSTOMERS, FleetAnnealer, Found
@@ -14,7 +14,6 @@ from vrpsd_baselines.fleet.recursion import AT_DEPOT, fleet_of, new_outlook
 from vrpsd_baselines.fleet.timing import finish_time
 from vrpsd_baselines.support.budget import Budget
 from vrpsd_baselines.support.random_stream import below, new_stream
-from vrpsd_gym import Instance
 from vrpsd_gym.fleet_clock import NEVER, clock_of
 
 _START_HEAT, _RESUMING_HEAT, _FINAL_HEAT = 0.6, 0.3, 0.1
@@ -25,7 +24,8 @@ _CHECKS, _CHECKED_DAYS = 3, 1000
 
 
 class _FleetSearch:
-    def __init__(self, instance: Instance, vehicles: int, limited: bool, seed: int) -> None:
+    def __init__(self, task: Task, seed: int) -> None:
+        self._task, instance, vehicles, limited = task, task.instance, task.vehicles, task.limited
         self._instance, self._coarse = instance, coarsened(instance)
         self._vehicles, self._most_loads = vehicles, 1.0 if limited else math.inf
         self._outlook, self._stream = new_outlook(self._coarse), new_stream(seed)
@@ -99,7 +99,9 @@ class _FleetSearch:
         limit, tried = self._shift_limit, []
         for check in range(_CHECKS if limit < NEVER else 0):
             used = [route for route in routes if route]
-            outcomes = simulated_outcomes(self._instance, used, budget.part(0.015), _CHECKED_DAYS)
+            outcomes = simulated_outcomes(
+                self._instance, used, budget.part(0.015), _CHECKED_DAYS, self._task.recourse
+            )
             ends = [each.time + 2 * each.times.std() / len(each.times) ** 0.5 for each in outcomes]
             if max(ends) <= self._shift_limit:
                 return routes
@@ -113,7 +115,7 @@ class _FleetSearch:
 
     def _estimated_end(self, route: list[int]) -> float:
         fleet = fleet_of(self._coarse)
-        return finish_time(fleet, self._outlook, AT_DEPOT, np.array(route), OPTIMAL)[0]
+        return finish_time(fleet, self._outlook, AT_DEPOT, np.array(route), self._task.rule)[0]
 
     def _anneal(
         self,
@@ -132,18 +134,16 @@ class _FleetSearch:
             stream=self._stream,
             most_loads=self._most_loads,
             time_limit=(self._shift_limit if limit is None else limit) if insists else NEVER,
+            recourse=self._task.rule,
         )
         return annealer.run(budget, heat)
 
 
-def search_fleet_routes(
-    instance: Instance, vehicles: int, limited: bool, budget: Budget, seed: int
-) -> list[list[int]]:
-    """At most ``vehicles`` routes, annealed from equal parts of a tour or from PyVRP's trips."""
+def search_fleet_routes(task: Task, budget: Budget, seed: int) -> list[list[int]]:
+    """Annealed from equal parts of a tour or from PyVRP's trips. A vehicle may always stay."""
+    instance = task.instance
     never = (np.flatnonzero(instance.presence == 0) + 1).tolist()
     if len(never) == instance.num_customers:
         return [never]
-    routes = [
-        route for route in _FleetSearch(instance, vehicles, limited, seed).run(budget) if route
-    ]
+    routes = [route for route in _FleetSearch(task, seed).run(budget) if route]
     return [routes[0] + never, *routes[1:]]

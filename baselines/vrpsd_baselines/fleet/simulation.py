@@ -1,4 +1,4 @@
-"""Driving one route through imagined days, as `following` would with optimal restocking.
+"""Driving one route through imagined days, as `following` would.
 
 Quantities are the instance's own. The decisions may come from tables in a larger unit.
 """
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrpsd_baselines.apriori.recursion import OPTIMAL
+from vrpsd_baselines.apriori.recursion import OPTIMAL, RECOURSES, WHEN_EMPTY
 from vrpsd_baselines.apriori.units import coarsened, in_steps, unit_between
 from vrpsd_baselines.fleet.recursion import (
     TIE,
@@ -37,6 +37,7 @@ class _Drive(NamedTuple):
 
     fleet: Fleet  # in the larger unit
     outlook: Outlook
+    recourse: int
     capacity: int  # in the instance's own
     unit: float
     route: Array
@@ -56,7 +57,9 @@ def _record(drive: _Drive, known: int, presence: Array) -> None:
     for place in range(len(route) - 1, -1, -1):
         outlook.presence[route[place]] = presence[place]
         if presence[place]:
-            held = prepend(fleet, outlook, held, route[place], (rows, rows), OPTIMAL)
+            held = prepend(
+                fleet, outlook, held, route[place], (rows, rows), np.int64(drive.recourse)
+            )
             arriving, served = drive.arriving[known, place], drive.served[known, place]
             arrivals = outlook.arrivals[held - 1]
             for at in range(len(served)):
@@ -83,6 +86,10 @@ def _go(drive: _Drive, target: int) -> None:
 @inline_kernel
 def _refills_first(drive: _Drive, place: int) -> bool:
     fleet, vehicle, stop = drive.fleet, drive.vehicles[0], drive.route[place]
+    if drive.recourse != OPTIMAL:
+        free = drive.capacity - vehicle.picked - vehicle.deliverable
+        usable = free if fleet.pickup[stop] else vehicle.deliverable
+        return bool(drive.recourse == WHEN_EMPTY and usable == 0)
     room = in_steps(drive.capacity - vehicle.picked, drive.unit)
     at = cell(fleet, fleet.capacity - room, min(room, in_steps(vehicle.deliverable, drive.unit)))
     table, lengths = drive.arriving[_known(drive), place], fleet.distances[vehicle.here]
@@ -177,15 +184,16 @@ def _play(drive: _Drive, calls: Array, demands: Array, times: Array) -> None:
 class RouteSimulator:
     """Plays days on a route. Customers who never call are left out of ``stops``."""
 
-    def __init__(self, instance: Instance, route: list[int]) -> None:
-        coarse = coarsened(instance)
+    def __init__(self, instance: Instance, route: list[int], recourse: str = "optimal") -> None:
+        coarse, rule = coarsened(instance), RECOURSES.index(recourse)
         self.stops = np.array([stop for stop in route if instance.presence[stop - 1]], np.int64)
         fleet, outlook = fleet_of(coarse), new_outlook(coarse)
-        steps, _ = departure(fleet, outlook, self.stops, OPTIMAL)
+        steps, _ = departure(fleet, outlook, self.stops, rule)
         tables = np.zeros((2, 2, len(self.stops), len(outlook.after)), np.float32)
         self._drive = _Drive(
             fleet=fleet,
             outlook=outlook,
+            recourse=rule,
             capacity=instance.capacity,
             unit=unit_between(instance.capacity, coarse.capacity),
             route=self.stops,

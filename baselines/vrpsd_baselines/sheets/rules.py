@@ -42,18 +42,20 @@ def sheets_for(plan: Plan) -> Sheets:
     if instance.has_calls:
         business = Business.imagined(instance, int(_FITTING_SHARE * count), rng)
         sheets, are_optimal = (
-            [_Fitting(instance, route).best(business) for route in plan.routes],
+            [_Fitting(instance, route, plan.recourse).best(business) for route in plan.routes],
             False,
         )
     else:
-        coarse = coarsened(instance, splits) if plan.margin else instance
-        tables = [refill_table(coarse, route, splits) for route in plan.routes]
+        coarse = (
+            coarsened(instance, splits) if plan.margin and plan.recourse == "optimal" else instance
+        )
+        tables = [refill_table(coarse, route, splits, plan.recourse) for route in plan.routes]
         sheets = [
             _by_load(instance, route, table)
             for route, table in zip(plan.routes, tables, strict=True)
         ]
         are_limits = all((np.diff(table.astype(int)) <= 0).all() for table in tables)
-        are_optimal = are_limits and not plan.margin and plan.recourse == "optimal"
+        are_optimal = are_limits and not plan.margin
     business = Business.imagined(instance, count, rng)
     drivers = [Driver(instance, sheet, business, splits).drive_all() for sheet in sheets]
     return Sheets(
@@ -81,10 +83,11 @@ def _by_load(instance: Instance, route: list[int], refills: Array) -> Sheet:
 class _Fitting:
     """One route's costs to go, for a driver who knows only the next caller, in a larger unit."""
 
-    def __init__(self, instance: Instance, route: list[int]) -> None:
+    def __init__(self, instance: Instance, route: list[int], recourse: str) -> None:
+        self._recourse = recourse
         self._instance, self._route, self._fleet = instance, route, fleet_of(coarsened(instance))
         self._unit = unit_between(instance.capacity, self._fleet.capacity)
-        self._tables = RouteSimulator(instance, route).tables_before_calls()
+        self._tables = RouteSimulator(instance, route, recourse).tables_before_calls()
         steps = np.arange(self._fleet.capacity + 1)
         picked, goods = np.nonzero(
             steps[: None if self._fleet.chooses_load else 1, None] <= steps[::-1]
@@ -151,6 +154,9 @@ class _Fitting:
     def _limits(self, place: int, driver: Driver, days: Array) -> tuple[int, int]:
         """Of all pairs of limits, the one under which driving straight on loses least."""
         fleet, stop, capacity = self._fleet, self._route[place], self._instance.capacity
+        if self._recourse != "optimal":
+            least = int(self._recourse == "when-empty")
+            return (0, least) if fleet.pickup[stop] else (least, 0)
         days = days[(driver.here[days] != 0) & (driver.here[days] != stop)]
         room = in_steps(capacity - driver.picked[days], self._unit)
         met = fleet.capacity - room, np.minimum(room, in_steps(driver.goods[days], self._unit))

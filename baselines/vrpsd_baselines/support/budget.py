@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from vrpsd_baselines.support import clock
 from vrpsd_gym.checks import real_number, whole_number
 
+_ITERATIONS_PER_SECOND = 1000
 _deadline: ContextVar["Budget | None"] = ContextVar("deadline", default=None)
 
 
@@ -28,7 +29,7 @@ class Budget:
         self, iterations: float = math.inf, seconds: float = math.inf, whole: "Budget | None" = None
     ) -> None:
         self._iterations, self._seconds, self._whole = iterations, seconds, whole
-        self._spent, self._began = 0.0, clock.now()
+        self.spent, self._began, self._is_ended = 0.0, clock.now(), False
         self.on_spending: Callable[[], None] | None = None
 
     @classmethod
@@ -42,20 +43,33 @@ class Budget:
     def elapsed(self) -> float:
         return clock.now() - self._began
 
+    def _was_ended(self) -> bool:
+        return self._is_ended or (self._whole is not None and self._whole._was_ended())
+
     @property
     def used(self) -> float:
         """The share that is gone; 1 or more at the end."""
-        if self._iterations <= 0 or self._seconds <= 0:
+        if self._iterations <= 0 or self._seconds <= 0 or self._was_ended():
             return 1.0
-        return max(self._spent / self._iterations, self.elapsed / self._seconds)
+        return max(self.spent / self._iterations, self.elapsed / self._seconds)
 
     @property
     def left(self) -> tuple[float, float]:
         """Iterations and seconds."""
-        return self._iterations - self._spent, self._seconds - self.elapsed
+        return self._iterations - self.spent, self._seconds - self.elapsed
+
+    @property
+    def iterations_left(self) -> float:
+        """As many as both limits allow, if each takes its usual time."""
+        iterations, seconds = self.left
+        return min(iterations, seconds * _ITERATIONS_PER_SECOND)
+
+    def end(self) -> None:
+        """Stop whoever is working on this budget or on a part of it."""
+        self._is_ended = True
 
     def spend(self, iterations: float) -> None:
-        self._spent += iterations
+        self.spent += iterations
         if self._whole is not None:
             self._whole.spend(iterations)
         if self.on_spending is not None:
@@ -71,5 +85,5 @@ class Budget:
 
     def part(self, share: float, most_iterations: float = math.inf) -> "Budget":
         """A share of this budget, or what is left if that is less."""
-        iterations = min(share * self._iterations, self._iterations - self._spent, most_iterations)
+        iterations = min(share * self._iterations, self._iterations - self.spent, most_iterations)
         return Budget(iterations, min(share * self._seconds, self._seconds - self.elapsed), self)

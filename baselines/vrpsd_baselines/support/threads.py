@@ -1,4 +1,4 @@
-"""Running layers of compiled work on all cores, so that Ctrl-C still stops it."""
+"""Running compiled work on all cores, so that Ctrl-C still stops it."""
 
 import math
 import os
@@ -6,14 +6,17 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import TypeVar
 
 import numba
 
+from vrpsd_baselines.support.budget import Budget
 from vrpsd_baselines.support.progress import Progress
 from vrpsd_gym import cgroups
 
 # Given a thread's number, a task does its work in short stretches and yields the size of each.
 Task = Callable[[int], Iterator[float]]
+T = TypeVar("T")
 
 
 def core_count() -> int:
@@ -54,3 +57,30 @@ def run_layers(layers: Iterable[Sequence[Task]], threads: int, progress: Progres
                     other.result()
         finally:
             stop.set()
+
+
+def side_by_side(jobs: Sequence[Callable[[Budget], T]], budget: Budget, threads: int) -> list[T]:
+    """Each job's result. They share the budget's iterations, and its time if threads are short."""
+    iterations, seconds = budget.left
+    in_turn = threads < len(jobs) or len(jobs) == 1
+    limits = iterations / len(jobs), seconds / len(jobs) if in_turn else seconds
+    parts: list[Budget] = []
+
+    def run(job: Callable[[Budget], T]) -> T:
+        parts.append(part := Budget(*limits))
+        return job(part)
+
+    # Only the first job reports to the budget as it goes, so that the count repeats.
+    if in_turn:
+        results = [jobs[0](Budget(*limits, budget)), *map(run, jobs[1:])]
+    else:
+        parts += [Budget(*limits) for _ in jobs[1:]]
+        with ThreadPoolExecutor(len(parts)) as pool:
+            try:
+                running = [pool.submit(*each) for each in zip(jobs[1:], parts, strict=True)]
+                results = [jobs[0](Budget(*limits, budget)), *(each.result() for each in running)]
+            finally:
+                for part in parts:
+                    part.end()
+    budget.spend(sum(part.spent for part in parts))
+    return results

@@ -20,6 +20,7 @@ from vrpsd_baselines.apriori.recursion import (
     splits_deliveries,
 )
 from vrpsd_baselines.apriori.search import search_routes
+from vrpsd_baselines.apriori.task import Task
 from vrpsd_baselines.lookahead.outlook import Outlook, outlook_of
 from vrpsd_baselines.lookahead.plans import Plan, Planner
 from vrpsd_baselines.lookahead.search import better_order
@@ -80,7 +81,7 @@ class Opening(NamedTuple):
             _FEW_STOPS * instance.demand_mean[1:].mean(), _SMALL_CAPACITY
         )
         iterations = 3 * count if has_short_trips else min(count + count**2 // 6, 16 * count)
-        order = np.array(search_routes(instance, 1, False, Budget(iterations), seed, splits)[0])
+        order = np.array(search_routes(Task(instance, splits=splits), Budget(iterations), seed)[0])
         if not has_short_trips:
             return cls(instance, discipline, prior, 1, Planner(prior, 1, np.inf, 0, seed), order)
         morning = outlook_of(prior, np.array([0] + [UNSEEN] * count), 0, capacity)

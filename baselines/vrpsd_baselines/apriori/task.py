@@ -1,0 +1,36 @@
+"""What a search for fixed routes is asked to find."""
+
+from dataclasses import dataclass
+
+from vrpsd_baselines.apriori.recursion import RECOURSES
+from vrpsd_gym import Instance
+
+
+@dataclass(frozen=True)
+class Task:
+    """Routes that serve every customer of an instance once.
+
+    Attributes:
+        vehicles: The most routes.
+        uses_all: Whether there must be exactly that many.
+        limited: Whether each route's expected load must stay within the capacity.
+        recourse: One of `RECOURSES`.
+        splits: Whether a vehicle that is short hands over what it has before it fetches more.
+    """
+
+    instance: Instance
+    vehicles: int = 1
+    uses_all: bool = True
+    limited: bool = False
+    recourse: str = "optimal"
+    splits: bool = True
+
+    @property
+    def rule(self) -> int:
+        """The recourse as kernels know it."""
+        return RECOURSES.index(self.recourse)
+
+    @property
+    def counts(self) -> range:
+        """The numbers of routes allowed."""
+        return range(self.vehicles if self.uses_all else 1, self.vehicles + 1)
