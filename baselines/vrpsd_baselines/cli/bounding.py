@@ -28,13 +28,14 @@ def plan_quality(
     """A sentence on the plan against the best of all policies, and the figure behind it."""
     instance = plan.instance.replace(num_vehicles=vehicles)
     is_single = vehicles == 1 and not (instance.has_calls or instance.has_clock)
-    if is_single and exact_memory(instance, keep_policy=False) <= min(_QUICK_SOLVE, free_memory()):
-        optimum = solve_exact(instance, keep_policy=False).value
+    rules, room = plan.discipline, min(_QUICK_SOLVE, free_memory())
+    if is_single and exact_memory(instance, rules, keep_policy=False) <= room:
+        optimum = solve_exact(instance, rules, keep_policy=False).value
         gap = 100 * (plan.expected_cost / optimum - 1) if optimum else 0.0
         return f"The expected cost is {gap:z.2f}% above the optimum, {optimum:.6g}.", {
             "optimum": optimum
         }
-    discipline = "snp" if is_single else None
+    discipline = rules if is_single else None
     effort = min(1.0, max(0.15, (_FULL_EFFORT_SIZE / instance.num_customers) ** 2))
     bound = certified_bound(
         instance, discipline, effort=effort, time_limit=time_limit, refine=is_single

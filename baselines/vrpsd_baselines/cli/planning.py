@@ -8,12 +8,14 @@ from typer import Option
 
 from vrpsd_baselines.cli import options
 from vrpsd_baselines.cli.bounding import plan_quality
+from vrpsd_baselines.fleet.joining import fewer_vehicles
+from vrpsd_baselines.fleet.plans import Plan, vehicles_needed
 from vrpsd_baselines.planning import default_iterations, plan_routes
 from vrpsd_baselines.sheets import DriverSheets
 from vrpsd_baselines.sheets.geojson import positions
 from vrpsd_baselines.sheets.replay import check_days
 from vrpsd_baselines.support.tables import decimals_for
-from vrpsd_gym import InputError, Instance, read_instance
+from vrpsd_gym import InputError, Instance, limits, read_instance
 from vrpsd_gym.files.days import Days, days_beside, read_days
 from vrpsd_gym.files.storage import naming, write_atomically
 
@@ -33,6 +35,28 @@ def _days(instance: Instance, file: Path, given: Path | None) -> Days:
     with naming(path):
         check_days(instance, days)
     return days
+
+
+def _on_the_fleet(plan: Plan, limited: bool) -> list[str]:
+    """A file's number of vehicles is often only an upper bound, as in Solomon's."""
+    if (fewer := fewer_vehicles(plan, limited)) is None:
+        return []
+    count, saved = fewer
+    stated = plan.instance.num_vehicles
+    return [
+        f"Fewer vehicles would be cheaper: {count} would save {saved:.1%} or more. The file's "
+        f"{stated} is taken as exact; if it is only a limit, give --max-vehicles {stated}."
+    ]
+
+
+def _on_one_route(plan: Plan, most: int, limited: bool) -> list[str]:
+    instance = plan.instance
+    if limited or instance.has_clock or min(most, vehicles_needed(instance)) <= len(plan.routes):
+        return []
+    return [
+        "A vehicle may make several trips, so the cheapest plan has few routes. For one load a "
+        "vehicle, give --limit-expected-load."
+    ]
 
 
 def _write(path: Path, sheets: DriverSheets, remark: str, record: dict[str, Any]) -> None:
@@ -60,7 +84,19 @@ def plan_command(
         ),
     ] = None,
     plot: Annotated[Path | None, Option(help="A map, as .png, .svg or .pdf.")] = None,
-    num_vehicles: Annotated[int | None, Option(help="Default: the instance's.")] = None,
+    num_vehicles: Annotated[
+        int | None, Option(help="Exactly this many routes. Default: the instance's.")
+    ] = None,
+    max_vehicles: Annotated[
+        int | None, Option(help="The cheapest number of routes up to this, instead.")
+    ] = None,
+    recourse: Annotated[
+        str,
+        Option(help="When to refill between customers: optimal, when-empty, or never (detour)."),
+    ] = "optimal",
+    discipline: Annotated[
+        str, Option(help="cfrnp never splits a delivery; the others plan alike.")
+    ] = "snp",
     limit_expected_load: Annotated[
         bool,
         Option("--limit-expected-load", help="Keep each route's expected load within capacity."),
@@ -93,9 +129,10 @@ def plan_command(
         positions(problem)  # It may refuse, and should before the search.
     if iterations is time_limit is None:
         iterations = default_iterations(problem)
-    search = {"num_vehicles": num_vehicles, "time_limit": time_limit, "seed": seed}
+    search: dict[str, Any] = {"num_vehicles": num_vehicles, "time_limit": time_limit, "seed": seed}
     search |= {"limit_expected_load": limit_expected_load, "iterations": iterations}
-    plan = plan_routes(problem, num_vehicles, time_limit, seed, limit_expected_load, iterations)
+    search |= {"max_vehicles": max_vehicles, "recourse": recourse, "discipline": discipline}
+    plan = plan_routes(problem, **search)
     sheets = DriverSheets(plan)
     record: dict[str, Any] = {
         "options": search,
@@ -112,6 +149,10 @@ def plan_command(
         "caveats": plan.caveats,
     }
     remarks = []
+    if num_vehicles is max_vehicles is None:
+        remarks += _on_the_fleet(plan, limit_expected_load)
+    elif max_vehicles is not None:
+        remarks += _on_one_route(plan, max_vehicles, limit_expected_load)
     if history is not None:
         played = sheets.replay(history)
         remarks.append(played.summary(sheets.cost, decimals_for(sheets.cost)))
@@ -124,7 +165,8 @@ def plan_command(
     if bound:
         seconds = None if time_limit is None else time_limit * _SHARE_FOR_THE_BOUND
         as_driven = dataclasses.replace(plan, expected_cost=sheets.cost)
-        quality, yardstick = plan_quality(as_driven, num_vehicles or problem.num_vehicles, seconds)
+        fleet = min(max_vehicles or num_vehicles or problem.num_vehicles, limits.MAX_VEHICLES)
+        quality, yardstick = plan_quality(as_driven, fleet, seconds)
         remarks.append(quality)
         record |= yardstick
     remark = "\n".join(remarks)
