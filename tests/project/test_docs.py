@@ -9,9 +9,10 @@ import pytest
 from nbclient import NotebookClient
 
 from reference import ROOT
-from vrpsd_baselines.cli.scoring import reproductions_page
+from vrpsd_baselines.reproduce import pages
 from vrpsd_baselines.suites import reference_results
 from vrpsd_baselines.suites.leaderboard import leaderboard_page
+from vrpsd_baselines.support.provenance import STORED_RESULTS
 from vrpsd_gym.files import json_format
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("agents/**/*.md")]
@@ -53,7 +54,8 @@ def test_links_lead_somewhere(page):
 
 def test_the_generated_pages_show_the_stored_results():
     assert (ROOT / "docs/leaderboard.md").read_text("utf-8") == leaderboard_page()
-    assert (ROOT / "docs/reproductions.md").read_text("utf-8") == reproductions_page()
+    assert (ROOT / "docs/reproductions.md").read_text("utf-8") == pages.thesis_page(STORED_RESULTS)
+    assert (ROOT / "docs/literature.md").read_text("utf-8") == pages.literature_page(STORED_RESULTS)
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

@@ -17,6 +17,7 @@ from vrpsd_baselines.cli import (
     importing,
     instances,
     planning,
+    reproducing,
     scoring,
     solving,
 )
@@ -57,7 +58,7 @@ def build_app() -> typer.Typer:
         "import": importing.import_command,
         "dataset": datasets.dataset_command,
         "render": instances.render_command,
-        "reproduce": scoring.reproduce_command,
+        "reproduce": reproducing.reproduce_command,
         "headroom": headroom.headroom_command,
         "report": scoring.report_command,
         "list": scoring.list_command,

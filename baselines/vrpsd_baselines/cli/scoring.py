@@ -1,4 +1,4 @@
-"""`vrpsd evaluate`, `reproduce`, `report` and `list`."""
+"""`vrpsd evaluate`, `report` and `list`."""
 
 import dataclasses
 import os
@@ -16,7 +16,7 @@ from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.runner import PolicyFailedWarning, evaluate
 from vrpsd_baselines.policies.base import SINGLE_ENV
 from vrpsd_baselines.policies.registry import policy_names
-from vrpsd_baselines.reproduce import EXPERIMENTS, Effort, read_comparison
+from vrpsd_baselines.reproduce import pages
 from vrpsd_baselines.resuming.store import Store
 from vrpsd_baselines.suites import leaderboard, plot
 from vrpsd_baselines.support.provenance import STORED_RESULTS
@@ -155,58 +155,16 @@ def evaluate_command(
         raise Exit(1)
 
 
-def reproduce_command(
-    table: Annotated[str, Argument(help=f"One of {', '.join(EXPERIMENTS)}.")],
-    full: Annotated[
-        bool, Option("--full", help="Use the thesis's counts, which can take hours.")
-    ] = False,
-    instances: Annotated[int | None, Option(min=1, help="Instances per row.")] = None,
-    episodes: Annotated[int | None, Option(min=1, help="Days per instance.")] = None,
-    stored: Annotated[
-        bool, Option("--stored", help="Print the stored result, and run nothing.")
-    ] = False,
-    output: Annotated[Path | None, Option("--output", "-o", help="A .json file.")] = None,
-    seed: options.Seed = 0,
-    jobs: options.Jobs = 1,
-    time_limit: Annotated[float, Option(help="For lsg18: seconds per row.")] = Effort.time_limit,
-    data: Annotated[Path | None, Option(help="For lsg18: the folder of its files.")] = None,
-) -> None:
-    """Recompute a published table, and print ours beside it."""
-    experiment = EXPERIMENTS[one_of(table, "table", EXPERIMENTS)]
-    options.check_output(output, (".json",))
-    effort = Effort(full, instances, episodes, seed, jobs, time_limit, data)
-    comparison = read_comparison(_stored_table(table)) if stored else experiment(effort)
-    with options.then_print(comparison.summary()):
-        if output is not None:
-            write_atomically(output, comparison.to_json())
-
-
-def _stored_table(name: str) -> Path:
-    return STORED_RESULTS / f"table-{name}.json"
-
-
-def reproductions_page() -> str:
-    parts = [
-        "# Reproduced tables\n\n`vrpsd report docs` writes this page from `baselines/results/`. "
-        "[Results](results.md) explains\nwhere our figures and the published ones differ.\n"
-    ]
-    for name in EXPERIMENTS:
-        path = _stored_table(name)
-        comparison, command = read_comparison(path), f"vrpsd reproduce {name}"
-        for option in ("episodes", "time_limit"):
-            if option in comparison.settings:
-                command += f" --{option.replace('_', '-')} {comparison.settings[option]:g}"
-        command += f" --output baselines/results/{path.name}"
-        parts.append(f"## {comparison.summary()}\n\n`{command}`\n")
-    return "\n".join(parts)
-
-
 def report_command(folder: Annotated[Path, Argument(help="Where to write.")]) -> None:
     """Write the leaderboard, its plot and the reproduced tables from the stored results."""
     write_atomically(folder / "leaderboard.md", leaderboard.leaderboard_page())
     options.save_figure(plot.gap_against_time(), folder / leaderboard.PLOT_FILE)
-    write_atomically(folder / "reproductions.md", reproductions_page())
-    print(f"Wrote leaderboard.md, {leaderboard.PLOT_FILE} and reproductions.md in {folder}.")
+    write_atomically(folder / "reproductions.md", pages.thesis_page(STORED_RESULTS))
+    write_atomically(folder / "literature.md", pages.literature_page(STORED_RESULTS))
+    print(
+        f"Wrote leaderboard.md, {leaderboard.PLOT_FILE}, reproductions.md and literature.md "
+        f"in {folder}."
+    )
 
 
 def list_command() -> None:

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from vrpsd_baselines.evaluation.statistics import mean_and_margin, percent_above
 from vrpsd_baselines.support.progress import Progress
@@ -16,14 +16,27 @@ from vrpsd_gym.files.storage import format_record, naming, parse_record, read_te
 from vrpsd_gym.types import PathLike
 
 FORMAT = "vrpsd-comparison"
-VERSION = 1
-Cell = dict[str, float]  # "ours", and where known its "margin" and the "published" figure
+VERSION = 2  # It added the routes, and a table without any is written as version 1.
+# "ours"; where known its "margin" and the "published" figure; and "open" if that is no optimum
+Cell = dict[str, float]
 Row = dict[str, Any]  # "setting", and a cell per column
+
+
+class _HasSetting(Protocol):
+    @property
+    def setting(self) -> str: ...
+
+
+T = TypeVar("T", bound=_HasSetting)
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How much to run. ``instances`` and ``episodes`` replace the default or full counts."""
+    """How much to run. ``instances`` and ``episodes`` replace the default or full counts.
+
+    The fields from ``time_limit`` on are for the tables on others' instances. ``rows`` keeps those
+    whose setting contains one of these texts, and ``journal`` is a file for the rows so far.
+    """
 
     full: bool = False
     instances: int | None = None
@@ -32,6 +45,15 @@ class Effort:
     jobs: int = 1
     time_limit: float = 20.0
     data: Path | None = None
+    rows: Sequence[str] = ()
+    policies: Sequence[str] = ()
+    journal: Path | None = None
+
+    def chosen(self, cases: list[T]) -> list[T]:
+        for text in self.rows:
+            if not any(text in case.setting for case in cases):
+                raise InputError(f"No row contains {text!r}; the first is {cases[0].setting!r}.")
+        return [case for case in cases if any(text in case.setting for text in self.rows or [""])]
 
     def counts(self, default: tuple[int, int], thesis: tuple[int, int]) -> dict[str, int]:
         instances, episodes = thesis if self.full else default
@@ -73,11 +95,29 @@ def _average(cells: Sequence[Cell]) -> Cell:
 
 @dataclass(frozen=True)
 class Comparison:
+    """``routes`` holds, by a row's setting, the plan whose cost the row gives."""
+
     title: str
     notes: list[str]
     settings: dict[str, Any]
     provenance: dict[str, Any]
     rows: list[Row]
+    routes: dict[str, list[list[int]]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        title: str,
+        notes: list[str],
+        settings: dict[str, Any],
+        rows: list[Row],
+        routes: dict[str, list[list[int]]] | None = None,
+    ) -> "Comparison":
+        """These rows, and their average."""
+        columns = [name for name in rows[0] if name != "setting"]
+        average = {name: _average([each[name] for each in rows]) for name in columns}
+        rows = [*rows, {"setting": "average", **average}]
+        return cls(title, notes, settings, provenance(), rows, routes or {})
 
     @classmethod
     def run(
@@ -94,15 +134,14 @@ class Comparison:
             for figures in published:
                 rows.append(row(*figures))
                 bar.advance()
-        columns = [name for name in rows[0] if name != "setting"]
-        average = {name: _average([each[name] for each in rows]) for name in columns}
-        return cls(title, notes, settings, provenance(), [*rows, {"setting": "average", **average}])
+        return cls.of(title, notes, settings, rows)
 
     def summary(self) -> str:
         def text(name: str, cell: Cell) -> str:
             spec = ".2f" if name.endswith(("%", "routes")) else ".3f"
             ours = figure(cell.get("ours", math.nan), cell.get("margin", math.nan), spec) or "none"
-            return f"{ours} [{cell['published']:{spec}}]" if "published" in cell else ours
+            mark = "*" if cell.get("open") else ""
+            return f"{ours} [{cell['published']:{spec}}{mark}]" if "published" in cell else ours
 
         header = list(self.rows[0])
         rows = [
@@ -111,11 +150,16 @@ class Comparison:
         counts = ", ".join(
             f"{key.replace('_', ' ')} {value}" for key, value in self.settings.items()
         )
-        key = f"Ours ± a 95% interval over instances [published]. Run with {counts}."
+        cells = [row[name] for row in self.rows for name in header[1:]]
+        over = "" if "days" in self.settings else " over instances"
+        interval = f" ± a 95% interval{over}" * any("margin" in cell for cell in cells)
+        beside = " [published]" * any("published" in cell for cell in cells)
+        key = f"Ours{interval}{beside}. Run with {counts}."
         return "\n\n".join([self.title, text_table(header, rows), "\n".join([key, *self.notes])])
 
     def to_json(self) -> str:
-        return format_record(FORMAT, VERSION, vars(self))
+        record = {name: value for name, value in vars(self).items() if name != "routes" or value}
+        return format_record(FORMAT, VERSION if self.routes else 1, record)
 
 
 def read_comparison(path: PathLike) -> Comparison:

@@ -151,33 +151,3 @@ TABLE_6_3 = (
     (112, 36, 8, 28.124, 5.03, 5.37, 5.37),
     (112, 30, 8, 32.905, 6.68, 7.22, 10.64),
 )
-
-# File, size of the demands' support, and the optimal cost; the last is the best known. From
-# Hoogendoorn and Spliet, An evaluation of common modeling choices for the vehicle routing problem
-# with stochastic demands, on the instances of Louveaux and Salazar-González (2018).
-LSG18 = (
-    ("E031-09h_m2_f090.dat", 3, 332.753),
-    ("E031-09h_m2_f095.dat", 3, 335.296),
-    ("E031-09h_m2_f090.dat", 9, 337.674),
-    ("E031-09h_m2_f095.dat", 9, 344.525),
-    ("E031-09h_m3_f085.dat", 3, 358.947),
-    ("E031-09h_m3_f090.dat", 3, 364.066),
-    ("E031-09h_m3_f085.dat", 9, 367.155),
-    ("E031-09h_m3_f090.dat", 9, 372.784),
-    ("E051-05e_m2_f090.dat", 3, 441),
-    ("E051-05e_m2_f095.dat", 3, 441.311),
-    ("E051-05e_m2_f090.dat", 9, 443.006),
-    ("E051-05e_m2_f095.dat", 9, 448.083),
-    ("E051-05e_m3_f085.dat", 3, 459),
-    ("E051-05e_m3_f090.dat", 3, 459.049),
-    ("E051-05e_m3_f085.dat", 9, 460.55),
-    ("E051-05e_m3_f090.dat", 9, 465.629),
-    ("E076-07s_m2_f090.dat", 3, 549.005),
-    ("E076-07s_m2_f095.dat", 3, 550.164),
-    ("E076-07s_m2_f090.dat", 9, 550.815),
-    ("E076-07s_m2_f095.dat", 9, 554.8),
-    ("E101-08e_m2_f090.dat", 3, 640.001),
-    ("E101-08e_m2_f095.dat", 3, 641.732),
-    ("E101-08e_m2_f090.dat", 9, 641.304),
-    ("E101-08e_m2_f095.dat", 9, 646.119),
-)

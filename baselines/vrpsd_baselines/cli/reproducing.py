@@ -1,0 +1,62 @@
+"""`vrpsd reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from vrpsd_baselines.cli import options
+from vrpsd_baselines.reproduce import EXPERIMENTS, THESIS, Effort
+from vrpsd_baselines.reproduce.pages import stored_table
+from vrpsd_baselines.support.provenance import STORED_RESULTS
+from vrpsd_gym import InputError
+from vrpsd_gym.checks import one_of
+from vrpsd_gym.files.storage import write_atomically
+
+
+def reproduce_command(
+    table: Annotated[str, Argument(help=f"One of {', '.join(EXPERIMENTS)}.")],
+    full: Annotated[
+        bool, Option("--full", help="Use the thesis's counts, which can take hours.")
+    ] = False,
+    instances: Annotated[
+        int | None, Option(min=1, help="Instances per row; or, where each is a row, the first few.")
+    ] = None,
+    episodes: Annotated[int | None, Option(min=1, help="Days per instance.")] = None,
+    stored: Annotated[
+        bool, Option("--stored", help="Print the stored result, and run nothing.")
+    ] = False,
+    output: Annotated[Path | None, Option("--output", "-o", help="A .json file.")] = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 1,
+    time_limit: Annotated[
+        float, Option(help="For tables of plans: seconds per row.")
+    ] = Effort.time_limit,
+    data: Annotated[
+        Path | None, Option(help="For tables not from the thesis: the folder of their files.")
+    ] = None,
+    row: Annotated[
+        list[str] | None,
+        Option(help="For those: run only the rows that contain this text. Repeatable."),
+    ] = None,
+    policy: Annotated[
+        list[str] | None, Option("--policy", "-p", help="For novoa: a policy to play. Repeatable.")
+    ] = None,
+) -> None:
+    """Recompute a published table, and print ours beside it."""
+    experiment = EXPERIMENTS[one_of(table, "table", EXPERIMENTS)]
+    options.check_output(output, (".json",))
+    if row and (stored or table in THESIS):
+        raise InputError("--row chooses what to run of a table that is not from the thesis.")
+    if policy and (stored or table != "novoa"):
+        raise InputError("--policy chooses what to play in the table novoa.")
+    journal = None if output is None or stored else output.with_suffix(".unfinished.json")
+    effort = Effort(
+        full, instances, episodes, seed, jobs, time_limit, data, row or (), policy or (), journal
+    )
+    comparison = stored_table(STORED_RESULTS, table) if stored else experiment(effort)
+    with options.then_print(comparison.summary()):
+        if output is not None:
+            write_atomically(output, comparison.to_json())
+        if journal is not None:
+            journal.unlink(missing_ok=True)

@@ -1,0 +1,94 @@
+"""The stored tables, and the manual's pages that show them."""
+
+import textwrap
+from pathlib import Path
+
+from vrpsd_baselines.reproduce import LITERATURE, THESIS
+from vrpsd_baselines.reproduce.comparison import Comparison, read_comparison
+from vrpsd_baselines.reproduce.plan_sets import PLAN_SETS
+from vrpsd_baselines.reproduce.plans import lsg18_part
+from vrpsd_baselines.support.tables import text_table
+
+_THESIS_OPENING = """\
+# Reproduced tables
+
+`vrpsd report docs` writes this page from `baselines/results/`. [Results](results.md) explains
+where our figures and the published ones differ.
+"""
+_LITERATURE_OPENING = """\
+# Against the literature
+
+`vrpsd report docs` writes this page from `baselines/results/`. It sets our planner and policies
+beside published results, on their authors' own instances.
+
+The instances are others' work, so fetch them from the repository named with each table, and give
+their folder as `--data`. `--row TEXT` runs only the rows that contain the text. With `--output`, an
+interrupted run of plans goes on where it stopped. To try rows of your own, put a CSV file with the
+table's name and columns among the data.
+
+Each result holds its routes, so that you can price them again:
+
+```text
+from vrpsd_baselines.reproduce import read_comparison
+routes = read_comparison("table-cl07.json").routes["A-n32-k5"]
+expected_cost(read_instance("A-n32-k5.xml", rounding="nearest"), routes, recourse="detour")
+```
+"""
+_NOVOA_DATA = (
+    "Data: repository vpillac/vroom. Put its instances in `novoa/`, and its logs in "
+    "`novoa-days.csv`, with a line for each day: `file`, `capacity`, `jmsa_cost`, "
+    "`hindsight_cost`, and `demands`, which are drawn again from the logged seed and "
+    "separated by spaces."
+)
+
+
+def stored_table(folder: Path, name: str) -> Comparison:
+    if name == "lsg18":
+        return lsg18_part(stored_table(folder, "hoogendoorn-spliet"))
+    return read_comparison(folder / f"table-{name}.json")
+
+
+def _section(folder: Path, name: str) -> str:
+    comparison, command = stored_table(folder, name), f"vrpsd reproduce {name}"
+    for option in ("episodes", "time_limit"):
+        if option in comparison.settings:
+            command += f" --{option.replace('_', '-')} {comparison.settings[option]:g}"
+    return (
+        f"## {comparison.summary()}\n\n`{command} --output baselines/results/table-{name}.json`\n"
+    )
+
+
+def _lower_rows(folder: Path) -> str:
+    rows = [
+        [
+            name,
+            row["setting"],
+            *(f"{row['cost'][key]:.3f}" for key in ("ours", "published")),
+            f"{-above:.2f}",
+        ]
+        for name, plans in PLAN_SETS.items()
+        for row in stored_table(folder, name).rows
+        if row["cost"].get("open") and (above := row["percent above"]["ours"]) < -plans.tolerance
+    ]
+    table = text_table(["table", "row", "ours", "published", "percent lower"], rows, left=2)
+    return (
+        "## Where ours is lower\n\nTheir sources left these rows open. Later papers have closed "
+        f"some of them, so ours are not\nclaimed as the best known.\n\n{table}\n"
+    )
+
+
+def thesis_page(folder: Path) -> str:
+    return "\n".join([_THESIS_OPENING, *(_section(folder, name) for name in THESIS)])
+
+
+def literature_page(folder: Path) -> str:
+    parts = [_LITERATURE_OPENING]
+    for name in LITERATURE:
+        data = _NOVOA_DATA
+        if plans := PLAN_SETS.get(name):
+            columns = ", ".join(f"`{column}`" for column in plans.columns)
+            data = (
+                f"Data: repository {plans.repository}. The columns of `{name}.csv` are {columns}."
+            )
+        parts += [_section(folder, name), textwrap.fill(data, 100) + "\n"]
+    return "\n".join([*parts, _lower_rows(folder)])

@@ -1,0 +1,129 @@
+"""The published sets of fixed routes, each with the conventions under which it was priced."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from vrpsd_baselines.reproduce import published_plans
+from vrpsd_baselines.reproduce.lsg18 import read_lsg18
+from vrpsd_gym import IgnoredConstraintWarning, Instance, limits, read_instance
+from vrpsd_gym.checks import one_of, real_number
+
+_FREE_FLEET = {"max_vehicles": limits.MAX_VEHICLES}
+
+
+@dataclass(frozen=True)
+class Case:
+    """One published cost. ``options`` are those of `plan_routes`."""
+
+    setting: str
+    file: str
+    reader: Callable[[Path], Instance]
+    options: dict[str, Any]
+    cost: float
+    is_proven: bool
+
+    def read(self, path: Path) -> Instance:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", IgnoredConstraintWarning)
+            return self.reader(path)
+
+
+@dataclass(frozen=True)
+class PlanSet:
+    """A table of published costs.
+
+    Attributes:
+        about: Its conventions, its source and the time that the source took.
+        repository: Where its instances are.
+        tolerance: In percent; a cost this near to the published one matches it.
+        precision: In percent; how far the published costs may be from the true ones.
+        columns: Those of a CSV file, named for the set, that replaces the rows given here.
+        case: Makes a case from those columns.
+    """
+
+    name: str
+    title: str
+    about: str
+    repository: str
+    tolerance: float
+    precision: float
+    columns: tuple[str, ...]
+    case: Callable[..., Case]
+    cases: list[Case]
+
+
+def _published(cost: Any, proven: str | None) -> tuple[float, bool]:
+    if proven is None:
+        return float(cost), not isinstance(cost, published_plans.Open)
+    is_proven = one_of(proven, "proven", ("0", "1")) == "1"
+    return real_number(float(cost), "expected_cost", 1e-12), is_proven
+
+
+def _cl07_case(file: str, capacity: Any, cost: Any, proven: str | None = None) -> Case:
+    reader = partial(read_instance, rounding="nearest", capacity=float(capacity))
+    options = _FREE_FLEET | {"recourse": "detour", "limit_expected_load": True}
+    return Case(Path(file).stem, f"cl07/{file}", reader, options, *_published(cost, proven))
+
+
+def _restocking_case(
+    file: str, support: Any, vehicles: Any, limited: Any, cost: Any, proven: str | None = None
+) -> Case:
+    is_free, is_limited = vehicles == "free", bool(int(limited))
+    reader = partial(read_lsg18, support=int(support)) if support else read_instance
+    options = _FREE_FLEET if is_free else {"num_vehicles": int(vehicles)}
+    words = [Path(file).stem, f"{support} values" if support else "Poisson"]
+    words += ["free fleet"] * is_free + ["no load limit"] * (not is_limited)
+    options = options | {"limit_expected_load": is_limited}
+    return Case(", ".join(words), file, reader, options, *_published(cost, proven))
+
+
+def _restocking_cases() -> Iterator[Case]:
+    for name, support, vehicles, *costs in published_plans.HOOGENDOORN_SPLIET:
+        file = f"lsg18/{name}.dat" if support else f"florio/{name}.vrp"
+        variants = ((vehicles, True), ("free", True), (vehicles, False), ("free", False))
+        for (fleet, limited), cost in zip(variants, costs, strict=False):
+            yield _restocking_case(file, support, fleet, limited, cost)
+
+
+CL07 = PlanSet(
+    name="cl07",
+    title="Christiansen and Lysgaard's instances",
+    about=(
+        "Poisson demands, rounded distances, detour recourse, a free fleet, and each route's "
+        "expected load within the capacity. The values are those of Christiansen and Lysgaard "
+        "(2007), from table 8 of report CIRRELT-2013-75, whose own GRASP averages 0.02% above "
+        "them in 36 s a row."
+    ),
+    repository="MayerTh/RVRPSimulator",
+    tolerance=0.02,
+    precision=0.01,
+    columns=("file", "capacity", "expected_cost", "proven"),
+    case=_cl07_case,
+    cases=[
+        _cl07_case(f"{name}.xml", capacity, cost) for name, capacity, cost in published_plans.CL07
+    ],
+)
+
+HOOGENDOORN_SPLIET = PlanSet(
+    name="hoogendoorn-spliet",
+    title="optimal restocking, with and without limits on the fleet and the load",
+    about=(
+        "Demands are triangular around 5 on 3 or 9 values, with rounded distances; or Poisson, "
+        "with unrounded ones. Unless a row says otherwise, the number of routes is that in its "
+        "name, and each route's expected load is within the capacity. The values are those of "
+        "Hoogendoorn and Spliet, An evaluation of common modeling choices for the vehicle routing "
+        "problem with stochastic demands, whose exact method had up to an hour a row."
+    ),
+    repository="YNHoogendoorn/DataResults",
+    tolerance=0.01,
+    precision=0.0005,
+    columns=("file", "support_size", "vehicles", "limit_expected_load", "expected_cost", "proven"),
+    case=_restocking_case,
+    cases=list(_restocking_cases()),
+)
+
+PLAN_SETS = {each.name: each for each in (CL07, HOOGENDOORN_SPLIET)}

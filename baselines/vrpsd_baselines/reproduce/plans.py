@@ -1,0 +1,125 @@
+"""`plan_routes` against a published set of costs."""
+
+import math
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from vrpsd_baselines.planning import plan_routes
+from vrpsd_baselines.reproduce import lsg18
+from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, level, read_comparison
+from vrpsd_baselines.reproduce.data import DataFolder, read_rows
+from vrpsd_baselines.reproduce.plan_sets import HOOGENDOORN_SPLIET, Case, PlanSet
+from vrpsd_baselines.support.progress import Progress
+from vrpsd_baselines.support.provenance import provenance
+from vrpsd_baselines.support.threads import thread_count
+from vrpsd_gym import InputError
+from vrpsd_gym.files.storage import write_atomically
+
+_LSG18_TITLE = "lsg18: plan_routes against the published optima"
+Routes = dict[str, list[list[int]]]  # by a row's setting
+
+
+def _findings(plans: PlanSet, rows: Sequence[Row]) -> list[str]:
+    """What the rows show, in a few sentences."""
+    above = {row["setting"]: row["percent above"].get("ours", math.inf) for row in rows}
+    opened = {row["setting"] for row in rows if row["cost"].get("open")}
+    proven, tolerance = [name for name in above if name not in opened], plans.tolerance
+
+    def listed(names: list[str]) -> str:
+        return "; ".join(f"{name} ({above[name]:+.3f}%)" for name in names)
+
+    matched = sum(abs(above[name]) <= tolerance for name in proven)
+    notes = [f"{matched} of the {len(proven)} proven optima are matched within {tolerance}%."]
+    if opened:
+        lower = sum(above[name] < -tolerance for name in opened)
+        level_with = sum(abs(above[name]) <= tolerance for name in opened)
+        notes.append(
+            f"Of the {len(opened)} open rows, marked *, ours is lower on {lower} and level on "
+            f"{level_with}. Later work may have lowered them too."
+        )
+    if higher := [name for name in above if above[name] > tolerance]:
+        notes.append(f"Ours is higher on {listed(higher)}.")
+    if impossible := [name for name in proven if above[name] < -plans.precision]:
+        notes.append(f"Below a proven optimum, so some convention differs: {listed(impossible)}.")
+    return notes
+
+
+def _table(
+    plans: PlanSet, title: str, settings: dict[str, Any], rows: list[Row], routes: Routes
+) -> Comparison:
+    notes = [textwrap.fill(each, 100) for each in (plans.about, *_findings(plans, rows))]
+    return Comparison.of(title, notes, settings, rows, routes)
+
+
+def _planned(case: Case, path: Path, effort: Effort) -> tuple[Row, list[list[int]]]:
+    plan = plan_routes(
+        case.read(path),
+        time_limit=effort.time_limit,
+        seed=effort.seed,
+        progress=False,
+        **case.options,
+    )
+    cost = plan.expected_cost if plan.feasible else math.nan
+    row = {
+        "setting": case.setting,
+        "cost": level([cost], case.cost) | ({} if case.is_proven else {"open": 1.0}),
+        "percent above": level([100 * (cost / case.cost - 1)]),
+        "seconds": level([plan.seconds]),
+    }
+    return row, plan.routes
+
+
+def _run(plans: PlanSet, title: str, cases: list[Case], effort: Effort) -> Comparison:
+    """Each row is saved in the effort's journal, from which an interrupted run goes on."""
+    folder, cases = DataFolder(effort.data), effort.chosen(cases)[: effort.instances]
+    paths = [folder.path(case.file, plans.repository) for case in cases]
+    settings = {"time_limit": effort.time_limit, "seed": effort.seed, "threads": thread_count()}
+    rows, routes = dict[str, Row](), Routes()
+    if effort.journal is not None and effort.journal.exists():
+        earlier = read_comparison(effort.journal)
+        if (earlier.title, earlier.settings) == (title, settings):
+            rows, routes = {row["setting"]: row for row in earlier.rows}, earlier.routes
+    with Progress(title.partition(":")[0], len(cases)) as bar:
+        for case, path in zip(cases, paths, strict=True):
+            if case.setting not in rows:
+                rows[case.setting], routes[case.setting] = _planned(case, path, effort)
+            if effort.journal is not None:
+                so_far = Comparison(title, [], settings, provenance(), [*rows.values()], routes)
+                write_atomically(effort.journal, so_far.to_json())
+            bar.advance()
+    names = [case.setting for case in cases]
+    return _table(
+        plans,
+        title,
+        settings,
+        [rows[name] for name in names],
+        {name: routes[name] for name in names},
+    )
+
+
+def against_published(plans: PlanSet, effort: Effort) -> Comparison:
+    """Plan each of a set's rows, or of those in a CSV file of its name among the data."""
+    table = DataFolder(effort.data).find(f"{plans.name}.csv")
+    cases = plans.cases if table is None else read_rows(table, plans.columns, plans.case)
+    if repeated := [name for name, count in Counter(c.setting for c in cases).items() if count > 1]:
+        raise InputError(f"{table} lists {repeated[0]!r} twice; give each row a file of its own.")
+    return _run(plans, f"{plans.name}: {plans.title}", cases, effort)
+
+
+def lsg18_rows(effort: Effort) -> Comparison:
+    cases = {case.setting: case for case in HOOGENDOORN_SPLIET.cases}
+    return _run(HOOGENDOORN_SPLIET, _LSG18_TITLE, [cases[name] for name in lsg18.SETTINGS], effort)
+
+
+def lsg18_part(whole: Comparison) -> Comparison:
+    """Those rows of a result on all of Hoogendoorn and Spliet's table."""
+    rows = {row["setting"]: row for row in whole.rows}
+    routes = {name: whole.routes[name] for name in lsg18.SETTINGS}
+    part = _table(
+        HOOGENDOORN_SPLIET, _LSG18_TITLE, whole.settings, [rows[name] for name in routes], routes
+    )
+    return replace(part, provenance=whole.provenance)
