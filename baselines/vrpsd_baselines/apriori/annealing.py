@@ -16,12 +16,20 @@ from vrpsd_gym.types import Array
 
 EFFORT_PER_ITERATION = 250_000  # about a millisecond
 _REBUILDING_SHARE, _TRIPS_SHARE = 0.6, 0.04  # of the effort; small moves have the rest
-_STRICT, _LENIENT = 8, 3
+# How strictly `consider` screens small moves and large ones. A route of about one load is cheap
+# to price, and its recourse cost changes much with a single customer.
+_FOR_LONG_ROUTES, _FOR_SHORT_ROUTES = (8, 3), (2, 0)
+_SHORT_ROUTE = 1.5  # vehicle loads
 
 
 @lean_kernel
 def _try_small_moves(
-    search: Search, near: Neighbourhood, stream: Array, temperature: float, effort: float
+    search: Search,
+    near: Neighbourhood,
+    stream: Array,
+    temperature: float,
+    effort: float,
+    strictness: int,
 ) -> float:
     """Try moves until ``effort`` is spent. Return what is left of it, which is at most zero."""
     while effort > 0:
@@ -29,7 +37,7 @@ def _try_small_moves(
             search.routes, near, stream
         )
         rows = (first >= 0) + (second >= 0)
-        effort -= 20 + consider(search, near, rows, stream, temperature, _STRICT)
+        effort -= 20 + consider(search, near, rows, stream, temperature, strictness)
     return effort
 
 
@@ -41,6 +49,7 @@ def _try_large_moves(
     stream: Array,
     temperature: float,
     credits: Array,
+    strictness: int,
 ) -> None:
     """Spend the effort in ``credits``: one amount on rebuilding, and one on whole trips."""
     while credits[0] > 0 or credits[1] > 0:
@@ -49,7 +58,7 @@ def _try_large_moves(
             rows, effort = propose_rebuilt(search, near, shop, stream)
         else:
             rows, effort = propose_trips(search, near, shop.trips, stream), 100.0
-        credits[kind] -= effort + consider(search, near, rows, stream, temperature, _LENIENT)
+        credits[kind] -= effort + consider(search, near, rows, stream, temperature, strictness)
 
 
 class Solution(NamedTuple):
@@ -70,6 +79,8 @@ class Annealer:
         origin: Where a single route begins, if not at the depot.
         carried: The load there; the capacity by default.
     """
+
+    _strictness = _FOR_LONG_ROUTES
 
     def __init__(
         self,
@@ -94,7 +105,7 @@ class Annealer:
         """Anneal at a temperature of ``heat`` times a typical edge."""
         effort = self._credit + iterations * EFFORT_PER_ITERATION
         self._credit = _try_small_moves(
-            self._search, self._near, self._stream, heat * self._edge, effort
+            self._search, self._near, self._stream, heat * self._edge, effort, self._strictness[0]
         )
 
     def cool(self, iterations: float, heat: float) -> None:
@@ -140,13 +151,21 @@ class PlanAnnealer(Annealer):
         self._shop = Workshop.of(means, (instance.demand_std / instance.capacity) ** 2, len(routes))
         self._least_fine = (2 * self._edge or 1.0) / (means[1:].mean() or 1.0)
         self._search.fine[0], self._credits = self._least_fine, np.zeros(2)
+        if len(routes) > 1 and means.sum() < _SHORT_ROUTE * sum(map(bool, routes)):
+            self._strictness = _FOR_SHORT_ROUTES
 
     def run(self, iterations: float, heat: float) -> None:
         self._credits += np.multiply(
             (_REBUILDING_SHARE, _TRIPS_SHARE), iterations * EFFORT_PER_ITERATION
         )
         _try_large_moves(
-            self._search, self._near, self._shop, self._stream, heat * self._edge, self._credits
+            self._search,
+            self._near,
+            self._shop,
+            self._stream,
+            heat * self._edge,
+            self._credits,
+            self._strictness[1],
         )
         super().run(iterations * (1 - _REBUILDING_SHARE - _TRIPS_SHARE), heat)
         # The fine rises for as long as some route is overloaded, and falls back when none is.

@@ -11,8 +11,15 @@ from vrpsd_gym.types import Array
 
 _MOST_KEPT = 60_000  # routes in one pool
 _STOPS_PER_ITERATION = 60  # of the routes in the linear programme, for each iteration of the budget
-_MOST_STOPS, _MOST_IN_INTEGERS = 120_000, 1500  # in that programme; and routes in the integer one
-_ITERATIONS_PER_ROUTE = 0.5  # what a route in the integer programme costs of the budget
+_MOST_STOPS = 120_000  # in that programme
+_SHORTLISTS = (
+    100,
+    250,
+    500,
+    1000,
+    2000,
+)  # routes in the integer programmes, which are tried in turn
+_SQUARED_ROUTES_PER_ITERATION = 800  # A programme's time grows about as the square of its routes.
 _TO_BEAT = 1000.0  # Costs are scaled to this, since the solver's tolerances are absolute.
 _OPTIONS: dict[str, Any] = {"output_flag": False, "mip_max_nodes": 50, "mip_rel_gap": 1e-7}
 
@@ -97,10 +104,9 @@ def best_partition(
     """Routes that serve each customer once and cost less than ``to_beat``, if any are found.
 
     Their number is within ``counts``. The linear programme is solved first, and only the routes
-    whose reduced cost leaves room for a gain go on to the integer one.
+    whose reduced cost leaves room for a gain go on to integer ones, the most hopeful first.
     """
-    iterations = budget.iterations_left
-    columns = _columns(pools, min(_MOST_STOPS, _STOPS_PER_ITERATION * iterations))
+    columns = _columns(pools, min(_MOST_STOPS, _STOPS_PER_ITERATION * budget.iterations_left))
     if not columns or not 0 < to_beat < math.inf or budget.used >= 1:
         return None
     costs = np.array([cost for cost, _ in columns]) * _TO_BEAT / to_beat
@@ -109,11 +115,20 @@ def best_partition(
     if relaxed is None or budget.used >= 1:
         return None
     shares, reduced = np.array(relaxed.col_value), np.array(relaxed.col_dual)
-    most = int(min(_MOST_IN_INTEGERS, iterations / _ITERATIONS_PER_ROUTE + (shares > 0).sum()))
-    hopeful = np.lexsort((-shares, reduced.round(7)))[:most]
-    hopeful = hopeful[reduced[hopeful] < _TO_BEAT - costs @ shares]
-    budget.spend(_ITERATIONS_PER_ROUTE * len(hopeful))
-    found = _solved(costs[hopeful], [routes[at] for at in hopeful], customers, counts, True, budget)
-    if found is None:
-        return None
-    return [routes[at].tolist() for at in hopeful[np.array(found.col_value) > 0.5]]
+    ranked, best = np.lexsort((-shares, reduced.round(7))), None
+    least, relaxed_cost = _TO_BEAT, costs @ shares
+    for size in _SHORTLISTS:
+        hopeful = ranked[: size + int((shares > 0).sum())]
+        hopeful = hopeful[reduced[hopeful] < least - relaxed_cost]
+        effort = len(hopeful) ** 2 / _SQUARED_ROUTES_PER_ITERATION
+        if effort > budget.iterations_left and size > _SHORTLISTS[0]:
+            break
+        chosen = [routes[at] for at in hopeful]
+        found = _solved(costs[hopeful] * _TO_BEAT / least, chosen, customers, counts, True, budget)
+        budget.spend(effort)
+        if found is not None:
+            taken = hopeful[np.array(found.col_value) > 0.5]
+            best, least = [routes[at].tolist() for at in taken], costs[taken].sum()
+        if len(hopeful) < size or relaxed_cost > least * (1 - 1e-9):  # No other route could help.
+            break
+    return best

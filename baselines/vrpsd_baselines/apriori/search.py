@@ -15,7 +15,7 @@ from vrpsd_baselines.apriori.annealing import EFFORT_PER_ITERATION, PlanAnnealer
 from vrpsd_baselines.apriori.partitioning import RoutePool, best_partition
 from vrpsd_baselines.apriori.pricer import Pricer
 from vrpsd_baselines.apriori.recursion import model_of
-from vrpsd_baselines.apriori.starts import best_order, starting_routes
+from vrpsd_baselines.apriori.starts import best_order, exactly, starting_routes
 from vrpsd_baselines.apriori.task import Task
 from vrpsd_baselines.apriori.units import coarsened
 from vrpsd_baselines.support.budget import Budget
@@ -26,8 +26,9 @@ from vrpsd_gym import Instance
 ENUMERATED = 8  # Up to this many customers, one vehicle's best order is found by trying all.
 _MANY_CUSTOMERS = 300  # With more, one long search beats several short ones.
 _START_HEATS, _RESUMING_HEATS, _FINAL_HEAT = (0.2, 0.7), (0.15, 0.4), 0.1
-_COOLING = 0.04  # the last temperature of an annealing, as a share of its first
-_FRESH_SHARE, _RESUMING_SHARE, _PARTITION_SHARE = 0.55, 0.28, 0.05  # of the whole budget
+_COOLING = 0.07  # the last temperature of an annealing, as a share of its first
+_FRESH_SHARE, _RESUMING_SHARE, _PARTITION_SHARE = 0.55, 0.26, 0.07  # of the whole budget
+_WITH_ONE_MORE = 0.25  # the share of rounds that must use a further vehicle, where they may
 _ELITE = 4  # the best plans, from which the second stage goes on
 _SPARE_ROUTES = 2  # empty ones, which a search over the number of routes may fill
 _FEWEST_EXACT_PRICES = 30  # of a whole plan; with no time for these, the larger unit decides
@@ -40,16 +41,18 @@ class _Searcher:
         self._task, self._stream, self.pool = task, new_stream(seed), RoutePool()
         self.pricer = Pricer.of(model_of(priced, task.splits), task.rule, remembers=True)
 
-    def anneal(self, routes: list[list[int]], heat: float, budget: Budget) -> Solution:
-        task = self._task
-        spare = min(task.vehicles - len(routes), _SPARE_ROUTES + len(routes) // 5)
+    def anneal(
+        self, routes: list[list[int]], heat: float, budget: Budget, keeps_count: bool = False
+    ) -> Solution:
+        task, spare = self._task, _SPARE_ROUTES + len(routes) // 5
+        spare = 0 if keeps_count else min(task.vehicles - len(routes), spare)
         annealer = PlanAnnealer(
             task.instance,
             self.pricer,
             routes + [[]] * spare,
             self._stream,
             limited=task.limited,
-            uses_all=task.uses_all,
+            uses_all=task.uses_all or keeps_count,
         )
         # On a large instance there are too few moves to undo much disorder.
         heat *= min(1.0, 100 / task.instance.num_customers) ** 1.5
@@ -76,7 +79,11 @@ class _Searcher:
                 start = starting_routes(self._task, self.pricer, self._stream, planning)
             low, high = _RESUMING_HEATS if elite else _START_HEATS
             heat = low * (high / low) ** fraction(self._stream)
-            found.append(self.anneal(start, heat, one.part(1)))
+            # A further route pays only once the others have adapted, and would be dropped before.
+            may_add = bool(found) and len(start) < self._task.vehicles
+            if adds_one := may_add and fraction(self._stream) < _WITH_ONE_MORE:
+                start = exactly(len(start) + 1, start, self._task.instance.distances)
+            found.append(self.anneal(start, heat, one.part(1), keeps_count=adds_one))
         return found
 
 

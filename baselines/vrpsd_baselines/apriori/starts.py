@@ -67,7 +67,7 @@ def _joined(pricer: Pricer, trips: list[list[int]], budget: Budget) -> list[int]
     return list(chain(*trips))
 
 
-def _exactly(count: int, trips: list[list[int]], distances: Array) -> list[list[int]]:
+def exactly(count: int, trips: list[list[int]], distances: Array) -> list[list[int]]:
     """Cut trips where that costs least, or join the shortest, until there are ``count``."""
     while len(trips) < count:
         _, index, cut = min(
@@ -105,4 +105,4 @@ def starting_routes(task: Task, pricer: Pricer, stream: Array, budget: Budget) -
     )
     if task.vehicles == 1:
         return [_joined(pricer, trips, budget.part(0.1))]
-    return _exactly(min(max(len(trips), task.counts[0]), task.vehicles), trips, instance.distances)
+    return exactly(min(max(len(trips), task.counts[0]), task.vehicles), trips, instance.distances)
