@@ -1,13 +1,14 @@
 """One customer's demand distribution, and all customers' packed for compiled code."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vrpsd_gym.checks import real_number, whole_number
 from vrpsd_gym.errors import InputError, TooLargeError
-from vrpsd_gym.limits import MAX_QUANTITY, MAX_SUPPORT
+from vrpsd_gym.limits import MAX_CUSTOMERS, MAX_QUANTITY, MAX_SUPPORT, MAX_TOTAL_SUPPORT
 from vrpsd_gym.types import Array
 
 TAIL = 1e-12  # The probability cut from each end of a distribution with a long support.
@@ -40,6 +41,13 @@ class Demand(Mapping[int, float]):
         if abs(total - 1) > 1e-13:  # Leaving rounding error alone lets files round-trip exactly.
             probabilities = probabilities / total
         self.__setstate__((support[probabilities > 0], probabilities[probabilities > 0]))
+
+    @classmethod
+    def of_arrays(cls, support: Array, probabilities: Array) -> "Demand":
+        """From ascending quantities and their probabilities, which are not checked."""
+        demand = cls.__new__(cls)
+        demand.__setstate__((support[probabilities > 0], probabilities[probabilities > 0]))
+        return demand
 
     @classmethod
     def uniform(cls, low: int, high: int) -> "Demand":
@@ -168,6 +176,27 @@ def _from_scipy(distribution: Any, field: str) -> tuple[Array, Array]:
     support = support[distribution.sf(support - 1) > TAIL]
     _check_support(len(support), field)
     return support, distribution.pmf(support)
+
+
+def checked_demands(demands: Any, name: str = "demands") -> tuple[Demand, ...]:
+    """One for each customer, from any form that `Demand` takes."""
+    if isinstance(demands, Mapping | str) or not isinstance(demands, Iterable):
+        raise InputError(f"{name} must be a list with one distribution per customer.")
+    counted = f"The number of customers in {name}"
+    if isinstance(demands, Sized):
+        whole_number(len(demands), counted, 1, MAX_CUSTOMERS)
+    checked, total = [], 0
+    for index, demand in enumerate(islice(demands, MAX_CUSTOMERS + 1)):
+        field = f"{name}[{index}] (customer {index + 1})"
+        checked.append(demand if isinstance(demand, Demand) else Demand(demand, field))
+        total += len(checked[-1])
+        if total > MAX_TOTAL_SUPPORT:
+            raise TooLargeError(
+                f"{name} list more than {MAX_TOTAL_SUPPORT:,} possible values in all; "
+                "count quantities in a larger unit."
+            )
+    whole_number(len(checked), counted, 1, MAX_CUSTOMERS)
+    return tuple(checked)
 
 
 class DemandTable(NamedTuple):

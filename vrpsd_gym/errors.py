@@ -25,3 +25,7 @@ class EpisodeOverError(ResetNeeded, RuntimeError):
 
 class IgnoredConstraintWarning(UserWarning):
     """The input states something that the model leaves out."""
+
+
+class HindsightWarning(UserWarning):
+    """A result rests on knowing the future, though it may not look so."""

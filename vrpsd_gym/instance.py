@@ -1,17 +1,18 @@
 """The problem to solve: where the customers are, what they may ask for, and the vehicles."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence, Sized
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from vrpsd_gym import geometry, limits
 from vrpsd_gym.checks import known_keys, real_array, real_number, whole_number
-from vrpsd_gym.demand import Demand, DemandTable
-from vrpsd_gym.errors import InputError, TooLargeError
+from vrpsd_gym.day_types import UNSEEN, DayType, TypeTable, checked_day_types
+from vrpsd_gym.demand import DemandTable, checked_demands
+from vrpsd_gym.errors import HindsightWarning, InputError
 from vrpsd_gym.legend import Legend
 from vrpsd_gym.types import Array
 
@@ -19,7 +20,7 @@ _LABELS = ("name", "node_names", "unit")
 FIELDS = (
     *("coords", "distances", "demands", "capacity", "num_vehicles", "pickup", "presence"),
     *("cutoff", "overtime_limit", "shift_limit", "overtime_factor", "relief_penalty"),
-    *("handling_time", "shuffle_time", "lateness_rate", *_LABELS, "legend"),
+    *("handling_time", "shuffle_time", "lateness_rate", *_LABELS, "legend", "day_types"),
 )
 
 
@@ -48,6 +49,12 @@ class Instance:
         node_names: A label per node, the depot first.
         unit: The real quantity that one unit of demand or capacity stands for.
         legend: What a driver's sheet shows besides, as a `Legend` or its fields.
+        day_types: In place of ``demands``, for days that are busy or quiet as a whole: pairs of a
+            chance and a list like ``demands``. Each day has one type, and its demands are
+            independent given that. ``demands`` then holds each customer's over all days.
+
+    Raises:
+        InputError: A field is invalid, or beyond `limits`.
     """
 
     def __init__(
@@ -72,10 +79,20 @@ class Instance:
         node_names: Sequence[str] | None = None,
         unit: float = 1.0,
         legend: Legend | Mapping[str, Any] | None = None,
+        day_types: Iterable[Any] | None = None,
         **unknown: Any,
     ) -> None:
         known_keys(unknown, "instance field", FIELDS)
-        self.demands = _demands(demands)
+        if demands is not None and day_types is not None:
+            raise InputError(
+                "Give demands or day_types, not both; each day type lists its own demands. To "
+                "drop an instance's day types, call its independent()."
+            )
+        self.day_types = None if day_types is None else checked_day_types(day_types)
+        if self.day_types is None:
+            self.demands = checked_demands(demands)
+        else:
+            self.demands = self.type_table.demands(self.type_table.chances)
         self.num_customers = count = len(self.demands)
         self.capacity = whole_number(capacity, "capacity", 1, limits.MAX_QUANTITY)
         if coords is None and distances is None:
@@ -102,6 +119,11 @@ class Instance:
         self.node_names = _node_names(node_names, count)
         self.unit = real_number(unit, "unit", 1e-12)
         self.legend = Legend.checked(legend, count + 1)
+        if self.day_types and (self.has_calls or self.has_clock):
+            raise InputError(
+                "No env models day_types together with pickups, presence or time limits; leave "
+                "those out, and give a customer who may be absent a demand that may be 0."
+            )
         self._sealed = True
 
     @cached_property
@@ -119,6 +141,62 @@ class Instance:
     @cached_property
     def demand_table(self) -> DemandTable:
         return DemandTable(*map(_read_only, DemandTable.of(self.demands)))
+
+    @cached_property
+    def type_table(self) -> TypeTable:
+        """The day types in arrays. An instance without any has one."""
+        return TypeTable.of(self.day_types or [DayType(1.0, self.demands)])
+
+    @property
+    def num_day_types(self) -> int:
+        """0 where the demands are independent."""
+        return len(self.day_types or ())
+
+    def independent(self) -> "Instance":
+        """The instance whose customers have these ``demands``, but each on its own."""
+        return self.replace(day_types=None) if self.day_types else self
+
+    def by_day_type(self) -> list[tuple[float, "Instance"]]:
+        """Each type's chance, and the instance as it is on such a day."""
+        types = self.day_types or [DayType(1.0, self.demands)]
+        return [(chance, self.replace(demands=own, day_types=None)) for chance, own in types]
+
+    def type_chances(self, seen: Any) -> Array:
+        """Each day type's chance, given the demands ``seen``.
+
+        Args:
+            seen: By customer, or by node as observed; -1 where a demand has not been seen.
+
+        Raises:
+            InputError: No type allows those demands.
+        """
+        array = real_array(seen, "seen", UNSEEN, limits.MAX_QUANTITY)
+        array = np.append(0, array) if array.shape == (self.num_customers,) else array
+        per = "one demand per customer, or -1"
+        _check_shape(array, "seen", (self.num_customers + 1,), self.num_customers, per)
+        return self.type_table.posterior(array, self.node_name) if self.day_types else np.ones(1)
+
+    def warn_if_scenarios(self, what: str) -> None:
+        """For whatever acts on the belief: with known demands in each type, that is hindsight."""
+        if self.num_day_types > 1 and self.has_known_days:
+            warnings.warn(
+                f"This instance's day types are scenarios with known demands. {what} can recognise "
+                "the scenario after a few stops, and then knows the rest of the day: that is "
+                'hindsight. Fixed routes under the recourse "detour" or "when-empty" use none.',
+                HindsightWarning,
+                stacklevel=3,
+            )
+
+    @cached_property
+    def has_known_days(self) -> bool:
+        """Whether there are day types, and each fixes every demand."""
+        demands = (demand for each in self.day_types or () for demand in each.demands)
+        return bool(self.day_types) and all(len(demand) == 1 for demand in demands)
+
+    def require_independent(self, what: str, remedy: str = "") -> None:
+        """Refuse an instance with day types, on behalf of something that cannot model them."""
+        if self.day_types:
+            raise dependence_error(what, remedy)
 
     @cached_property
     def demand_mean(self) -> Array:
@@ -156,7 +234,7 @@ class Instance:
         for field, value in self.fields().items():
             if field not in (*_LABELS, "legend") and value is not None:
                 digest.update(field.encode())
-                for part in self.demand_table if field == "demands" else [value]:
+                for part in _numbers(field, value):
                     digest.update((np.asarray(part, dtype="<f8") + 0.0).tobytes())
         return digest.hexdigest()
 
@@ -167,7 +245,8 @@ class Instance:
 
     def fields(self) -> dict[str, Any]:
         """The arguments that make this instance again."""
-        stored = {"distances": self._matrix, "legend": self.legend.record() or None}
+        stored: dict[str, Any] = {"distances": self._matrix, "legend": self.legend.record() or None}
+        stored |= {"demands": None} if self.day_types else {}
         return {
             field: stored[field] if field in stored else getattr(self, field) for field in FIELDS
         }
@@ -176,6 +255,8 @@ class Instance:
         """A copy with some fields changed. The legend goes with the old places and names."""
         if changes.keys() & {"coords", "node_names"}:
             changes = {"legend": None} | changes
+        if "day_types" in changes:
+            changes = {"demands": self.demands if changes["day_types"] is None else None} | changes
         return Instance(**{**self.fields(), **changes})
 
     def __eq__(self, other: object) -> bool:
@@ -211,6 +292,21 @@ class Instance:
         return self
 
 
+def dependence_error(what: str, remedy: str = "") -> InputError:
+    """For an instance with day types that was given to ``what``."""
+    return InputError(
+        f"{what} assumes independent demands, and this instance has day types. "
+        f"{remedy or 'Use CorrelatedVRPSD-v0'}, or give instance.independent() to ignore them."
+    )
+
+
+def _numbers(field: str, value: Any) -> Iterable[Any]:
+    """Those that stand for a field in the fingerprint."""
+    if field == "day_types":
+        return [part for chance, own in value for part in (chance, *DemandTable.of(own))]
+    return DemandTable.of(value) if field == "demands" else [value]
+
+
 def _read_only(array: Array) -> Array:
     array.flags.writeable = False
     return array
@@ -218,26 +314,6 @@ def _read_only(array: Array) -> Array:
 
 def _optional(value: Any, field: str) -> float | None:
     return None if value is None or value == np.inf else real_number(value, field)
-
-
-def _demands(demands: Any) -> tuple[Demand, ...]:
-    if isinstance(demands, Mapping | str) or not isinstance(demands, Iterable):
-        raise InputError("demands must be a list with one distribution per customer.")
-    counted = "The number of customers in demands"
-    if isinstance(demands, Sized):
-        whole_number(len(demands), counted, 1, limits.MAX_CUSTOMERS)
-    checked, total = [], 0
-    for index, demand in enumerate(islice(demands, limits.MAX_CUSTOMERS + 1)):
-        field = f"demands[{index}] (customer {index + 1})"
-        checked.append(demand if isinstance(demand, Demand) else Demand(demand, field))
-        total += len(checked[-1])
-        if total > limits.MAX_TOTAL_SUPPORT:
-            raise TooLargeError(
-                f"demands list more than {limits.MAX_TOTAL_SUPPORT:,} possible values in all; "
-                "count quantities in a larger unit."
-            )
-    whole_number(len(checked), counted, 1, limits.MAX_CUSTOMERS)
-    return tuple(checked)
 
 
 def _check_shape(array: Array, field: str, shape: tuple[int, ...], count: int, per: str) -> None:

@@ -1,17 +1,22 @@
 """The project's own instance format: the arguments of `Instance` as a JSON object."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from vrpsd_gym.checks import known_keys
+from vrpsd_gym.demand import Demand
 from vrpsd_gym.files.storage import format_record, parse_record
 from vrpsd_gym.instance import FIELDS, Instance
 
 FORMAT = "vrpsd-instance"
-VERSION = 3
-_ADDED = {
-    "lateness_rate": 2,
-    "legend": 3,
-}  # An instance is written in the least version that holds it.
+VERSION = 4
+# An instance is written in the least version that holds it.
+_ADDED = {"lateness_rate": 2, "legend": 3, "day_types": 4}
+
+
+def _listed(demands: Sequence[Demand]) -> list[dict[int, float]]:
+    return [dict(zip(demand, demand.probabilities.tolist(), strict=True)) for demand in demands]
 
 
 def dumps(instance: Instance) -> str:
@@ -20,9 +25,13 @@ def dumps(instance: Instance) -> str:
         for field, value in instance.fields().items()
         if value is not None
     }
-    record["demands"] = [
-        dict(zip(demand, demand.probabilities.tolist(), strict=True)) for demand in instance.demands
-    ]
+    if instance.day_types:
+        record["day_types"] = [
+            {"chance": chance, "demands": _listed(demands)}
+            for chance, demands in instance.day_types
+        ]
+    else:
+        record["demands"] = _listed(instance.demands)
     return format_record(FORMAT, max(_ADDED.get(field, 1) for field in record), record)
 
 
