@@ -8,7 +8,7 @@ from vrpsd_gym.core.worlds import FEATURES
 from vrpsd_gym.fleet_clock import FINISHED
 from vrpsd_gym.types import Array, Observation
 
-BY_NODE = ("delta", "presence", "pickup", *FEATURES)
+BY_NODE = ("delta", "seen", "presence", "pickup", *FEATURES)
 BY_VEHICLE = ("position", "load", "deliverable", "status", "time")
 
 

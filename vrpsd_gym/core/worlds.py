@@ -7,6 +7,7 @@ import numpy as np
 
 from vrpsd_gym.compiled import inner_kernel
 from vrpsd_gym.core import draws
+from vrpsd_gym.core.beliefs import Beliefs
 from vrpsd_gym.fleet_clock import CLOCK_RECORD
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.lanes import prefetch
@@ -46,6 +47,7 @@ class Bounds(NamedTuple):
     oversize: tuple[int, int]  # the demand that most exceeds its capacity, and that capacity
     has_calls: bool
     has_clock: bool
+    most_day_types: int = 0
 
     @classmethod
     def of(cls, problem: Any) -> "Bounds":
@@ -58,6 +60,7 @@ class Bounds(NamedTuple):
             oversize=(largest, capacity),
             has_calls=problem.has_calls,
             has_clock=problem.has_clock,
+            most_day_types=getattr(problem, "num_day_types", 0),
         )
 
     @classmethod
@@ -74,6 +77,7 @@ class Bounds(NamedTuple):
             oversize=max((one.oversize for one in each), key=lambda pair: pair[0] - pair[1]),
             has_calls=any(one.has_calls for one in each),
             has_clock=any(one.has_clock for one in each),
+            most_day_types=max(one.most_day_types for one in each),
         )
 
 
@@ -197,6 +201,13 @@ class Worlds:
             np.zeros(fleet_shape, np.int8),
             np.zeros(fleet_shape),
         )
+        self.beliefs = Beliefs.with_room(*shape, source.bounds.most_day_types)
+
+    def beliefs_for(self, types: int) -> Beliefs:
+        """With room for this many day types, which a guest or a function may bring."""
+        if types > self.beliefs.chances.shape[1]:
+            self.beliefs = self.beliefs.widened(types)
+        return self.beliefs
 
     @property
     def arrays(self) -> tuple[World, Description, Calls]:

@@ -9,6 +9,8 @@ import numpy as np
 
 from vrpsd_gym.compiled import inline_kernel, inner_kernel, lean_kernel, without_dispatch
 from vrpsd_gym.core import draws
+from vrpsd_gym.core.beliefs import Beliefs, deal
+from vrpsd_gym.core.profiles import ProfileBook, Profiles
 from vrpsd_gym.core.worlds import (
     EUCLIDEAN,
     MEAN,
@@ -58,6 +60,7 @@ class Family:
     clusters: int = 0
 
     num_vehicles = 1
+    num_day_types = 0
     has_clock = False
 
     @property
@@ -97,6 +100,20 @@ class FleetFamily(Family):
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class CorrelatedFamily(Family):
+    """A `Family` with equally likely day types.
+
+    Attributes:
+        num_day_types: ``demands`` lists the first type's for each class of customer, then the
+            second type's, and so on.
+        by_district: Whether a customer's class is its quarter of the square, and not drawn.
+    """
+
+    num_day_types: int
+    by_district: bool = False
+
+
 # A family's demands are laws[first_law:][:laws]. ``is_uniform``: each is uniform on a range.
 _SHAPE = np.dtype(
     [
@@ -105,6 +122,8 @@ _SHAPE = np.dtype(
         ("first_law", np.int32),
         ("laws", np.int32),
         ("is_uniform", np.int32),
+        ("day_types", np.int32),
+        ("by_district", np.int32),
     ],
     align=True,
 )
@@ -125,6 +144,22 @@ class _Table(NamedTuple):
     held_out: Array  # keys
 
 
+class _Classes(NamedTuple):
+    """The classes of customer, in families with day types."""
+
+    numbers: Array  # by law, where that is a class's on days of the first type: its profile
+    profiles: Profiles
+
+
+def _classes_of(families: Sequence[Family]) -> _Classes:
+    book, numbers = ProfileBook(), list[int]()
+    for family in families:
+        count = len(family.demands) // family.num_day_types if family.num_day_types else 0
+        numbers += [book.number_of(family.demands[each::count]) for each in range(count)]
+        numbers += [0] * (len(family.demands) - count)
+    return _Classes(np.array(numbers, np.uint32), book.packed())
+
+
 def _law(demand: Demand) -> tuple[float, float, int, int]:
     return demand.mean, demand.std, int(demand.support[0]), len(demand)
 
@@ -136,6 +171,15 @@ def _is_uniform(demand: Demand) -> bool:
 @inline_kernel
 def _law_of(key: np.uint64, node: int, laws: int) -> int:
     return int(laws * draws.uniform(key, node, draws.CLASS))
+
+
+@inline_kernel
+def _class_of(key: np.uint64, node: int, classes: int, by_district: bool) -> int:
+    if not by_district:
+        return _law_of(key, node, classes)
+    return (draws.uniform(key, node, draws.X) >= 0.5) + 2 * (
+        draws.uniform(key, node, draws.Y) >= 0.5
+    )
 
 
 @inner_kernel
@@ -183,7 +227,7 @@ def _draw(table: _Table, keys: Array, rows: Array, into: tuple[World, Descriptio
             law = table.laws[np.uint32(first_law + _law_of(key, node, laws))]
             mean[node], std[node] = law.mean, law.std
             day[node] = law.least + int(law.width * draws.uniform(key, node, draws.QUANTITY))
-        if not shape.is_uniform:
+        if not (shape.is_uniform or shape.day_types):
             for node in range(1, nodes):
                 day[node] = draws.demand(
                     key, node, demands, 1 + first_law + _law_of(key, node, laws)
@@ -197,6 +241,35 @@ def _draw(table: _Table, keys: Array, rows: Array, into: tuple[World, Descriptio
             for node in range(nodes):
                 calls.pickup[row, node], calls.presence[row, node] = 0, 1.0
         pad(world, description, calls, row)
+
+
+@without_dispatch
+@lean_kernel
+def _deal_days(
+    table: _Table, classes: _Classes, keys: Array, rows: Array, world: World, beliefs: Beliefs
+) -> None:
+    """Draw the days of those of ``rows`` whose family, just drawn, has day types."""
+    for place in range(len(rows)):
+        row = rows[place]
+        shape = table.shapes[draws.pick(keys[row], len(table.problems))]
+        beliefs.counts[row] = count = shape.day_types
+        if count == 0:
+            continue
+        nodes, choices = world.problems[row].num_customers + 1, shape.laws // count
+        for kind in range(count):
+            beliefs.chances[row, kind] = 1 / count
+        key, numbers = keys[row], classes.numbers[shape.first_law :]
+        for node in range(1, nodes):
+            own = _class_of(key, node, choices, shape.by_district != 0)
+            beliefs.profiles[node] = numbers[np.uint32(own)]
+        deal(beliefs, row, key, classes.profiles, world.day[row, :nodes])
+
+
+def _day_types(family: CorrelatedFamily, key: np.uint64) -> list[tuple[float, list[Demand]]]:
+    count, nodes = family.num_day_types, range(1, family.num_customers + 1)
+    classes = len(family.demands) // count
+    own = [_class_of(key, node, classes, family.by_district) for node in nodes]
+    return [(1 / count, [family.demands[k * classes + each] for each in own]) for k in range(count)]
 
 
 class Families:
@@ -233,9 +306,12 @@ class Families:
                     first_law,
                     len(each.demands),
                     all(map(_is_uniform, each.demands)),
+                    each.num_day_types,
+                    isinstance(each, CorrelatedFamily) and each.by_district,
                 )
             )
             first_law += len(each.demands)
+        self._classes = _classes_of(self.families)
         self._table = _Table(
             problems=np.array(problems, PROBLEM),
             shapes=np.array(shapes, _SHAPE),
@@ -252,6 +328,15 @@ class Families:
         _draw(self._table, worlds.keys, rows, worlds.arrays)
         if len(self._fleet_rules) and len(worlds.calls.clocks):
             draw_calls_and_limits(self._fleet_rules, worlds.keys, rows, worlds.world, worlds.calls)
+        if types := self.bounds.most_day_types:
+            _deal_days(
+                self._table,
+                self._classes,
+                worlds.keys,
+                rows,
+                worlds.world,
+                worlds.beliefs_for(types),
+            )
 
     def instance(self, worlds: Worlds, row: int) -> Instance:
         key = worlds.keys[row]
@@ -271,8 +356,11 @@ class Families:
                 "pickup": worlds.calls.pickup[row, 1:nodes],
                 "presence": worlds.calls.presence[row, 1:nodes],
             }
-        demands = [laws[_law_of(key, node, len(laws))] for node in range(1, nodes)]
-        return Instance(worlds.world.xy[row, :nodes], demands, family.capacity, **fields)
+        if isinstance(family, CorrelatedFamily):
+            fields["day_types"] = _day_types(family, key)
+        else:
+            fields["demands"] = [laws[_law_of(key, node, len(laws))] for node in range(1, nodes)]
+        return Instance(worlds.world.xy[row, :nodes], capacity=family.capacity, **fields)
 
     def __deepcopy__(self, memo: Any) -> "Families":
         return self

@@ -8,6 +8,8 @@ import numpy as np
 from vrpsd_gym import geometry
 from vrpsd_gym.compiled import lean_kernel, without_dispatch
 from vrpsd_gym.core import draws
+from vrpsd_gym.core.beliefs import Beliefs, deal
+from vrpsd_gym.core.profiles import ProfileBook, Profiles
 from vrpsd_gym.core.worlds import (
     EUCLIDEAN,
     MEAN,
@@ -31,6 +33,15 @@ from vrpsd_gym.instance import Instance
 from vrpsd_gym.types import Array
 
 
+class PackedTypes(NamedTuple):
+    """The instances' day types. Instance k's chances begin at ``first_types[k]``."""
+
+    first_types: Array
+    chances: Array
+    numbers: Array  # by node, as in `Packed`: which of the profiles it has
+    profiles: Profiles
+
+
 class Packed(NamedTuple):
     """Instances end to end. Instance k's nodes begin at ``first_nodes[k]``."""
 
@@ -43,6 +54,7 @@ class Packed(NamedTuple):
     laws: Array  # by node: which of the distinct demands it has; 0 is the depot's
     demands: DemandTable
     moments: Array  # by law: the mean and the standard deviation
+    types: PackedTypes
 
 
 def _distinct_demands(instances: Sequence[Instance]) -> tuple[Array, DemandTable, Array]:
@@ -58,6 +70,19 @@ def _distinct_demands(instances: Sequence[Instance]) -> tuple[Array, DemandTable
                 moments.append((instance.demand_mean[node], instance.demand_std[node]))
             laws.append(numbers[key])
     return np.array(laws, np.uint32), DemandTable.of(demands), np.array(moments, np.float32)
+
+
+def _packed_types(instances: Sequence[Instance]) -> PackedTypes:
+    book, numbers = ProfileBook(), list[int]()
+    for instance in instances:
+        by_customer = zip(*(demands for _, demands in instance.day_types or ()), strict=True)
+        numbers += [0, *([*map(book.number_of, by_customer)] or [0] * instance.num_customers)]
+    return PackedTypes(
+        first_types=np.cumsum([0, *(each.num_day_types for each in instances)]),
+        chances=np.array([own.chance for each in instances for own in each.day_types or ()], float),
+        numbers=np.array(numbers, np.uint32),
+        profiles=book.packed(),
+    )
 
 
 def _problem(instance: Instance, matrix_start: int) -> tuple[float, ...]:
@@ -89,13 +114,14 @@ def pack(instances: Sequence[Instance]) -> tuple[Packed, Array]:
         laws=laws,
         demands=demands,
         moments=moments,
+        types=_packed_types(instances),
     )
     return packed, joined
 
 
 @without_dispatch
 @lean_kernel
-def load(
+def _load(
     packed: Packed,
     in_turn: bool,
     keys: Array,
@@ -111,19 +137,49 @@ def load(
         first, end = packed.first_nodes[index], packed.first_nodes[index + 1]
         world.problems[row] = packed.problems[index]
         xy, laws, features = packed.xy[first:end], packed.laws[first:end], description.features
+        is_independent = packed.types.first_types[index] == packed.types.first_types[index + 1]
         for node in range(len(xy)):
             world.xy[row, node, 0] = features[X, row, node] = xy[node, 0]
             world.xy[row, node, 1] = features[Y, row, node] = xy[node, 1]
             law = laws[node]
             features[MEAN, row, node] = packed.moments[law, 0]
             features[STD, row, node] = packed.moments[law, 1]
-            world.day[row, node] = draws.demand(key, node, demands, law)
+            if is_independent:
+                world.day[row, node] = draws.demand(key, node, demands, law)
         if len(calls.clocks):
             calls.clocks[row] = packed.clocks[index]
             for node in range(len(xy)):
                 calls.pickup[row, node] = packed.pickup[first + node]
                 calls.presence[row, node] = packed.presence[first + node]
         pad(world, description, calls, row)
+
+
+@without_dispatch
+@lean_kernel
+def _deal_days(
+    packed: Packed, in_turn: bool, keys: Array, rows: Array, world: World, beliefs: Beliefs
+) -> None:
+    """Draw the days of those of ``rows`` whose instance, just loaded, has day types."""
+    types = packed.types
+    for place in range(len(rows)):
+        row = rows[place]
+        index = place if in_turn else draws.pick(keys[row], len(packed.problems))
+        first, nodes = types.first_types[index], packed.problems[index].num_customers + 1
+        beliefs.counts[row] = count = types.first_types[index + 1] - first
+        for kind in range(count):
+            beliefs.chances[row, kind] = types.chances[first + kind]
+        if count:
+            numbers = types.numbers[packed.first_nodes[index] :]
+            for node in range(nodes):
+                beliefs.profiles[node] = numbers[node]
+            deal(beliefs, row, keys[row], types.profiles, world.day[row, :nodes])
+
+
+def load(packed: Packed, in_turn: bool, worlds: Worlds, rows: Array, day_types: int) -> None:
+    """Fill ``rows`` from instances that have at most this many ``day_types``."""
+    _load(packed, in_turn, worlds.keys, rows, worlds.arrays)
+    if day_types:
+        _deal_days(packed, in_turn, worlds.keys, rows, worlds.world, worlds.beliefs_for(day_types))
 
 
 def check_one_kind(instances: Sequence[Instance], what: str) -> None:
@@ -150,7 +206,7 @@ class Pool:
         self._packed, self.matrices = pack(self.instances)
 
     def draw(self, worlds: Worlds, rows: Array) -> None:
-        load(self._packed, False, worlds.keys, rows, worlds.arrays)
+        load(self._packed, False, worlds, rows, self.bounds.most_day_types)
 
     def instance(self, worlds: Worlds, row: int) -> Instance:
         return self.instances[draws.pick(worlds.keys[row], len(self.instances))]
