@@ -2,8 +2,9 @@
 
 import gymnasium
 
+from vrpsd_gym.correlated.generator import generate_correlated
 from vrpsd_gym.demand import Demand
-from vrpsd_gym.errors import IgnoredConstraintWarning, InputError, TooLargeError
+from vrpsd_gym.errors import HindsightWarning, IgnoredConstraintWarning, InputError, TooLargeError
 from vrpsd_gym.files import import_tables, read_instance, read_tables, write_instance
 from vrpsd_gym.fleet.generator import generate_fleet
 from vrpsd_gym.ids import namespaced
@@ -13,11 +14,13 @@ from vrpsd_gym.single.generator import generate
 __version__ = "0.1.0"
 __all__ = [
     "Demand",
+    "HindsightWarning",
     "IgnoredConstraintWarning",
     "InputError",
     "Instance",
     "TooLargeError",
     "generate",
+    "generate_correlated",
     "generate_fleet",
     "import_tables",
     "read_instance",
@@ -30,6 +33,7 @@ def _register() -> None:
     """Other packages use some of the plain ids too, so each is also in a namespace."""
     for env_id, module, name in [
         ("VRPSD-v0", "single", "Vrpsd"),
+        ("CorrelatedVRPSD-v0", "correlated", "CorrelatedVrpsd"),
         ("MultiVRPSD-v0", "fleet", "MultiVrpsd"),
         ("VRPSCDB-v0", "fleet", "Vrpscdb"),
         ("MultiVRPSD-v1", "fleet", "MultiVrpsdV1"),

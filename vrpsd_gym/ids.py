@@ -1,5 +1,6 @@
 """The envs' ids, and their two spellings: "VRPSD-v0" and "vrpsd_gym/VRPSD-v0"."""
 
+CORRELATED_ID = "CorrelatedVRPSD-v0"
 FLEET_IDS = ("MultiVRPSD-v0", "VRPSCDB-v0", "MultiVRPSD-v1", "VRPSCDB-v1")
 _NAMESPACE = "vrpsd_gym/"
 

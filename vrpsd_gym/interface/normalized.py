@@ -11,7 +11,7 @@ from vrpsd_gym.core.worlds import FEATURES
 from vrpsd_gym.types import Array, Observation
 
 OBSERVATIONS = ("dict", "normalized", "flat")
-QUANTITIES = ("load", "deliverable", "delta", "demand_mean", "demand_std", "capacity")
+QUANTITIES = ("load", "deliverable", "delta", "seen", "demand_mean", "demand_std", "capacity")
 TIMES = ("time", "limits")
 CLIP = 100.0
 _FIXED_IN_AN_EPISODE = (*FEATURES, "capacity", "padding", "pickup", "limits")
@@ -86,6 +86,7 @@ class NormalizedRows:
         self._everyone = np.arange(count)
         self._capacities, self._radii = np.ones((2, count), np.float32)
         self._changing = [key for key in widths if key not in _FIXED_IN_AN_EPISODE]
+        self._changing += ["demand_mean", "demand_std"] if "seen" in widths else []
 
     def show_start(self, obs: Observation, rows: Array) -> None:
         self._capacities[rows] = obs["capacity"][rows, 0]

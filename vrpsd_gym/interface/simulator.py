@@ -14,7 +14,7 @@ from vrpsd_gym.core.padding import Layout
 from vrpsd_gym.core.worlds import FEATURES, Bounds, InstanceSource, Worlds
 from vrpsd_gym.errors import IllegalActionError, InputError, TooLargeError
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.instance import Instance
+from vrpsd_gym.instance import Instance, dependence_error
 from vrpsd_gym.interface import spaces
 from vrpsd_gym.interface.normalized import OBSERVATIONS, NormalizedRows
 from vrpsd_gym.memory import check_room
@@ -65,6 +65,7 @@ class Simulator(ABC):
 
     RESET_OPTIONS: ClassVar[tuple[str, ...]]
     IS_FLEET: ClassVar[bool]
+    MODELS_DAY_TYPES: ClassVar[bool] = False
 
     def __init__(self, source: InstanceSource, num_actions: int, settings: Settings) -> None:
         self.count = whole_number(settings.num_envs, "num_envs", 1)
@@ -76,9 +77,9 @@ class Simulator(ABC):
         self.nodes = self.bounds.most_customers + 1
         self.layout = Layout(self.nodes, self.bounds.most_vehicles * self.IS_FLEET, num_actions)
         self.is_padded = self.bounds.fewest_customers < self.bounds.most_customers
-        self.setup = spaces.Setup(self.layout, self.is_padded, self.form)
+        self.setup = spaces.Setup(self.layout, self.is_padded, self.form, self.MODELS_DAY_TYPES)
         self._check_size()
-        self._check_rules(self.bounds)
+        self._check_bounds(self.bounds)
         self.worlds = Worlds(source, self.count, self.IS_FLEET, self._admit)
         self.outcome = Outcome(
             masks=np.zeros((self.count, num_actions), np.int8),
@@ -88,7 +89,8 @@ class Simulator(ABC):
         )
         self._rows: NormalizedRows | None = None
         if self.form != "dict":
-            self._rows = NormalizedRows(spaces.dict_space(self.layout, self.is_padded), self.count)
+            raw = spaces.dict_space(self.layout, self.is_padded, self.MODELS_DAY_TYPES)
+            self._rows = NormalizedRows(raw, self.count)
 
     @abstractmethod
     def _state_buffers(self) -> Observation:
@@ -225,7 +227,12 @@ class Simulator(ABC):
                 f"{'up to ' * self.is_padded}{most}; make a new env with instance=, or with "
                 f"max_customers={max(size, most)} or more."
             )
-        self._check_rules(Bounds.of(instance))
+        self._check_bounds(Bounds.of(instance))
+
+    def _check_bounds(self, bounds: Bounds) -> None:
+        if bounds.most_day_types and not self.MODELS_DAY_TYPES:
+            raise dependence_error("This env")
+        self._check_rules(bounds)
 
     def _check_size(self) -> None:
         if self.num_actions > limits.MAX_ACTIONS:

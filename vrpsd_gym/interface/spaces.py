@@ -19,6 +19,7 @@ class Setup(NamedTuple):
     layout: Layout
     is_padded: bool
     form: str
+    has_seen: bool = False  # the key "seen", of CorrelatedVRPSD-v0
 
 
 def _whole(high: int, size: int = 1, low: int = 0) -> spaces.Box:
@@ -29,7 +30,7 @@ def _real(high: float, size: int, low: float = 0) -> spaces.Box:
     return spaces.Box(low, high, (size,), np.float32)
 
 
-def dict_space(layout: Layout, is_padded: bool) -> spaces.Dict:
+def dict_space(layout: Layout, is_padded: bool, has_seen: bool = False) -> spaces.Dict:
     nodes, vehicles, reach = layout.nodes, layout.vehicles, 4 * limits.MAX_LENGTH
     parts: dict[str, spaces.Space[Any]] = {
         "position": _whole(nodes - 1, vehicles or 1),
@@ -44,6 +45,8 @@ def dict_space(layout: Layout, is_padded: bool) -> spaces.Dict:
     }
     if is_padded:
         parts["padding"] = spaces.MultiBinary(nodes)
+    if has_seen:
+        parts["seen"] = _whole(_MOST, nodes, low=-1)
     if not vehicles:
         return spaces.Dict(parts | {"first_visit": _whole(1)})
     parts |= {
@@ -59,8 +62,11 @@ def dict_space(layout: Layout, is_padded: bool) -> spaces.Dict:
     return spaces.Dict(parts)
 
 
-def observation_space(layout: Layout, is_padded: bool, form: str) -> spaces.Space[Any]:
+def observation_space(
+    layout: Layout, is_padded: bool, form: str, has_seen: bool = False
+) -> spaces.Space[Any]:
+    raw = dict_space(layout, is_padded, has_seen)
     if form == "dict":
-        return dict_space(layout, is_padded)
-    normalized = normalized_space(dict_space(layout, is_padded))
+        return raw
+    normalized = normalized_space(raw)
     return spaces.flatten_space(normalized) if form == "flat" else normalized

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vrpsd_gym import day_types
 from vrpsd_gym.compiled import inline_kernel, inner_kernel, lean_kernel, without_dispatch
 from vrpsd_gym.core.worlds import World, distance, expect_move
 from vrpsd_gym.interface.simulator import Outcome
@@ -15,7 +16,7 @@ from vrpsd_gym.types import Array
 
 DISCIPLINES = ("snp", "np", "cfrnp", "rnp", "mdp1")
 SNP, NP, CFRNP, RNP, MDP1 = range(5)
-UNSEEN = -1
+UNSEEN = day_types.UNSEEN
 FULL = -1  # as a first load
 _LOOKAHEAD = 8  # envs
 

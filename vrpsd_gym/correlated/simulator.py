@@ -1,0 +1,110 @@
+"""A batch of CorrelatedVRPSD-v0 episodes. The rules are VRPSD-v0's; this adds what is learned."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from vrpsd_gym.checks import flag
+from vrpsd_gym.compiled import inner_kernel, lean_kernel, without_dispatch
+from vrpsd_gym.core.beliefs import Beliefs, learn, write_moments
+from vrpsd_gym.core.profiles import likelihood_ratios
+from vrpsd_gym.core.worlds import MEAN, STD, InstanceSource, World
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.interface.simulator import Settings, Start
+from vrpsd_gym.single.dynamics import UNSEEN, State
+from vrpsd_gym.single.simulator import VrpsdSimulator
+from vrpsd_gym.types import Array, Observation
+
+_ANY_POLICY = "A policy that decides as it drives"
+
+
+@inner_kernel
+def _show(world: World, beliefs: Beliefs, features: Array, row: int) -> None:
+    nodes = world.problems[row].num_customers + 1
+    write_moments(beliefs, row, features[MEAN, row, :nodes], features[STD, row, :nodes])
+
+
+@without_dispatch
+@lean_kernel
+def _begin_seeing(
+    world: World, beliefs: Beliefs, features: Array, seen: Array, rows: Array
+) -> None:
+    for index in range(len(rows)):
+        row = rows[index]
+        for node in range(seen.shape[1]):
+            seen[row, node] = UNSEEN * (0 < node <= world.problems[row].num_customers)
+        if beliefs.counts[row]:
+            _show(world, beliefs, features, row)
+
+
+@without_dispatch
+@lean_kernel
+def _see(
+    world: World, state: State, beliefs: Beliefs, features: Array, seen: Array, shows: bool
+) -> None:
+    """Note the demand wherever a vehicle has just come for the first time."""
+    for row in range(len(seen)):
+        vehicle = state.vehicles[row]
+        if vehicle.first_visit:
+            seen[row, vehicle.position] = world.day[row, vehicle.position]
+            if beliefs.counts[row]:
+                learn(beliefs, row, vehicle.position)
+                if shows:
+                    _show(world, beliefs, features, row)
+
+
+class CorrelatedSimulator(VrpsdSimulator):
+    MODELS_DAY_TYPES = True
+
+    def __init__(
+        self, source: InstanceSource, discipline: str, settings: Settings, posterior: bool
+    ) -> None:
+        super().__init__(source, discipline, settings)
+        self._shows_posterior = flag(posterior, "posterior")
+        self._seen = np.zeros((self.count, self.nodes), np.int32)
+        for instance in getattr(source, "instances", ()):
+            instance.warn_if_scenarios(_ANY_POLICY)
+
+    def _admit(self, instance: Instance) -> None:
+        super()._admit(instance)
+        instance.warn_if_scenarios(_ANY_POLICY)
+
+    @property
+    def kind(self) -> tuple[Any, ...]:
+        return *super().kind, self._shows_posterior
+
+    def _state_buffers(self) -> Observation:
+        return super()._state_buffers() | {"seen": self._seen}
+
+    def start(self, rows: Array, start: Start) -> None:
+        if start.demands is not None:
+            self._check_days(rows, start, start.demands)
+        self.worlds.beliefs.counts[rows] = 0
+        super().start(rows, start)
+
+    def _check_days(self, rows: Array, start: Start, demands: Array) -> None:
+        """Refuse a day that no type allows, while the episodes under way are still whole."""
+        trial = copy.deepcopy(self.worlds, {id(self): self})
+        trial.draw(rows, start.guest)
+        for row in rows.tolist():
+            instance = trial.instance(row)
+            instance.type_chances(demands[row, : instance.num_customers])
+
+    def _begin(self, rows: Array, start: Start) -> None:
+        super()._begin(rows, start)
+        world, beliefs = self.worlds.world, self.worlds.beliefs
+        for row in () if start.demands is None else rows[beliefs.counts[rows] > 0].tolist():
+            table = self.worlds.instance(row).type_table
+            day = world.day[row, : len(table.marginals.starts) - 1].tolist()
+            entries = [table.entry(node, demand) for node, demand in enumerate(day)]
+            beliefs.likelihoods[row, : len(day), : len(table.chances)] = likelihood_ratios(
+                table.likelihoods[entries]
+            )
+        _begin_seeing(world, beliefs, self.worlds.description.features, self._seen, rows)
+
+    def _advance(self, actions: Array) -> None:
+        super()._advance(actions)
+        worlds = self.worlds
+        features = worlds.description.features
+        _see(worlds.world, self.state, worlds.beliefs, features, self._seen, self._shows_posterior)
