@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from vrpsd_gym.checks import one_of, real_number
+from vrpsd_gym.checks import flag, one_of, real_number
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files import json_format
 from vrpsd_gym.files.benchmark import capacity_in_units
@@ -30,6 +30,7 @@ def read_instance(
     rounding: str = "none",
     unit: float = 1,
     capacity: float | None = None,
+    scenarios: bool = False,
 ) -> Instance:
     """Read a JSON, VRPLIB, Solomon, VRP-REP or Novoa file, told apart by its contents.
 
@@ -44,6 +45,8 @@ def read_instance(
             With "none", a VRP-REP file's own rule holds.
         unit: Count demands and the capacity in multiples of this.
         capacity: Gives or replaces the file's, in the measure of its demands.
+        scenarios: Make each scenario of a VRPLIB file's DEMAND_SCENARIO_SECTION a day type with
+            known demands. In such a file, ``rounding`` applies to a listed matrix too.
     """
     one_of(rounding, "rounding", ROUNDINGS)
     unit = real_number(unit, "unit", 1e-12)
@@ -59,7 +62,9 @@ def read_instance(
                 return instance
             return instance.replace(capacity=capacity_in_units(capacity, instance.unit))
         parse = next((parse for fits, parse in _FORMATS if fits(text)), parse_vrplib)
-        return parse(text).to_instance(Path(path), demand, rounding, unit, capacity)
+        return parse(text).to_instance(
+            Path(path), demand, rounding, unit, capacity, flag(scenarios, "scenarios")
+        )
 
 
 def write_instance(instance: Instance, path: PathLike) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,7 @@ class Benchmark:
         quantities: Each customer's number or distribution, with its line.
         ignored: What the file states and the model leaves out.
         as_rounded: The distances by the file's own rule for rounding, if it has one.
+        scenarios: Reads the demands by customer and scenario, if the file lists any.
     """
 
     name: str
@@ -64,6 +65,22 @@ class Benchmark:
     ignored: list[str]
     node_names: list[str] | None = None
     as_rounded: Array | None = None
+    scenarios: Callable[[], Array] | None = None
+
+    def _day_types(self, demand: Any, unit: float) -> list[tuple[float, list[Demand]]]:
+        """Each scenario as a day type with known demands."""
+        if self.scenarios is None:
+            raise InputError(
+                "it has no DEMAND_SCENARIO_SECTION; leave out scenarios (--scenarios)."
+            )
+        if not isinstance(demand, str):
+            raise InputError("its scenarios give the demands; leave out demand, or scenarios.")
+        table, field = self.scenarios(), "a demand in DEMAND_SCENARIO_SECTION"
+        known = {
+            number: _demand_from_number(number, "deterministic", unit, field)
+            for number in np.unique(table).tolist()
+        }
+        return [(1 / table.shape[1], [known[number] for number in day]) for day in table.T.tolist()]
 
     def _demands(self, demand: Any, unit: float) -> Iterator[Demand]:
         if not isinstance(demand, str):
@@ -82,27 +99,43 @@ class Benchmark:
                 yield made[stated]
 
     def to_instance(
-        self, path: Path, demand: Any, rounding: str, unit: float, capacity: float | None
+        self,
+        path: Path,
+        demand: Any,
+        rounding: str,
+        unit: float,
+        capacity: float | None,
+        scenarios: bool = False,
     ) -> Instance:
         """The arguments are those of `read_instance`."""
         if capacity is self.capacity is None:
             raise InputError("its CAPACITY is missing; give one with capacity (--capacity).")
-        demands, distances = self._demands(demand, unit), self.distances
-        if rounding != "none" and not self.explicit and self.coords is not None:
-            exact = geometry.euclidean(self.coords) if distances is None else distances
-            distances = geometry.rounded(exact, rounding)
+        distances = self.distances
+        # Results on files with scenarios round a listed matrix too.
+        if rounding != "none" and (not self.explicit or self.scenarios is not None):
+            if distances is None and self.coords is not None:
+                distances = geometry.euclidean(self.coords)
+            distances = None if distances is None else geometry.rounded(distances, rounding)
         elif self.as_rounded is not None:
             distances = self.as_rounded
         instance = Instance(
             self.coords,
-            demands,
+            None if scenarios else self._demands(demand, unit),
             capacity_in_units(self.capacity if capacity is None else capacity, unit),
             distances=distances,
             num_vehicles=self.vehicles,
             name=self.name or path.stem,
             node_names=self.node_names,
             unit=unit,
+            day_types=self._day_types(demand, unit) if scenarios else None,
         )
+        if self.scenarios is not None and not scenarios:
+            model = demand.replace("poisson", "Poisson") if isinstance(demand, str) else "the given"
+            message = (
+                f"{path.name}: {model} demands replace this file's scenarios; to keep them, read "
+                "it with scenarios=True (--scenarios)."
+            )
+            warnings.warn(message, IgnoredConstraintWarning, stacklevel=3)
         if self.ignored:
             message = f"{path.name}: the model ignores this file's {', '.join(self.ignored)}."
             warnings.warn(message, IgnoredConstraintWarning, stacklevel=3)

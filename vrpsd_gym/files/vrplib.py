@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,12 @@ _USED = (
     *("NAME", "COMMENT", "TYPE", "DIMENSION", "CAPACITY", "VEHICLES", "EDGE_WEIGHT_TYPE"),
     *("EDGE_WEIGHT_FORMAT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE", "NODE_COORD_SECTION"),
     *("DISPLAY_DATA_SECTION", "EDGE_WEIGHT_SECTION", "DEMAND_SECTION", "DEPOT_SECTION"),
+    *("MODEL", "NUMBER_OF_SCENARIOS", "DEMAND_SCENARIO_SECTION"),
 )
+# Other names for the same things, as the files with scenarios have them.
+_SYNONYMS = {"DISTANCE_MATRIX": "EDGE_WEIGHT_SECTION", "N_VEHICLES": "VEHICLES"}
+# What such files say about how they were made.
+_REMARKS = ("DEVIATION_SECTION", "OPT_TAU", "PREPROCESSING_TIME", "VARIANCE_ROUND_UNIT")
 _CONSTRAINTS = {
     "DISTANCE": "route length limit",
     "SERVICE_TIME": "service times",
@@ -77,6 +83,7 @@ class _File:
                 continue
             match = _KEYWORD.match(content)
             key = match[1].upper() if match else ""
+            key = _SYNONYMS.get(key, key)
             if key == "EOF":
                 self.ended = self._has_eof = True
                 return
@@ -195,8 +202,8 @@ def _places(file: _File, numbers: Array) -> tuple[Array | None, Array | None, bo
     """Coordinates, distances where they are not plain Euclidean ones, and if those were listed."""
     metric = "EXPLICIT" if "EDGE_WEIGHT_SECTION" in file.entries else "EUC_2D"
     if "EDGE_WEIGHT_TYPE" in file.entries:
-        metric = file.choice("EDGE_WEIGHT_TYPE", ("EXPLICIT", *edge_weights.METRICS))
-    explicit = metric == "EXPLICIT"
+        metric = file.choice("EDGE_WEIGHT_TYPE", ("EXPLICIT", "MATRIX", *edge_weights.METRICS))
+    explicit = metric in ("EXPLICIT", "MATRIX")
     if not explicit and "EDGE_WEIGHT_SECTION" in file.entries:
         raise InputError(f"EDGE_WEIGHT_TYPE is {metric}, but a matrix is listed; use EXPLICIT.")
     key, coords = "NODE_COORD_SECTION", None
@@ -210,7 +217,9 @@ def _places(file: _File, numbers: Array) -> tuple[Array | None, Array | None, bo
             raise InputError(f"{key} and DEMAND_SECTION number the nodes differently; align them.")
     distances: Array | None
     if explicit or coords is None:
-        layout = file.choice("EDGE_WEIGHT_FORMAT", edge_weights.LAYOUTS)
+        layout = "FULL_MATRIX"
+        if metric != "MATRIX" or "EDGE_WEIGHT_FORMAT" in file.entries:
+            layout = file.choice("EDGE_WEIGHT_FORMAT", edge_weights.LAYOUTS)
         distances = edge_weights.unpack(
             file.stream("EDGE_WEIGHT_SECTION"), layout, len(numbers), file.if_cut
         )
@@ -249,6 +258,29 @@ def _refuse_other_problems(file: _File) -> list[str]:
     )
 
 
+def _scenarios(file: _File, order: list[int]) -> Array:
+    """By customer and scenario. The section has a row for each node, with or without its number."""
+    place = f"line {file.required('DEMAND_SCENARIO_SECTION').line}: DEMAND_SCENARIO_SECTION"
+    values, nodes = file.stream("DEMAND_SCENARIO_SECTION"), len(order)
+    count = len(values) // nodes
+    is_numbered = count > 1 and (np.diff(values[: count * nodes : count]) == 1).all()
+    if "NUMBER_OF_SCENARIOS" in file.entries:
+        count = whole_number(*file.numeric("NUMBER_OF_SCENARIOS"), 1, limits.MAX_DAY_TYPES)
+        is_numbered = is_numbered and len(values) == nodes * (count + 1)
+    else:
+        is_numbered = is_numbered and values[0] > 0  # A depot that comes first has no demand.
+        count -= is_numbered
+    if len(values) != nodes * (count + is_numbered) or not count:
+        raise InputError(
+            f"{place} has {len(values):,} numbers, which is not {count or 'some'} for each of "
+            f"the {nodes} nodes; correct it{file.if_cut}"
+        )
+    depot, *customers = values.reshape(nodes, -1)[order, int(is_numbered) :]
+    if depot.any():
+        raise InputError(f"{place} gives the depot a demand; set it to 0 in every scenario.")
+    return np.array(customers)
+
+
 def parse_vrplib(text: str) -> Benchmark:
     file = _File(text)
     other_type = _refuse_other_problems(file)
@@ -266,10 +298,11 @@ def parse_vrplib(text: str) -> Benchmark:
             "set it to 0, or name the right node in DEPOT_SECTION."
         )
     order = [depot, *(node for node in range(nodes) if node != depot)]
+    has_scenarios = "DEMAND_SCENARIO_SECTION" in file.entries
     ignored = [
         f"{_CONSTRAINTS[key]} ({key})" if key in _CONSTRAINTS else key
         for key in file.entries
-        if key not in _USED
+        if key not in _USED and not (has_scenarios and key in _REMARKS)
     ]
     return Benchmark(
         name=file.entries["NAME"].value.strip('"') if "NAME" in file.entries else "",
@@ -283,4 +316,5 @@ def parse_vrplib(text: str) -> Benchmark:
         node_names=[file.names.get(node, str(node)) for node in numbers[order].tolist()]
         if file.names
         else None,
+        scenarios=partial(_scenarios, file, order) if has_scenarios else None,
     )

@@ -72,6 +72,10 @@ def import_command(
     hold_out: Annotated[
         float, Option(help="Keep this many of the last days, or this share, out of the fit.")
     ] = 0,
+    day_types: Annotated[
+        int | None,
+        Option(help="Fit up to this many types of day, such as quiet and busy, if that is better."),
+    ] = None,
     drop: Annotated[
         Texts, Option(help="Leave out orders that are: unknown, returns, repeated or unreadable.")
     ] = None,
@@ -96,6 +100,7 @@ def import_command(
         capacity=capacity,
         unit=unit,
         absent=absent,
+        day_types=day_types,
         depot=depot,
         date_order=date_order,
         decimal=decimal,

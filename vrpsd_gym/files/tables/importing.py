@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vrpsd_gym.checks import known_keys, one_of, real_number
+from vrpsd_gym.checks import known_keys, one_of, real_number, whole_number
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.benchmark import capacity_in_units
 from vrpsd_gym.files.days import Days
 from vrpsd_gym.files.tables import demands, legs, patterns
 from vrpsd_gym.files.tables.customers import Customers
+from vrpsd_gym.files.tables.day_types import MOST_TYPES, fit_day_types
 from vrpsd_gym.files.tables.finding import Finder
 from vrpsd_gym.files.tables.grids import Source
 from vrpsd_gym.files.tables.history import read_history
@@ -132,6 +133,7 @@ def import_tables(
     capacity: float,
     unit: float | None = None,
     absent: str = "skip",
+    day_types: int | None = None,
     **keywords: Any,
 ) -> Imported:
     """`read_tables`, with an account of the reading and with the history's own days."""
@@ -140,6 +142,8 @@ def import_tables(
     unit = None if unit is None else real_number(unit, "unit", 1e-12)
     capacity, report = real_number(capacity, "capacity", 1e-9), Report()
     visits_all = one_of(absent, "absent", ("skip", "visit")) == "visit"
+    if day_types is not None:
+        day_types = whole_number(day_types, "The most day_types to fit", 2, MOST_TYPES)
     try:
         with report.going_on():
             tables = _Tables(
@@ -170,6 +174,8 @@ def import_tables(
         unit=model.unit,
         **fields,
     )
+    if day_types is not None:
+        instance = _with_day_types(instance, tables.days, day_types, report)
     _describe(instance, tables, model.presence, unit is None, report)
     return Imported(instance, "\n".join(report.notes), tables.days)
 
@@ -181,6 +187,23 @@ def _model(tables: _Tables, capacity: float, unit: float | None, report: Report)
     for doubt in patterns.doubts(tables.days, capacity):
         report.warn(place, doubt)
     return demands.from_days(tables.days, capacity, unit, report, place)
+
+
+def _with_day_types(instance: Instance, days: Days | None, most: int, report: Report) -> Instance:
+    if days is None:
+        raise InputError("Day types are fitted to an order history; give one (--history).")
+    if instance.pickup.any() or instance.has_clock:
+        raise InputError(
+            "No env models day types together with pickups or time limits; leave out either those "
+            "or day_types (--day-types)."
+        )
+    if instance.has_calls:
+        raise InputError(
+            "Some customers do not order every day. With day types, that is a demand of 0 which "
+            'is found on arrival; to accept that, give absent="visit" (--absent visit).'
+        )
+    types = fit_day_types(days, instance.unit, most, report)
+    return instance if types is None else instance.replace(day_types=types)
 
 
 def _legend(tables: _Tables) -> Legend:
@@ -257,11 +280,18 @@ def read_tables(
         decimal: For numbers that could.
         encoding: For text that is not Unicode or Windows-1252.
         fields: The other `ReadingOptions`, and fields of `Instance` such as ``num_vehicles``.
+            Here ``day_types`` is the most types of day to fit to the history. Their number is
+            chosen on days held out, and demands stay independent unless types fit better.
 
     Raises:
         InputError: With every problem found, and its remedy. Doubts are warnings.
     """
-    options = {"depot": depot, "date_order": date_order, "decimal": decimal, "encoding": encoding}
+    options: dict[str, Any] = {
+        "depot": depot,
+        "date_order": date_order,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
     return import_tables(
         customers,
         history,
