@@ -63,3 +63,25 @@ def fleet_instances(draw, fewest=1, most=5, vehicles=3):
 def legal_action(obs, rng):
     """One random legal action, or one per env."""
     return (obs["action_mask"] * (1 + rng.random(obs["action_mask"].shape))).argmax(-1)
+
+
+def random_typed_instance(seed, size, types=3, metric=True, oversize=False, values=2):
+    """Types whose demands overlap in part, so that a stop tells something and not all."""
+    instance, rng = (
+        random_instance(seed, size, metric, oversize, values=values + 1),
+        np.random.default_rng(seed),
+    )
+
+    def one_of_its(demand):
+        support = rng.choice(
+            demand.support, min(len(demand), rng.integers(values, values + 2)), replace=False
+        )
+        return dict(zip(support.tolist(), rng.dirichlet(np.ones(len(support))), strict=True))
+
+    chances = rng.dirichlet(np.ones(types))
+    return instance.replace(day_types=[(p, [*map(one_of_its, instance.demands)]) for p in chances])
+
+
+def typed_instances(fewest=1, most=4):
+    sizes, types = st.integers(fewest, most), st.integers(1, 3)
+    return st.builds(random_typed_instance, seeds, sizes, types, st.booleans(), st.booleans())
