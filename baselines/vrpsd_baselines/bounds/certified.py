@@ -20,6 +20,7 @@ from vrpsd_gym.single.simulator import service_levels
 from vrpsd_gym.types import Array, PathLike
 
 _SECOND = 1e9  # of work, as the searches count it
+_TYPES_AT_FULL_EFFORT = 4
 _MARGIN = 1e-6  # given up for rounding, in these sums and in the exact solver's tables
 
 
@@ -34,14 +35,17 @@ class CertifiedBound:
         visit_prices: For snp, those of the relaxed MDP, if that was affordable.
         scenario_prices: For each of `fleets.scenarios_of`, those over the customers who call.
         value: The bound.
+        by_day_type: With day types, these replace the prices: a bound for each type, as if it were
+            told each morning.
     """
 
     instance: Instance
     discipline: str | None
-    flow_prices: CutPrices = field(repr=False)
+    flow_prices: CutPrices | None = field(repr=False)
     visit_prices: VisitPrices | None = field(repr=False)
     scenario_prices: tuple[CutPrices, ...] = field(repr=False)
     value: float
+    by_day_type: tuple["CertifiedBound", ...] = field(default=(), repr=False)
 
     @property
     def confidence(self) -> float:
@@ -76,6 +80,12 @@ class CertifiedBound:
 
     def _proven(self, paths: Array) -> float:
         instance, flow = self.instance, self.flow_prices
+        if flow is None:
+            parts = zip(instance.by_day_type(), self.by_day_type, strict=True)
+            return sum(
+                chance * replace(part, instance=own, discipline=self.discipline)._proven(paths)
+                for (chance, own), part in parts
+            )
         distance = Customers.of(instance, instance.presence).worth(flow, paths)
         if self.visit_prices is not None:
             if self.discipline != "snp" or (self.visit_prices.prices < 0).any():
@@ -91,9 +101,24 @@ class CertifiedBound:
         return cost
 
 
+def _by_day_type(
+    instance: Instance, discipline: str | None, effort: float, refine: bool, seconds: float
+) -> CertifiedBound:
+    """Knowing the type can only help."""
+    time, types, parts = Budget(seconds=seconds), instance.by_day_type(), list[CertifiedBound]()
+    effort *= min(1, _TYPES_AT_FULL_EFFORT / len(types))
+    for _, own in types:
+        share = max(time.left[1], 0) / (len(types) - len(parts))
+        parts.append(_search(own, discipline, effort, refine, share))
+    value = sum(chance * part.value for (chance, _), part in zip(types, parts, strict=True))
+    return CertifiedBound(instance, discipline, None, None, (), value, tuple(parts))
+
+
 def _search(
     instance: Instance, discipline: str | None, effort: float, refine: bool, seconds: float
 ) -> CertifiedBound:
+    if instance.day_types:
+        return _by_day_type(instance, discipline, effort, refine, seconds)
     time, paths, size = Budget(seconds=seconds), paths_of(instance), instance.num_customers
     customers, visits = Customers.of(instance, instance.presence), None
     work = effort * _SECOND * float(np.clip(4 * (size / 100) ** 2, 0.5, 22))
@@ -143,6 +168,7 @@ def lower_bound(
     Args:
         instance: The instance. Its overtime and handling times count unless a discipline is given.
             With more than five customers who may be absent, the bound holds with 99.9% confidence.
+            With day types, it is the mean of the bounds for a vehicle that is told the type.
         discipline: Bound only VRPSD-v0 under this discipline, which for "snp" may be tighter.
         effort: Scales the work, which is counted and not timed, so that results repeat. They are
             cached within the process.

@@ -3,7 +3,7 @@
 from typing import Any
 
 from vrpsd_baselines.exact.solution import ExactSolution, check_fits, shared_solution
-from vrpsd_baselines.policies.base import BasePolicy
+from vrpsd_baselines.policies.base import SINGLE_ENVS, BasePolicy
 from vrpsd_baselines.support.memory import total_memory
 from vrpsd_gym import Instance
 from vrpsd_gym.types import Array, Observation
@@ -12,7 +12,7 @@ from vrpsd_gym.types import Array, Observation
 class ExactPolicy(BasePolicy):
     """Solves the instance at ``reset``, and takes the action with the least cost to go."""
 
-    name = "exact"
+    name, envs = "exact", SINGLE_ENVS
     solution: ExactSolution
 
     def check_instance(self, instance: Instance, discipline: str) -> None:

@@ -1,5 +1,6 @@
 """Solving an instance exactly, and asking the solution what each action is worth."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,8 +10,16 @@ import numpy as np
 
 from vrpsd_baselines.apriori.recursion import model_of
 from vrpsd_baselines.exact.backlog import BacklogTable
+from vrpsd_baselines.exact.belief_table import BeliefTable, belief_bytes
 from vrpsd_baselines.exact.moves import NextChoices, free_moves, next_choices, snp_moves
-from vrpsd_baselines.exact.states import Decisions, StateReader, States, after_service, by_action
+from vrpsd_baselines.exact.states import (
+    Decisions,
+    Sightings,
+    StateReader,
+    States,
+    after_service,
+    by_action,
+)
 from vrpsd_baselines.exact.subsets import SubsetTable
 from vrpsd_baselines.support import clock
 from vrpsd_baselines.support.caches import on_forgetting
@@ -18,7 +27,8 @@ from vrpsd_baselines.support.memory import format_bytes, free_memory
 from vrpsd_gym import InputError, Instance, TooLargeError
 from vrpsd_gym.core.padding import Layout, is_padded_from, relaid
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.single.dynamics import DISCIPLINES
+from vrpsd_gym.instance import dependence_error
+from vrpsd_gym.single.dynamics import DISCIPLINES, SNP
 from vrpsd_gym.single.simulator import service_levels
 from vrpsd_gym.types import Array, Observation, PathLike
 
@@ -78,8 +88,10 @@ class ExactSolution(ABC):
             values = np.full(np.shape(obs["action_mask"]), np.inf)
             values[..., own.actions_in(padded)] = self.q_values(relaid(obs, own))
             return values
-        values = self.values_of(self._reader.decisions(obs))
-        return values.reshape(np.shape(obs["action_mask"]))
+        return self._observed_values(obs).reshape(np.shape(obs["action_mask"]))
+
+    def _observed_values(self, obs: Observation) -> Array:
+        return self.values_of(self._reader.decisions(obs))
 
     def values_of(self, decisions: Decisions) -> Array:
         """`q_values` for states that a `StateReader` has checked."""
@@ -154,12 +166,51 @@ class _BacklogSolution(ExactSolution):
         return free_moves(self.instance.distances, states, self._table.arrivals_of(states))
 
 
+class BeliefSolution(ExactSolution):
+    """The optimum of CorrelatedVRPSD-v0 under snp. ``bytes`` is an estimate."""
+
+    most_bytes = math.inf
+
+    def __init__(self, instance: Instance, discipline: str, keep_policy: bool) -> None:
+        super().__init__(instance, discipline, keep_policy)
+        self._table = BeliefTable(instance, keep_policy)
+        self.bytes = belief_bytes(instance, keep_policy)
+
+    def _solve(self, progress: bool) -> Array:
+        return self._table.solve(progress, self.most_bytes)
+
+    def _moves(self, states: States) -> Array:
+        raise dependence_error("A state without the demands seen", "Ask q_values")
+
+    def _observed_values(self, obs: Observation) -> Array:
+        return self.values_after(self._reader.sightings(obs))
+
+    def values_after(self, sightings: Sightings) -> Array:
+        """`q_values` for states that a `StateReader` has checked."""
+        distances, capacity = self.instance.distances, self.instance.capacity
+        decisions, seen = sightings
+        states, places = after_service(decisions, SNP)
+        choices = next_choices(states, capacity)
+        levels = decisions.masks.shape[1] // seen.shape[1]
+        arrivals = self._table.arrivals_of(seen[places // levels], choices.load)
+        moves = snp_moves(distances, capacity, states, choices, arrivals.astype(np.float32))
+        return by_action(moves, places, decisions.masks)
+
+
 def _best_opening(instance: Instance, arrivals: Array) -> float:
     return float((instance.distances[0, 1:] + arrivals).min())
 
 
 def _unsolved(instance: Instance, discipline: str, keep_policy: bool) -> ExactSolution:
     service_levels(instance, discipline)
+    if instance.day_types:
+        if discipline != "snp":
+            raise InputError(
+                f"With day types, the exact solver takes only the discipline 'snp', and not "
+                f"{discipline!r}. Use that, or lower_bound; or ignore the types with "
+                "instance.independent()."
+            )
+        return BeliefSolution(instance, discipline, keep_policy)
     kind = _SnpSolution if discipline == "snp" else _BacklogSolution
     return kind(instance, discipline, keep_policy)
 
@@ -167,6 +218,12 @@ def _unsolved(instance: Instance, discipline: str, keep_policy: bool) -> ExactSo
 def exact_memory(instance: Instance, discipline: str = "snp", keep_policy: bool = True) -> int:
     """The bytes that `solve_exact` would take."""
     return _unsolved(instance, discipline, keep_policy).bytes
+
+
+def is_solvable(instance: Instance, discipline: str, most_bytes: float) -> bool:
+    """Whether there is an exact solver for this, and its table is no larger than ``most_bytes``."""
+    has_solver = discipline == "snp" or not instance.day_types
+    return has_solver and exact_memory(instance, discipline) <= most_bytes
 
 
 def check_fits(
@@ -178,6 +235,8 @@ def check_fits(
     if needed <= limit:
         return
     alternatives = ["the policy 'lookahead' or 'apriori', which need no table"]
+    if instance.day_types:
+        alternatives.insert(0, "lower_bound, which reveals the day's type")
     if discipline != "snp" and exact_memory(instance, "snp", keep_policy) <= limit:
         alternatives.insert(0, "the discipline 'snp'")
     if exact_memory(instance, discipline, False) <= limit:
@@ -196,19 +255,25 @@ def solve_exact(
     *,
     max_memory: float | None = None,
     progress: bool = True,
+    warn: bool = True,
 ) -> ExactSolution:
-    """Solve VRPSD-v0 to optimality, on all cores.
+    """Solve VRPSD-v0 to optimality, on all cores; or, for day types, CorrelatedVRPSD-v0.
 
     Args:
         instance: The instance. One vehicle is used.
-        discipline: "snp", "np", "cfrnp", "rnp" or "mdp1".
+        discipline: "snp", "np", "cfrnp", "rnp" or "mdp1". With day types, only "snp".
         keep_policy: Whether to keep the tables behind ``q_values``, or just the value.
         max_memory: The bytes above which to refuse; by default, what is free.
         progress: Whether a long solve shows its progress on standard error.
+        warn: Whether to warn that the optimum on scenarios has hindsight.
     """
     instance = as_instance(instance)
     check_fits(instance, discipline, keep_policy, max_memory)
+    if warn:
+        instance.warn_if_scenarios("The optimal policy")
     solution, began = _unsolved(instance, discipline, keep_policy), clock.now()
+    if isinstance(solution, BeliefSolution):
+        solution.most_bytes = free_memory() if max_memory is None else max_memory
     solution.value = _best_opening(instance, solution._solve(progress))
     solution.seconds = clock.now() - began
     if not keep_policy:

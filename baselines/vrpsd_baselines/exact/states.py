@@ -31,6 +31,13 @@ class Decisions(NamedTuple):
     masks: Array
 
 
+class Sightings(NamedTuple):
+    """Decisions in CorrelatedVRPSD-v0, where the demands seen are part of the state."""
+
+    decisions: Decisions
+    seen: Array  # by state and node
+
+
 @lean_kernel
 def _matches(values: Array, expected: Array, tolerance: float) -> bool:
     """Whether every row of ``values`` is ``expected``."""
@@ -125,9 +132,9 @@ class StateReader:
             "capacity": [instance.capacity],
             "x": instance.layout[:, 0],
             "y": instance.layout[:, 1],
-            "demand_mean": instance.demand_mean,
-            "demand_std": instance.demand_std,
         }
+        if not instance.day_types:  # With them, these are the posterior's.
+            described |= {"demand_mean": instance.demand_mean, "demand_std": instance.demand_std}
         self._described = {
             key: (np.array(values, np.float32), _TOLERANCE * float(np.abs(values).max()) / 2)
             for key, values in described.items()
@@ -169,6 +176,21 @@ class StateReader:
         if masks.shape[-1] % self._nodes or masks.size != len(states.load) * masks.shape[-1]:
             raise self._foreign(f"its action_mask has shape {masks.shape}")
         return Decisions(states, masks.reshape(-1, masks.shape[-1]))
+
+    def sightings(self, obs: Observation) -> Sightings:
+        """One observation of CorrelatedVRPSD-v0 or a batch, as a batch."""
+        decisions = self.decisions(obs)
+        if "seen" not in obs:
+            raise InputError(
+                "The solved instance has day types, and the observation has no demands seen; "
+                "give one of CorrelatedVRPSD-v0, or solve instance.independent()."
+            )
+        seen, delta = _whole(obs["seen"], "seen"), decisions.states.delta
+        if seen.size != delta.size or ((seen.reshape(delta.shape) < 0) != (delta < 0)).any():
+            raise self._foreign("its seen and its delta disagree")
+        for demands in (seen := seen.reshape(delta.shape)):
+            self._instance.type_chances(demands)
+        return Sightings(decisions, seen)
 
     def _foreign(self, sign: str) -> InputError:
         return InputError(

@@ -85,6 +85,7 @@ def two_customers(instance: Instance) -> tuple[FirstVisit, FirstVisit]:
 
 
 def _first_visit(instance: Instance, i: int, j: int) -> FirstVisit:
+    instance.require_independent("The closed form for two customers", "Use solve_exact")
     home_i, home_j, across = instance.distances[[0, 0, i], [i, j, j]]
     first, second = instance.demands[i - 1], instance.demands[j - 1]
     demands = np.arange(instance.capacity + 1)
