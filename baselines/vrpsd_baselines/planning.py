@@ -87,6 +87,8 @@ def plan_routes(
         recourse=one_of(recourse, "recourse", RECOURSES),
         splits=checked_splits(instance, discipline),
     )
+    if recourse == "optimal":
+        instance.warn_if_scenarios("Optimal restocking")
     if limit_expected_load:
         _check_loads(task)
     threads = thread_count() if threads is None else whole_number(threads, "threads", 1, 256)

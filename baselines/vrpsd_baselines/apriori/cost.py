@@ -7,8 +7,10 @@ import numpy as np
 
 from vrpsd_baselines.apriori import recursion
 from vrpsd_baselines.apriori.units import in_steps, unit_between
+from vrpsd_baselines.beliefs.restocking import BeliefRestocking
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym.checks import whole_number
+from vrpsd_gym.demand import DemandTable
 from vrpsd_gym.types import Array
 
 
@@ -45,21 +47,28 @@ def complete_route(instance: Instance, route: Any) -> list[int]:
 
 def costs_by_load(instance: Instance, route: Any, recourse: str, splits: bool = True) -> Array:
     """A route's expected cost for each load with which the vehicle might leave the depot."""
-    model, rule = recursion.model_of(instance, splits), recursion.RECOURSES.index(recourse)
-    work = recursion.new_work(model)
-    recursion.price(model, np.array(route, np.int64), rule, 0, work)
-    return np.asarray(instance.distances[0, route[0]] + work[: instance.capacity + 1])
+    if instance.day_types and recourse == "optimal":
+        return BeliefRestocking(instance, list(route), splits).costs_by_load
+    models, rule = recursion.models_by_type(instance, splits), recursion.RECOURSES.index(recourse)
+    work, costs = recursion.new_work(models), np.zeros(instance.capacity + 1)
+    for kind, chance in enumerate([each.chance for each in instance.day_types or ()] or [1.0]):
+        recursion.price(recursion.of_type(models, kind), np.array(route, np.int64), rule, 0, work)
+        costs += chance * work[: len(costs)]
+    return np.asarray(instance.distances[0, route[0]] + costs)
 
 
 def refill_table(
     instance: Instance, route: Any, splits: bool = True, recourse: str = "optimal"
 ) -> Array:
-    """``table[k, q]``: whether the vehicle goes by the depot to stop k when its load is q."""
+    """``table[k, q]``: whether the vehicle goes by the depot to stop k when its load is q.
+
+    The table has no room for a belief, so it takes no notice of day types.
+    """
     table = np.zeros((len(route), instance.capacity + 1), bool)
     if recourse != "optimal":
         table[1:, 0] = recourse == "when-empty"
         return table
-    model = recursion.model_of(instance, splits)
+    model = recursion.model_of(instance.independent(), splits)
     recursion.refill_decisions(
         model, 0, np.array(route, np.int64), table, recursion.new_work(model)
     )
@@ -68,7 +77,17 @@ def refill_table(
 
 def sample_days(instance: Instance, count: int, rng: np.random.Generator) -> Array:
     """Imagined demands, by day and node."""
-    starts, quantities, probabilities = instance.demand_table
+    if not instance.day_types:
+        return _sampled(instance.demand_table, count, rng)
+    kinds = rng.choice(instance.num_day_types, count, p=instance.type_table.chances)
+    days = np.zeros((count, instance.num_customers + 1), np.int64)
+    for kind, (_, demands) in enumerate(instance.day_types):
+        days[kinds == kind] = _sampled(DemandTable.of(demands), int((kinds == kind).sum()), rng)
+    return days
+
+
+def _sampled(demands: DemandTable, count: int, rng: np.random.Generator) -> Array:
+    starts, quantities, probabilities = demands
     # Node j's probabilities take the running sum from j to j + 1.
     nodes = np.arange(len(starts) - 1)
     entries = np.searchsorted(probabilities.cumsum(), nodes + rng.random((count, len(nodes))))
@@ -83,10 +102,12 @@ def sample_costs(
     splits: bool = True,
     coarse: Instance | None = None,
     recourse: str = "optimal",
+    days: Array | None = None,
 ) -> Array:
     """A route's length on ``count`` imagined days.
 
     If given, ``coarse`` is the instance in a larger unit, and optimal restocking is that for it.
+    With day types, give ``days`` from `sample_days`, so that all routes meet the same ones.
     """
     distances, capacity, coarse = instance.distances, instance.capacity, coarse or instance
     coarse = coarse if recourse == "optimal" else instance
@@ -96,7 +117,11 @@ def sample_costs(
         refill, demand = refills[in_steps(loads, unit)], instance.demands[stop - 1]
         costs += np.where(refill, distances[here, 0] + distances[0, stop], distances[here, stop])
         loads = np.where(refill, capacity, loads)
-        owed = rng.choice(demand.support, count, p=demand.probabilities)
+        owed = (
+            rng.choice(demand.support, count, p=demand.probabilities)
+            if days is None
+            else days[:, stop]
+        )
         costs += np.ceil((owed - loads).clip(0) / capacity) * (
             distances[stop, 0] + distances[0, stop]
         )

@@ -6,10 +6,12 @@ import numpy as np
 
 from vrpsd_baselines.apriori.recursion import (
     OPTIMAL,
+    WHEN_EMPTY,
     Model,
     carry_forward,
     cost_from,
     new_work,
+    of_type,
     price,
     refill_decisions,
 )
@@ -23,9 +25,14 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Pricer(NamedTuple):
-    """Effort is counted, and not timed, so that a search repeats. A unit is a few ns."""
+    """Effort is counted, and not timed, so that a search repeats. A unit is a few nanoseconds.
 
-    model: Model
+    With day types, optimal restocking is priced as if the type were told each morning.
+    """
+
+    model: Model  # as from `models_by_type`
+    chances: Array  # by day type
+    known: Array  # by node and type, the demands, if a route is priced by driving it on each day
     recourse: int
     origin: int
     carried: int
@@ -43,30 +50,73 @@ class Pricer(NamedTuple):
         origin: int = 0,
         carried: int | None = None,
         remembers: bool = False,
+        chances: Array | None = None,
     ) -> "Pricer":
         """For routes that begin at ``origin`` with the load ``carried``; full by default."""
         nodes, capacity = len(model.distances), model.capacity
-        values_per_demand = len(model.quantities) / nodes
+        types = 1 if chances is None else len(chances)
+        values_per_demand = len(model.quantities) / (nodes * types)
+        step_effort, known = (
+            types * (10 + capacity * (values_per_demand + 3) / 80),
+            np.zeros((0, 0)),
+        )
+        if types > 1 and values_per_demand == 1 and recourse != OPTIMAL:
+            step_effort = 10 + types / 10
+            known = np.ascontiguousarray(model.quantities.reshape(types, nodes).T, float)
         return cls(
             model=model,
+            chances=np.ones(1) if chances is None else chances,
+            known=known,
             recourse=recourse,
             origin=origin,
             carried=capacity if carried is None else carried,
             memory=np.zeros(_MEMORY * remembers, _REMEMBERED),
-            step_effort=10 + capacity * (values_per_demand + 3) / 80,
+            step_effort=step_effort,
             work=new_work(model),
             refills=np.zeros((nodes, capacity + 1), bool),
-            loads=np.zeros((2, capacity + 1)),
+            loads=np.zeros((2, types if known.size else capacity + 1)),
         )
 
 
 @lean_kernel
+def _driven(pricer: Pricer, route: Array) -> float:
+    """The cost over days with known demands, less the trips for whole loads."""
+    distances, capacity = pricer.model.distances, float(pricer.model.capacity)
+    loads, costs, here, total = pricer.loads[0], pricer.loads[1], 0, 0.0
+    for day in range(len(loads)):
+        loads[day], costs[day] = capacity, 0.0
+    for stop in route:
+        demands, round_trip = pricer.known[stop], distances[stop, 0] + distances[0, stop]
+        if pricer.recourse == WHEN_EMPTY:
+            detour = distances[here, 0] + distances[0, stop] - distances[here, stop]
+            for day in range(len(loads)):
+                costs[day] += detour * (loads[day] == 0)
+                loads[day] += capacity * (loads[day] == 0)
+        kept = 1.0 if pricer.model.splits else 0.0  # of the load, after a shortfall
+        for day in range(len(loads)):
+            left = loads[day] - demands[day]
+            costs[day] += round_trip if left < 0 else 0.0
+            loads[day] = capacity - demands[day] + kept * loads[day] if left < 0 else left
+        total, here = total + distances[here, stop], stop
+    for day in range(len(loads)):
+        total += pricer.chances[day] * costs[day]
+    return float(total + distances[here, 0])
+
+
+@lean_kernel
 def _computed(pricer: Pricer, route: Array) -> float:
-    model = pricer.model
-    if pricer.recourse == OPTIMAL:
-        return cost_from(model, pricer.origin, pricer.carried, route, pricer.work)[0]
-    price(model, route, np.int64(pricer.recourse), pricer.carried, pricer.work)
-    return float(model.distances[pricer.origin, route[0]] + pricer.work[pricer.carried])
+    if pricer.known.size:
+        return _driven(pricer, route)
+    total = 0.0
+    for kind in range(len(pricer.chances)):
+        model = of_type(pricer.model, kind)
+        if pricer.recourse == OPTIMAL:
+            cost = cost_from(model, pricer.origin, pricer.carried, route, pricer.work)[0]
+        else:
+            price(model, route, np.int64(pricer.recourse), pricer.carried, pricer.work)
+            cost = model.distances[pricer.origin, route[0]] + pricer.work[pricer.carried]
+        total += pricer.chances[kind] * cost
+    return total
 
 
 @inline_kernel
@@ -95,12 +145,15 @@ def note_refill_chances(pricer: Pricer, route: Array, chances: Array) -> float:
     """
     if pricer.recourse != OPTIMAL:
         return 2.0 * len(route)
-    refill_decisions(pricer.model, pricer.origin, route, pricer.refills, pricer.work)
     loads, spare = pricer.loads[0], pricer.loads[1]
-    for carried in range(len(loads)):
-        loads[carried] = carried == pricer.carried
-    for place in range(len(route)):
-        chances[route[place]] = carry_forward(
-            pricer.model, route[place], pricer.refills[place], loads, spare
-        )
+    for customer in route:
+        chances[customer] = 0.0
+    for kind in range(len(pricer.chances)):
+        model = of_type(pricer.model, kind)
+        refill_decisions(model, pricer.origin, route, pricer.refills, pricer.work)
+        for carried in range(len(loads)):
+            loads[carried] = carried == pricer.carried
+        for place in range(len(route)):
+            chance = carry_forward(model, route[place], pricer.refills[place], loads, spare)
+            chances[route[place]] += pricer.chances[kind] * chance
     return 4 * len(route) * pricer.step_effort

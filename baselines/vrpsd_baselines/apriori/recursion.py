@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vrpsd_baselines.support.caches import instance_cache
-from vrpsd_gym import Instance
-from vrpsd_gym.compiled import inline_kernel, kernel, lean_kernel
+from vrpsd_gym import Demand, Instance
+from vrpsd_gym.compiled import inline_kernel, kernel, lean_kernel, shared_with_kernels
+from vrpsd_gym.demand import DemandTable
 from vrpsd_gym.lanes import (
     DOUBLE_LANES,
     add,
@@ -53,8 +54,37 @@ def splits_deliveries(discipline: str) -> bool:
 
 @instance_cache(4)
 def model_of(instance: Instance, splits: bool = True) -> Model:
-    starts, quantities, probabilities = instance.demand_table
-    capacity, nodes = instance.capacity, instance.num_customers + 1
+    instance.require_independent("This method")
+    return _folded(instance, instance.demand_table, splits)
+
+
+@instance_cache(4)
+def models_by_type(instance: Instance, splits: bool = True) -> Model:
+    """One model with the nodes of each day type in turn, for `of_type` to take apart."""
+    if not instance.day_types:
+        return model_of(instance, splits)
+    nothing = Demand(0)  # at the depot
+    demands = [demand for _, own in instance.day_types for demand in (nothing, *own)]
+    return _folded(instance, DemandTable.of(demands[1:]), splits)
+
+
+@shared_with_kernels
+def of_type(models: Model, kind: int) -> Model:
+    first = kind * len(models.distances)
+    return Model(
+        models.distances,
+        models.starts[first:],
+        models.quantities,
+        models.probabilities,
+        models.extra_trips[first:],
+        models.capacity,
+        models.splits,
+    )
+
+
+def _folded(instance: Instance, demands: DemandTable, splits: bool) -> Model:
+    starts, quantities, probabilities = demands
+    capacity, nodes = instance.capacity, len(starts) - 1
     owners = np.repeat(np.arange(nodes), np.diff(starts))
     trips = np.maximum(quantities - 1, 0) // capacity
     cells, index = np.unique(

@@ -12,9 +12,10 @@ from functools import partial
 import numpy as np
 
 from vrpsd_baselines.apriori.annealing import EFFORT_PER_ITERATION, PlanAnnealer, Solution
+from vrpsd_baselines.apriori.by_belief import finished_by_belief
 from vrpsd_baselines.apriori.partitioning import RoutePool, best_partition
 from vrpsd_baselines.apriori.pricer import Pricer
-from vrpsd_baselines.apriori.recursion import model_of
+from vrpsd_baselines.apriori.recursion import model_of, models_by_type
 from vrpsd_baselines.apriori.starts import best_order, exactly, starting_routes
 from vrpsd_baselines.apriori.task import Task
 from vrpsd_baselines.apriori.units import coarsened
@@ -39,7 +40,12 @@ class _Searcher:
 
     def __init__(self, task: Task, priced: Instance, seed: int) -> None:
         self._task, self._stream, self.pool = task, new_stream(seed), RoutePool()
-        self.pricer = Pricer.of(model_of(priced, task.splits), task.rule, remembers=True)
+        self.pricer = Pricer.of(
+            models_by_type(priced, task.splits),
+            task.rule,
+            remembers=True,
+            chances=priced.type_table.chances if priced.day_types else None,
+        )
 
     def anneal(
         self, routes: list[list[int]], heat: float, budget: Budget, keeps_count: bool = False
@@ -111,7 +117,7 @@ def _polished(task: Task, searcher: _Searcher, elite: list[Solution], budget: Bu
     """Finish in the instance's own unit, if the search has used another and time allows."""
     instance = task.instance
     if searcher.pricer.model.capacity != instance.capacity:
-        values = len(instance.demand_table.quantities)
+        values = len(models_by_type(instance, task.splits).quantities)
         iterations = _FEWEST_EXACT_PRICES * instance.capacity * values / 40 / EFFORT_PER_ITERATION
         if iterations < budget.iterations_left:
             searcher = _Searcher(task, instance, 0)
@@ -123,7 +129,7 @@ def search_routes(task: Task, budget: Budget, seed: int, threads: int = 1) -> li
     """The best routes found. With a budget of iterations, ``threads`` changes only the speed."""
     task = _simplified(task)
     count, coarse = task.instance.num_customers, coarsened(task.instance, task.splits)
-    if task.vehicles == 1 and count <= ENUMERATED:
+    if task.vehicles == 1 and count <= ENUMERATED and not coarse.day_types:
         return [best_order(model_of(coarse, task.splits), np.int64(task.rule)).tolist()]
     repeats = math.isfinite(budget.left[0])
     team = (2 if count <= _MANY_CUSTOMERS else 1) if repeats else threads
@@ -138,4 +144,7 @@ def search_routes(task: Task, budget: Budget, seed: int, threads: int = 1) -> li
             to_beat = elite[0].cost * (2 if elite[0].excess else 1)
             if routes := best_partition(pools, count, task.counts, to_beat, part):
                 elite = _elite([*elite, searchers[0].priced(routes)])
+    if coarse.day_types and task.recourse == "optimal":
+        plans = [each.routes for each in elite]
+        return finished_by_belief(coarse, searchers[0].pricer, plans, budget.part(1))
     return _polished(task, searchers[0], elite, budget.part(1)).routes

@@ -1,6 +1,7 @@
 """Counting an instance's quantities in a larger unit, where its own makes routes slow to price."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -40,12 +41,17 @@ def _steps(instance: Instance) -> int:
 def coarsened(instance: Instance, splits: bool = True) -> Instance:
     """The instance in a larger unit, where that prices routes faster and nearly as well."""
     steps = _steps(instance)
-    if steps >= instance.capacity:
+    if steps >= instance.capacity or instance.has_known_days:
         return instance
     unit = unit_between(instance.capacity, steps)
     most = np.inf if splits else steps * unit  # What must be served whole must still fit.
-    demands = [
-        Demand.in_units(np.minimum(demand.support, most), demand.probabilities, unit)
-        for demand in instance.demands
-    ]
-    return instance.replace(demands=demands, capacity=steps)
+
+    def in_units(demands: Iterable[Demand]) -> list[Demand]:
+        return [
+            Demand.in_units(np.minimum(d.support, most), d.probabilities, unit) for d in demands
+        ]
+
+    if instance.day_types:
+        types = [(chance, in_units(demands)) for chance, demands in instance.day_types]
+        return instance.replace(day_types=types, capacity=steps)
+    return instance.replace(demands=in_units(instance.demands), capacity=steps)

@@ -51,6 +51,10 @@ def expected_cost(
     The routes need not cover every customer. On an instance with pickups, presence or time limits
     this is the cost in the fleet envs, with the best loads and the better choice at W.
 
+    With day types, optimal restocking goes by the belief that a vehicle forms from the demands on
+    its own route. Where those beliefs are too many to list, near ones are merged, and this is the
+    exact cost of the rule that results.
+
     Args:
         instance: The instance.
         routes: Lists of customers, without the depot.
@@ -63,6 +67,8 @@ def expected_cost(
     instance = as_instance(instance)
     one_of(recourse, "recourse", recursion.RECOURSES)
     splits = checked_splits(instance, discipline)
+    if recourse == "optimal":
+        instance.warn_if_scenarios("Optimal restocking")
     used = [route for route in checked_routes(instance, routes) if route]
     if instance.has_calls or instance.has_clock:
         return float(sum(price_route(instance, route, recourse).cost for route in used))

@@ -19,6 +19,7 @@ _MOST_DAYS, _FEWEST_DAYS = 20_000, 8
 _MOST_STOPS = 400_000  # over all the simulated days, so that no run is long even without a clock
 # What the exact ways get through in a second, and the seconds that they may take without a limit.
 _EXACT_STEPS, _EXACT_PRODUCTS, _UNLIMITED = 3_000, 2e9, 10.0
+_BELIEFS = 64  # at the fewest, in pricing a route on days of several types
 _MOST_EXACT_VALUES = 64  # of one demand, since each multiplies the states that are carried forward
 
 
@@ -79,7 +80,11 @@ def _from_sample(outcomes: list[RouteOutcome]) -> Price:
 
 def _exact_seconds(instance: Instance, routes: list[list[int]]) -> float:
     if not (instance.has_calls or instance.has_clock):
-        return instance.capacity * len(instance.demand_table.quantities) / _EXACT_PRODUCTS
+        values = sum(
+            len(d) for _, own in instance.day_types or [(1, instance.demands)] for d in own
+        )
+        beliefs = _BELIEFS if instance.day_types and not instance.has_known_days else 1
+        return instance.capacity * (values + 1) * beliefs / _EXACT_PRODUCTS
     is_coarse = coarsened(instance).capacity < instance.capacity
     if is_coarse or max(map(len, instance.demands)) > _MOST_EXACT_VALUES:
         return math.inf
@@ -111,7 +116,9 @@ def price_plan(
     if is_timed:
         return _from_sample(simulated_outcomes(instance, routes, budget, recourse=recourse))
     rng, days, coarse = np.random.default_rng(0), _days_wanted(routes), coarsened(instance, splits)
+    shared = sample_days(instance, days, rng) if instance.day_types else None
     samples = [
-        sample_costs(instance, route, days, rng, splits, coarse, recourse) for route in routes
+        sample_costs(instance, route, days, rng, splits, coarse, recourse, shared)
+        for route in routes
     ]
     return _from_sample([_sampled(costs, costs) for costs in samples])

@@ -72,6 +72,7 @@ class Outlook(NamedTuple):
 
 @instance_cache(4)
 def fleet_of(instance: Instance) -> Fleet:
+    instance.require_independent("This method")
     pickup = np.concatenate([[False], instance.pickup])
     return Fleet(
         instance.distances,

@@ -56,6 +56,8 @@ def sheets_for(plan: Plan) -> Sheets:
         ]
         are_limits = all((np.diff(table.astype(int)) <= 0).all() for table in tables)
         are_optimal = are_limits and not plan.margin
+        # A limit on the load cannot follow a belief about the day.
+        are_optimal &= not (instance.day_types and plan.recourse == "optimal")
     business = Business.imagined(instance, count, rng)
     drivers = [Driver(instance, sheet, business, splits).drive_all() for sheet in sheets]
     return Sheets(
