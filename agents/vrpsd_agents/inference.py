@@ -1,5 +1,6 @@
 """Running a trained network to take decisions."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Generic, Self, TypeVar
@@ -8,12 +9,23 @@ import numpy as np
 import torch
 
 from vrpsd_agents.checkpoint import Checkpoint, fitting
+from vrpsd_baselines.policies.base import SINGLE_ENVS, BasePolicy
+from vrpsd_baselines.policies.independent import PosteriorReader
 from vrpsd_gym.types import Array, PathLike
 
 # Rounding differs between batch sizes. A choice between outputs this close is made again alone, so
 # that a batch takes the decisions that single calls take.
 CLOSE_CALL = 5e-4
 N = TypeVar("N", bound=torch.nn.Module)
+
+
+class ReadsPosterior(BasePolicy):
+    """An agent without memory. On days of several types it is given the posterior's demands."""
+
+    envs: tuple[str, ...] = SINGLE_ENVS
+
+    def _for_day_types(self) -> PosteriorReader:
+        return PosteriorReader(copy.copy(self))
 
 
 class Learned(Generic[N]):

@@ -7,12 +7,12 @@ import numpy as np
 from vrpsd_agents.attention.network import AttentionNetwork
 from vrpsd_agents.attention.scene import scene_of
 from vrpsd_agents.attention.views import View
-from vrpsd_agents.inference import Learned, is_close_call
-from vrpsd_baselines.policies.batches import RowByRow
+from vrpsd_agents.inference import Learned, ReadsPosterior, is_close_call
+from vrpsd_baselines.policies.batches import RowByRow, Rows
 from vrpsd_gym.types import Array, Observation
 
 
-class AttentionPolicy(Learned[AttentionNetwork], RowByRow):
+class AttentionPolicy(Learned[AttentionNetwork], ReadsPosterior, RowByRow):
     """One pass for each decision, no search, and no memory of earlier ones."""
 
     NETWORK = AttentionNetwork
@@ -28,9 +28,8 @@ class AttentionPolicy(Learned[AttentionNetwork], RowByRow):
         seen = self._see(obs)
         return seen.cheapest(self._network.costs([seen])[0]) if isinstance(seen, View) else seen
 
-    def act_batch(self, obs: Observation) -> Array:
+    def _act_on_rows(self, obs: Observation, rows: Rows) -> Array:
         """States of about one size share a pass through the network."""
-        rows = self._by_row(obs)
         actions, views, widenings = np.zeros(len(rows), np.int64), {}, {}
         for row, (player, shown) in enumerate(rows):
             own, widenings[row] = player._checked(shown)

@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from vrpsd_agents.inference import Learned
+from vrpsd_agents.inference import Learned, ReadsPosterior
 from vrpsd_agents.linear.features import LENGTHS, NUMBERS, action_costs, moments_of
 from vrpsd_baselines.apriori.recursion import model_of
 from vrpsd_baselines.policies.base import NonPreemptivePolicy
@@ -21,7 +21,7 @@ class Coefficients(torch.nn.Module):
         self.register_buffer("weights", torch.zeros(LENGTHS, NUMBERS, dtype=torch.float64))
 
 
-class LinearPolicy(Learned[Coefficients], RowByRow, NonPreemptivePolicy):
+class LinearPolicy(Learned[Coefficients], ReadsPosterior, RowByRow, NonPreemptivePolicy):
     """Looks one customer ahead, and prices the state after that with a linear function."""
 
     name = AGENT = "ndp-linear"

@@ -20,6 +20,7 @@ from vrpsd_baselines.lookahead.plans import Plan
 from vrpsd_baselines.lookahead.policy import LookaheadPolicy
 from vrpsd_baselines.lookahead.sliding import first_arrivals
 from vrpsd_baselines.planned.fixed_routes import FixedRoutePolicy
+from vrpsd_baselines.policies.base import SINGLE_ENV
 from vrpsd_baselines.policies.batches import RowByRow
 from vrpsd_gym.checks import whole_number
 from vrpsd_gym.single.env import VrpsdEnv
@@ -61,6 +62,7 @@ class NdpSearchPolicy(Learned[AttentionNetwork], RowByRow, LookaheadPolicy):
     """`lookahead`, with the network as its guide. `ndp_search` explains the arguments."""
 
     name, AGENT, NETWORK = "ndp-search", NdpPolicy.AGENT, AttentionNetwork
+    envs = (SINGLE_ENV,)
     _opinion: Array | None  # by action, once the network has been asked
     _unit = 0.0
 

@@ -3,16 +3,16 @@
 import numpy as np
 import torch
 
-from vrpsd_agents.inference import Learned, deciding, is_close_call
+from vrpsd_agents.inference import Learned, ReadsPosterior, deciding, is_close_call
 from vrpsd_agents.ppo.network import Pointer
 from vrpsd_baselines.policies.base import FLEET_ENVS, NonPreemptivePolicy
-from vrpsd_baselines.policies.batches import RowByRow
+from vrpsd_baselines.policies.batches import RowByRow, Rows
 from vrpsd_gym.types import Array, Observation
 
 _PAIRS_PER_PASS = 1_000_000  # of nodes, to bound the memory
 
 
-class PpoPolicy(Learned[Pointer], RowByRow):
+class PpoPolicy(Learned[Pointer], ReadsPosterior, RowByRow):
     """Takes the legal action that the pointer network likes best."""
 
     name = AGENT = "ppo"
@@ -26,8 +26,8 @@ class PpoPolicy(Learned[Pointer], RowByRow):
         logits = self._logits({key: value[None] for key, value in obs.items()})[0]
         return int(legal[logits[legal].argmax()])
 
-    def act_batch(self, obs: Observation) -> Array:
-        rows, (count, nodes) = self._by_row(obs), obs["delta"].shape
+    def _act_on_rows(self, obs: Observation, rows: Rows) -> Array:
+        count, nodes = obs["delta"].shape
         size = max(1, _PAIRS_PER_PASS // nodes**2)
         parts = [{k: v[at : at + size] for k, v in obs.items()} for at in range(0, count, size)]
         costs = np.where(obs["action_mask"], -np.concatenate([*map(self._logits, parts)]), np.inf)

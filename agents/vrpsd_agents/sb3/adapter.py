@@ -11,9 +11,16 @@ import numpy as np
 from vrpsd_agents.inference import deciding
 from vrpsd_agents.sb3 import loading, matching
 from vrpsd_agents.sb3.feed import Feed, Wrap
-from vrpsd_baselines.policies.base import FLEET_ENVS, SINGLE_ENV, BasePolicy
+from vrpsd_baselines.policies.base import (
+    CORRELATED_ENV,
+    FLEET_ENVS,
+    SINGLE_ENV,
+    SINGLE_ENVS,
+    BasePolicy,
+)
 from vrpsd_baselines.policies.registry import load_target
 from vrpsd_gym import InputError, Instance
+from vrpsd_gym.checks import flag
 from vrpsd_gym.core.padding import Layout
 from vrpsd_gym.fleet.dynamics import TAKE
 from vrpsd_gym.interface.spaces import Setup
@@ -25,15 +32,23 @@ def _has_loads(layout: Layout) -> bool:
     return layout.vehicles > 0 and layout.actions > layout.nodes + TAKE
 
 
-def _env_of(layout: Layout) -> str:
+def _env_of(obs: Observation) -> str:
+    layout = Layout.of(obs)
+    if "seen" in obs:
+        return CORRELATED_ENV
     return FLEET_ENVS[_has_loads(layout)] if layout.vehicles else SINGLE_ENV
 
 
-def _envs_for(layout: Layout) -> tuple[str, ...]:
-    """Those that offer every action of a model's own env."""
-    if not layout.vehicles:
-        return (SINGLE_ENV,)
+def _envs_for(setup: Setup) -> tuple[str, ...]:
+    """Those that offer every action and observation of a model's own env."""
+    if not (layout := setup.layout).vehicles:
+        return (CORRELATED_ENV,) if setup.has_seen else SINGLE_ENVS
     return tuple(each for each in FLEET_ENVS if not _has_loads(layout) or "VRPSCDB" in each)
+
+
+def _shows_posterior(model: Any) -> bool:
+    batch = model.get_env()
+    return batch is None or not batch.has_attr("posterior") or bool(batch.get_attr("posterior")[0])
 
 
 class Sb3Policy(BasePolicy):
@@ -51,13 +66,20 @@ class Sb3Policy(BasePolicy):
         wrapper: Applies the wrappers it was trained with to an env; a callable or
             ``"module:name"``. The envs' own forms of observation, `NormalizeFeatures` and plain
             flattening are recognised without it.
+        posterior: False for a model that was trained with the posterior hidden. By default, as in
+            a live model's env, and True for a saved model.
     """
 
     name = "sb3"
     _memory: Any = None  # of a recurrent model
+    _morning: Observation  # the demands' means and spreads, where the posterior is hidden
 
     def __init__(
-        self, model: Any, normalization: Any = None, wrapper: Wrap | str | None = None
+        self,
+        model: Any,
+        normalization: Any = None,
+        wrapper: Wrap | str | None = None,
+        posterior: bool | None = None,
     ) -> None:
         self.model = loading.load_model(model) if isinstance(model, str | os.PathLike) else model
         if isinstance(normalization, str | os.PathLike):
@@ -68,13 +90,16 @@ class Sb3Policy(BasePolicy):
             loading.check_not_normalized(self.model)
         self._normalization = normalization or None
         self._wrapper = load_target(wrapper, "The wrapper") if isinstance(wrapper, str) else wrapper
+        self._posterior = (
+            _shows_posterior(self.model) if posterior is None else flag(posterior, "posterior")
+        )
         self._network = self.model.policy
         self._masked = "action_masks" in inspect.signature(self._network.predict).parameters
         self._fits: dict[tuple[Any, ...], tuple[Setup, Any]] = {}
         self._setup = matching.live_setup(self.model, self._wrapper) or matching.training_setup(
             self._network, self._wrapper, None
         )
-        self.envs = _envs_for(self._setup.layout) if self._setup else (SINGLE_ENV, *FLEET_ENVS)
+        self.envs = _envs_for(self._setup) if self._setup else (*SINGLE_ENVS, *FLEET_ENVS)
 
     def check_instance(self, instance: Instance, discipline: str) -> None:
         self._fit(instance, discipline)
@@ -85,8 +110,13 @@ class Sb3Policy(BasePolicy):
         self._begin(None)
 
     def act_batch(self, obs: Observation) -> Array:
-        if _env_of(Layout.of(obs)) not in (envs := _envs_for(self._expected.layout)):
+        if _env_of(obs) not in (envs := _envs_for(self._expected)):
             raise InputError(f'The model was trained in {envs[0]}; give env="{envs[0]}".')
+        if not self._posterior:
+            self._morning = self._morning or {
+                key: obs[key].copy() for key in ("demand_mean", "demand_std")
+            }
+            obs = obs | self._morning
         seen, masks = self._feed.observe(obs)
         if self._normalization is not None:
             seen = self._normalization.normalize_obs(seen)
@@ -103,6 +133,7 @@ class Sb3Policy(BasePolicy):
 
     def _begin(self, seed: int | None) -> None:
         self._memory = None
+        self._morning = {}
         self._feed.restart()
 
     def _act(self, obs: Observation) -> int:
@@ -160,5 +191,14 @@ class Sb3Policy(BasePolicy):
         return f"It takes {space}."[:300]
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("_normalization", "_wrapper", "_network", "_masked", "_setup", "envs", "name")
+        kept = (
+            "_normalization",
+            "_wrapper",
+            "_network",
+            "_masked",
+            "_setup",
+            "envs",
+            "name",
+            "_posterior",
+        )
         return {name: value for name, value in vars(self).items() if name in kept} | {"_fits": {}}

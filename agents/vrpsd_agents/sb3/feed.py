@@ -141,6 +141,8 @@ class Feed:
     def observe(self, obs: Observation) -> tuple[Any, Array]:
         """A batch of observations as the model takes them, and their masks."""
         obs = relaid(obs, self._setup.layout, self._setup.is_padded)
+        if not self._setup.has_seen:
+            obs.pop("seen", None)
         if not self._rows:
             seen = in_form(obs, self._setup.form)
             needs_flattening = self._is_flat and isinstance(seen, dict)

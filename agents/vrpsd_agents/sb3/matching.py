@@ -55,10 +55,17 @@ def _spaces_of(setup: Setup, wrap: Wrap | None, instance: Instance | None) -> tu
 
 
 def _flat_layouts(size: int, actions: int) -> Iterator[Layout]:
-    """Those whose observation, with or without padding and a one-hot position, has this size."""
+    """Those whose observation has this size, with or without padding, ``seen`` and a one-hot."""
     for nodes in range(2, actions + 1):
         rest = size - actions - 5 * nodes
-        if actions % nodes == 0 and rest in (4, 4 + nodes, 3 + nodes, 3 + 2 * nodes):
+        if actions % nodes == 0 and rest in (
+            4,
+            4 + nodes,
+            4 + 2 * nodes,
+            3 + nodes,
+            3 + 2 * nodes,
+            3 + 3 * nodes,
+        ):
             yield Layout(nodes, 0, actions)
         for by_vehicle in (rest - 6 - 2 * nodes, rest - 6 - 3 * nodes):
             if by_vehicle > 0 and by_vehicle % 5 == 0 and actions >= nodes + TAKE:
@@ -93,9 +100,14 @@ def _layouts(network: Any, wrap: Wrap | None, instance: Instance | None) -> Iter
 def training_setup(network: Any, wrap: Wrap | None, instance: Instance | None) -> Setup | None:
     """The env that has the model's spaces under ``wrap``, if there is one."""
     layouts = dict.fromkeys(_layouts(network, wrap, instance))
-    return _first_match(
-        network, wrap, instance, map(Setup._make, product(layouts, (False, True), OBSERVATIONS))
-    )
+    setups = [
+        Setup(layout, is_padded, form, has_seen)
+        for has_seen, layout, is_padded, form in product(
+            (False, True), layouts, (False, True), OBSERVATIONS
+        )
+        if not (has_seen and layout.vehicles)
+    ]
+    return _first_match(network, wrap, instance, setups)
 
 
 def _first_match(

@@ -38,6 +38,12 @@ class OwnInstances:
                 as_instance(path) for name in recipe.instances for path in _files(Path(name))
             ]
             self.source = Pool(self._pool)
+        if self.source.bounds.most_day_types:
+            raise InputError(
+                "The recipes train on independent demands, and these instances have day types. "
+                "The agents read the posterior without such training; to learn in "
+                "CorrelatedVRPSD-v0 itself, use Stable-Baselines3 or a trainer of your own."
+            )
 
     @classmethod
     def of(cls, recipe: Recipe) -> "OwnInstances | None":

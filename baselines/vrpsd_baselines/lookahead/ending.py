@@ -43,13 +43,19 @@ class Ending:
             return False
         return not stop.first_visit or stop.owed in self._rest.demands[place - 1]
 
-    def best(self, stop: Stop, mask: Array) -> tuple[int, float]:
-        """The best of the actions that ``mask`` allows, and its expected cost to go."""
+    def costs(self, stop: Stop, mask: Array) -> Array:
+        """By action, the expected cost to go; inf where ``mask`` forbids it."""
         nodes, place = self._nodes, np.searchsorted(self._nodes, stop.position)
         state = States(
             *(np.array([each], np.int32) for each in (place, stop.load, stop.delta[nodes]))
         )
         legal = np.ascontiguousarray(mask.reshape(-1, len(stop.delta))[:, nodes], np.int8)
-        costs = self._solution.values_of(Decisions(state, legal.reshape(1, -1)))[0]
-        level, place = np.divmod(costs.argmin(), len(nodes))
-        return int(level * len(stop.delta) + nodes[place]), float(costs.min())
+        costs = np.full((len(legal), len(stop.delta)), np.inf)
+        own = self._solution.values_of(Decisions(state, legal.reshape(1, -1)))
+        costs[:, nodes] = own.reshape(legal.shape)
+        return costs.ravel()
+
+    def best(self, stop: Stop, mask: Array) -> tuple[int, float]:
+        """The best of the actions that ``mask`` allows, and its expected cost to go."""
+        costs = self.costs(stop, mask)
+        return int(costs.argmin()), float(costs.min())

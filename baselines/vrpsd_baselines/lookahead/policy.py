@@ -1,6 +1,7 @@
 """The policy `lookahead`."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from vrpsd_baselines.apriori.cost import costs_by_load
 from vrpsd_baselines.apriori.recursion import model_of, splits_deliveries
 from vrpsd_baselines.exact import subsets
 from vrpsd_baselines.lookahead import sliding
+from vrpsd_baselines.lookahead.by_type import LookaheadByType
 from vrpsd_baselines.lookahead.ending import Ending
 from vrpsd_baselines.lookahead.outlook import Outlook, outlook_of
 from vrpsd_baselines.lookahead.plans import Plan, Planner
@@ -20,21 +22,38 @@ from vrpsd_baselines.lookahead.services import (
 )
 from vrpsd_baselines.lookahead.visits import Departure, Visit, Visits
 from vrpsd_baselines.planned.fixed_routes import AprioriPolicy
-from vrpsd_baselines.policies.base import BasePolicy
+from vrpsd_baselines.policies.base import SINGLE_ENVS, BasePolicy
 from vrpsd_baselines.rollout.base import Start, starting_policy
 from vrpsd_baselines.support import clock
-from vrpsd_gym import InputError
+from vrpsd_gym import InputError, Instance
 from vrpsd_gym.checks import whole_number
 from vrpsd_gym.single.dynamics import UNSEEN
 from vrpsd_gym.types import Array, Observation
 
 # Budgets, in the operations of `sliding.operations`.
 _PRICING = 24_000_000  # for all the plans that one decision prices
+_PLANS_BY_TYPE = 8  # that a decision prices, about, on a day of several types
 _SEARCH_ITERATION = 3_000_000
 _SNP_ENDING = 40_000_000
 _ENDING_BYTES = 20_000_000  # where customers may be left owed
 _MOST_WINDOW, _MOST_IN_FREE_ENDING = 18, 8
 _RIVALS, _LOOKS = 1, 3  # the visits weighed besides the plan's: its next best, and those on the way
+
+
+def _ending(instance: Instance, stop: Stop, discipline: str, window: int | None) -> Ending | None:
+    """The exact solution of the rest of the day, if that is small enough."""
+    count = int(np.count_nonzero(stop.delta)) + (stop.position > 0 and stop.owed == 0)
+    if not 1 < count <= (_MOST_WINDOW if window is None else window):
+        return None
+    if discipline == "snp":
+        fits = (
+            window is not None or subsets.operations(model_of(instance, True), count) <= _SNP_ENDING
+        )
+        return Ending(instance, "snp", stop).solve() if fits else None
+    if count > _MOST_IN_FREE_ENDING:
+        return None
+    ending = Ending(instance, discipline, stop)
+    return ending.solve() if ending.bytes <= _ENDING_BYTES else None
 
 
 class LookaheadPolicy(BasePolicy):
@@ -49,6 +68,8 @@ class LookaheadPolicy(BasePolicy):
     episode it is an unbiased estimate of the policy's expected cost, with far less variance than
     the day's distance, and it never exceeds the start's cost.
 
+    With day types, `LookaheadByType` plays in its place, and there is no ``planned_cost``.
+
     Args:
         window: The most customers that are solved exactly together. By default, as many as keep a
             decision to tens of milliseconds. With 0 or 1, every plan is a fixed route.
@@ -58,6 +79,7 @@ class LookaheadPolicy(BasePolicy):
     """
 
     name = "lookahead"
+    envs: tuple[str, ...] = SINGLE_ENVS
     planned_cost: float
 
     def __init__(
@@ -71,6 +93,19 @@ class LookaheadPolicy(BasePolicy):
         self._window = None if window is None else whole_number(window, "window", 0, _MOST_WINDOW)
         self._iterations = whole_number(iterations, "iterations")
         self._seed = whole_number(seed, "seed")
+
+    def _for_day_types(self) -> LookaheadByType:
+        vars(self).pop("planned_cost", None)
+        most = _MOST_WINDOW if self._window is None else self._window
+        planner_for = partial(
+            Planner,
+            most=max(most, 1),
+            budget=_PRICING / _PLANS_BY_TYPE,
+            effort=self._iterations * _SEARCH_ITERATION,
+            seed=self._seed,
+        )
+        ending_for = partial(_ending, discipline=self.discipline, window=self._window)
+        return LookaheadByType(self._start, planner_for, ending_for, most)
 
     def _plan(self) -> None:
         instance = self.instance
@@ -144,17 +179,7 @@ class LookaheadPolicy(BasePolicy):
             self._visit = Visit(stop.position, self._to_go, {}, order, {}, {})
 
     def _ending_from(self, stop: Stop) -> Ending | None:
-        """The exact solution of the rest of the day, if that is small enough."""
-        count = int(np.count_nonzero(stop.delta)) + (stop.position > 0 and stop.owed == 0)
-        if not 1 < count <= (_MOST_WINDOW if self._window is None else self._window):
-            return None
-        if self.discipline == "snp":
-            fits = self._window is not None or subsets.operations(self._prior, count) <= _SNP_ENDING
-            return Ending(self.instance, "snp", stop).solve() if fits else None
-        if count > _MOST_IN_FREE_ENDING:
-            return None
-        ending = Ending(self.instance, self.discipline, stop)
-        return ending.solve() if ending.bytes <= _ENDING_BYTES else None
+        return _ending(self.instance, stop, self.discipline, self._window)
 
     def _decide(self, stop: Stop, masks: Array) -> tuple[int, float]:
         """The action, and the expected cost to go."""

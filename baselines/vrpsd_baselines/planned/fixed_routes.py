@@ -8,13 +8,14 @@ import numpy as np
 from vrpsd_baselines.apriori.cost import complete_route, costs_by_load, refill_table
 from vrpsd_baselines.apriori.cyclic import ch_route
 from vrpsd_baselines.apriori.tours import TOUR_METHODS, build_tour
+from vrpsd_baselines.beliefs.restocking import BeliefRestocking
 from vrpsd_baselines.bounded.christofides import christofides_tour
 from vrpsd_baselines.planning import cached_plan
-from vrpsd_baselines.policies.base import NonPreemptivePolicy
+from vrpsd_baselines.policies.base import SINGLE_ENVS, NonPreemptivePolicy
 from vrpsd_baselines.support.budget import Budget
 from vrpsd_gym.checks import flag, one_of, whole_number
 from vrpsd_gym.single.dynamics import DISCIPLINES
-from vrpsd_gym.types import Array
+from vrpsd_gym.types import Array, Observation
 
 
 class FixedRoutePolicy(NonPreemptivePolicy):
@@ -29,21 +30,31 @@ class FixedRoutePolicy(NonPreemptivePolicy):
     def _plan(self) -> None:
         self.route = list(self._make_route())
         self._stops = np.array(self.route)
-        self.expected_cost, self._refills = self._restocking()
+        if self.instance.day_types:
+            self._by_belief = BeliefRestocking(self.instance, self.route, self._splits)
+            self.expected_cost = float(self._by_belief.costs_by_load[-1])
+        else:
+            self.expected_cost, self._refills = self._restocking()
 
     def _restocking(self) -> tuple[float, Array]:
         cost = float(costs_by_load(self.instance, self.route, "optimal", self._splits)[-1])
         return cost, refill_table(self.instance, self.route, self._splits)
 
+    def _act(self, obs: Observation) -> int:
+        self._seen = obs.get("seen")
+        return super()._act(obs)
+
     def _choose(self, position: int, load: int, unseen: Array) -> tuple[int, bool]:
         place = int(unseen[self._stops].argmax())
+        if self.instance.day_types and self._seen is not None:
+            return self.route[place], self._by_belief.refills_first(place, load, self._seen)
         return self.route[place], bool(self._refills[place, load])
 
 
 class GivenRoutePolicy(FixedRoutePolicy):
     """Follows a route that lists every customer once, under optimal restocking."""
 
-    name = "route"
+    name, envs = "route", SINGLE_ENVS
 
     def __init__(self, route: Sequence[int]) -> None:
         self._given = route
@@ -71,7 +82,7 @@ class CyclicPolicy(FixedRoutePolicy):
 
 
 class AprioriPolicy(FixedRoutePolicy):
-    """The best fixed route that `plan_routes` finds.
+    """The best fixed route that `plan_routes` finds. With day types it restocks by its belief.
 
     Args:
         iterations: The search's budget; by default it grows with the instance.
@@ -79,7 +90,7 @@ class AprioriPolicy(FixedRoutePolicy):
         seed: For the search.
     """
 
-    name = "apriori"
+    name, envs = "apriori", SINGLE_ENVS
 
     def __init__(
         self, iterations: int | None = None, time_limit: float | None = None, seed: int = 0

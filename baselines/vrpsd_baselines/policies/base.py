@@ -1,7 +1,10 @@
 """The interface that every policy has, and the parts that the built-in ones share."""
 
+import copy
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -11,12 +14,14 @@ from vrpsd_gym import InputError, Instance
 from vrpsd_gym.checks import one_of
 from vrpsd_gym.core.padding import Layout, is_padded_from, relaid
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.ids import FLEET_IDS, unversioned
+from vrpsd_gym.ids import CORRELATED_ID, FLEET_IDS, unversioned
 from vrpsd_gym.single.dynamics import DISCIPLINES, UNSEEN
 from vrpsd_gym.single.simulator import service_levels
 from vrpsd_gym.types import Array, Observation
 
 SINGLE_ENV = "VRPSD-v0"
+CORRELATED_ENV = CORRELATED_ID
+SINGLE_ENVS = (SINGLE_ENV, CORRELATED_ENV)  # for one vehicle
 FLEET_ENVS = FLEET_IDS
 
 
@@ -52,6 +57,12 @@ def runs_in(policy: object, env_id: str) -> bool:
 def check_supported(policy: Any, label: str, env_id: str | None, discipline: str) -> None:
     if env_id is not None and not runs_in(policy, env_id):
         envs = policy.envs
+        if env_id == CORRELATED_ENV and runs_in(policy, SINGLE_ENV):
+            raise InputError(
+                f"The policy {label!r} assumes independent demands, and cannot learn a day's type. "
+                "To play it all the same, name it with '-independent' at the end; or use "
+                "'lookahead' or 'apriori'."
+            )
         raise InputError(
             f"The policy {label!r} does not support {env_id}; it runs in {' and '.join(envs)}."
         )
@@ -61,6 +72,25 @@ def check_supported(policy: Any, label: str, env_id: str | None, discipline: str
             f"The policy {label!r} does not support the discipline {discipline!r}; "
             f"it runs under {', '.join(disciplines)}."
         )
+
+
+@lru_cache(maxsize=64)
+def _parameters(function: Any) -> set[str] | None:
+    """A function's parameters, or None if it takes any keyword."""
+    parameters = inspect.signature(function).parameters
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    return None if takes_any else set(parameters)
+
+
+def accepted(method: Any, **optional: Any) -> dict[str, Any]:
+    """Those of the ``optional`` keywords that a policy's method takes."""
+    known = _parameters(getattr(method, "__func__", method))
+    return {key: value for key, value in optional.items() if known is None or key in known}
+
+
+def reset_policy(policy: Any, instance: Instance, discipline: str, seed: int | None) -> None:
+    """With those of the optional keywords that the policy takes."""
+    policy.reset(instance, **accepted(policy.reset, discipline=discipline, seed=seed))
 
 
 def version_for(instances: Iterable[Instance]) -> int:
@@ -85,6 +115,7 @@ class BasePolicy(ABC):
     planning_seconds = 0.0  # what a plan took, where it may have come from another policy's cache
     instance: Instance
     discipline: str
+    _stand_in: Any = None
 
     def reset(self, instance: Instance, discipline: str = "snp", seed: int | None = None) -> None:
         """Begin an episode. ``seed`` fixes the episode's own random choices, not the plan."""
@@ -92,18 +123,26 @@ class BasePolicy(ABC):
         planned = getattr(self, "_planned_for", None)
         if planned != (instance, discipline):
             needed = f"VRPSCDB-v{version_for([instance])}" if instance.has_calls else None
+            needed = CORRELATED_ENV if instance.day_types else needed
             check_supported(self, self.name, needed, discipline)
-            if self.envs == (SINGLE_ENV,):
+            if set(self.envs) <= set(SINGLE_ENVS):
                 service_levels(instance, discipline)
             self._planned_for: tuple[Instance, str] | None = None
             self.instance, self.discipline = instance, discipline
-            self._plan()
+            self._stand_in = self._for_day_types() if instance.day_types else None
+            if self._stand_in is None:
+                self._plan()
             self._planned_for = instance, discipline
-        self._begin(seed)
+        if self._stand_in is None:
+            self._begin(seed)
+        else:
+            self._stand_in = copy.copy(self._stand_in)  # Copies of this policy share the old one.
+            self._stand_in.reset(instance, discipline, seed)
+            self.planning_seconds = getattr(self._stand_in, "planning_seconds", 0.0)
 
     def act(self, obs: Observation) -> int:
         own, widened = self._checked(obs)
-        action = self._act(own)
+        action = self._act(own) if self._stand_in is None else self._stand_in.act(own)
         return int(action if widened is None else widened[action])
 
     def _checked(self, obs: Observation) -> tuple[Observation, Array | None]:
@@ -117,9 +156,14 @@ class BasePolicy(ABC):
                 "env.unwrapped.dict_observation()."
             )
         is_fleet = "vehicle" in obs
-        if self.envs == (SINGLE_ENV,) if is_fleet else SINGLE_ENV not in self.envs:
+        if all((each in SINGLE_ENVS) == is_fleet for each in self.envs):
             other = "the fleet envs" if is_fleet else SINGLE_ENV
             check_supported(self, self.name, other, self.discipline)
+        if self.instance.day_types and "seen" not in obs:
+            raise InputError(
+                f"{self.name!r} was reset with day types, and this observation has no demands "
+                f"seen; play it in {CORRELATED_ENV}, or reset it with instance.independent()."
+            )
         widened = None
         if is_padded_from(obs, nodes):
             padded = Layout.of(obs)
@@ -137,6 +181,10 @@ class BasePolicy(ABC):
                 f"observation's load is {loads}; call reset with env.unwrapped.instance."
             )
         return obs, widened
+
+    def _for_day_types(self) -> Any:
+        """Another policy, if one is to play this instance in this one's place."""
+        return None
 
     def _plan(self) -> None:  # noqa: B027
         """Prepare for a new instance."""

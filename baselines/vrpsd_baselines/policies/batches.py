@@ -10,6 +10,8 @@ from vrpsd_baselines.policies.base import BasePolicy
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym.types import Array, Observation
 
+Rows = list[tuple[Any, Observation]]  # each row's player, and its observation
+
 
 class RowByRow(BasePolicy):
     """Plays each row of a batch with a copy of itself. Copies on one instance share its plan."""
@@ -31,9 +33,16 @@ class RowByRow(BasePolicy):
 
     def act_batch(self, obs: Observation) -> Array:
         """One action for each row of ``obs``."""
-        return np.array([player.act(own) for player, own in self._by_row(obs)])
+        rows = self._by_row(obs)
+        if any(player._stand_in for player, _ in rows):
+            return RowByRow._act_on_rows(self, obs, rows)
+        return self._act_on_rows(obs, rows)
 
-    def _by_row(self, obs: Observation) -> list[tuple[Any, Observation]]:
+    def _act_on_rows(self, obs: Observation, rows: Rows) -> Array:
+        """For a subclass that can share work between the players."""
+        return np.array([player.act(own) for player, own in rows])
+
+    def _by_row(self, obs: Observation) -> Rows:
         players = getattr(self, "_players", [])
         if isinstance(obs, np.ndarray) or np.shape(obs["delta"])[:-1] != (len(players),):
             raise InputError(

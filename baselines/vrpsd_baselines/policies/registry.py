@@ -9,6 +9,7 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from vrpsd_baselines.policies.base import Policy
+from vrpsd_baselines.policies.independent import SUFFIX, IndependentTwin
 from vrpsd_gym import InputError
 from vrpsd_gym.checks import known_keys, one_of
 
@@ -42,6 +43,8 @@ _BUILT_IN = {
     "fleet-apriori": "planned.dispatch:FleetAprioriPolicy",
     "dispatch": "planned.dispatch:DispatchPolicy",
 }
+# Those that learn the day's type, and so are listed beside their twins. Any policy has one.
+_TWINNED = ("exact", "apriori", "lookahead", "ndp", "ppo")
 
 
 @cache
@@ -53,7 +56,7 @@ def _registered() -> dict[str, str]:
 
 def policy_names() -> list[str]:
     """Every name that `make_policy` knows, whether or not what it needs is installed."""
-    return list(_registered())
+    return [*_registered(), *(name + SUFFIX for name in _TWINNED if name in _registered())]
 
 
 def missing_extra(what: str, extra: str) -> InputError:
@@ -122,9 +125,12 @@ def check_policy(policy: Any, label: str) -> None:
 def make_policy(name: str, **options: Any) -> Any:
     """Make a policy from its name or from ``module:Class``, with its options as keywords.
 
-    Options may also be written into the name, as in ``"apex(nu=12)"``.
+    Options may also be written into the name, as in ``"apex(nu=12)"``. A name followed by
+    "-independent" makes the policy's twin that ignores day types.
     """
     name, written = parse_spec(name)
+    if name.endswith(SUFFIX) and name not in _registered():
+        return IndependentTwin(make_policy(name.removesuffix(SUFFIX), **written | options))
     factory, options = policy_class(name), written | options
     if not callable(factory):
         raise InputError(f"{name} is not a class or function; name one that makes a policy.")

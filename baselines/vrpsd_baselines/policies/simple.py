@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vrpsd_baselines.policies.base import FLEET_ENVS, SINGLE_ENV, BasePolicy
+from vrpsd_baselines.policies.base import FLEET_ENVS, SINGLE_ENVS, BasePolicy
 from vrpsd_gym.checks import whole_number
 from vrpsd_gym.fleet.dynamics import FINISH, TAKE, WAIT
 from vrpsd_gym.fleet_clock import HANDLING
@@ -13,7 +13,7 @@ class RandomPolicy(BasePolicy):
     """Takes any legal action with equal probability."""
 
     name = "random"
-    envs = (SINGLE_ENV, *FLEET_ENVS)
+    envs = (*SINGLE_ENVS, *FLEET_ENVS)
 
     def __init__(self, seed: int = 0) -> None:
         self._seed = whole_number(seed, "seed")
@@ -36,7 +36,7 @@ class NearestPolicy(BasePolicy):
     """
 
     name = "nearest"
-    envs = (SINGLE_ENV, *FLEET_ENVS)
+    envs = (*SINGLE_ENVS, *FLEET_ENVS)
 
     def _act(self, obs: Observation) -> int:
         if "vehicle" in obs:

@@ -4,22 +4,22 @@ from collections import defaultdict
 
 import numpy as np
 
-from vrpsd_agents.inference import Learned, is_close_call
+from vrpsd_agents.inference import Learned, ReadsPosterior, is_close_call
 from vrpsd_agents.ndp.plane.features import LEADING, MIRRORED, Scene, encode
 from vrpsd_agents.ndp.plane.network import CostNetwork
 from vrpsd_agents.ndp.plane.rollouts import played_orders
 from vrpsd_baselines.apriori.cost import sample_days
 from vrpsd_baselines.apriori.cyclic import best_route, option_costs, rotations
 from vrpsd_baselines.apriori.recursion import model_of
-from vrpsd_baselines.policies.base import Choice, NonPreemptivePolicy
-from vrpsd_baselines.policies.batches import RowByRow
+from vrpsd_baselines.policies.base import SINGLE_ENV, Choice, NonPreemptivePolicy
+from vrpsd_baselines.policies.batches import RowByRow, Rows
 from vrpsd_gym.checks import whole_number
 from vrpsd_gym.types import Array, Observation, PathLike
 
 _PAIRS_PER_PASS = 40_000  # of tokens; more would outgrow the processor's cache
 
 
-class PlanePolicy(Learned[CostNetwork], RowByRow, NonPreemptivePolicy):
+class PlanePolicy(Learned[CostNetwork], ReadsPosterior, RowByRow, NonPreemptivePolicy):
     """Takes the action to which the network gives the least cost to go: one pass, no search."""
 
     name = AGENT = "ndp"
@@ -37,9 +37,9 @@ class PlanePolicy(Learned[CostNetwork], RowByRow, NonPreemptivePolicy):
         choice = Choice(position, load, unseen)
         return _cheapest_move(choice, self._network.costs(self._tokens(choice))[0])
 
-    def act_batch(self, obs: Observation) -> Array:
+    def _act_on_rows(self, obs: Observation, rows: Rows) -> Array:
         """States with as many customers left share a pass through the network."""
-        actions, groups = np.zeros(len(rows := self._by_row(obs)), np.int64), defaultdict(list)
+        actions, groups = np.zeros(len(rows), np.int64), defaultdict(list)
         for row, (player, own) in enumerate(rows):
             # A node's action is its number, with or without padding.
             choice = player._open_choice(player._checked(own)[0])
@@ -81,7 +81,7 @@ class PlaneSearchPolicy(PlanePolicy):
         seed: For the imagined days.
     """
 
-    name = "ndp-search"
+    name, envs = "ndp-search", (SINGLE_ENV,)
     _KEPT = 48
     _FULL_SIZE = 20  # Above this many customers, fewer proposals are made.
 
@@ -112,9 +112,9 @@ class PlaneSearchPolicy(PlanePolicy):
         super()._begin(seed)
         self._routes, self._rng = self._first_routes, np.random.default_rng(self._seed)
 
-    def act_batch(self, obs: Observation) -> Array:
+    def _act_on_rows(self, obs: Observation, rows: Rows) -> Array:
         """Each row's search already fills its passes."""
-        return RowByRow.act_batch(self, obs)
+        return RowByRow._act_on_rows(self, obs, rows)
 
     def _scaled(self, count: int, customers: int) -> int:
         return int(count * min(1, self._FULL_SIZE / customers) ** 2)
