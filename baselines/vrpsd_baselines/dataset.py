@@ -1,5 +1,6 @@
 """A policy's episodes as a Minari dataset, with exact Q-values where the instance can be solved."""
 
+import math
 import shutil
 import warnings
 from collections.abc import Iterable, Iterator
@@ -12,8 +13,8 @@ import numpy as np
 from vrpsd_baselines.evaluation.entrants import check_entry, choose_env, entrants_of
 from vrpsd_baselines.evaluation.episodes import make_env, start_episode
 from vrpsd_baselines.evaluation.loans import Loan
-from vrpsd_baselines.exact.solution import ExactSolution, exact_memory, shared_solution
-from vrpsd_baselines.policies.base import SINGLE_ENV
+from vrpsd_baselines.exact.solution import ExactSolution, exact_memory, is_solvable, shared_solution
+from vrpsd_baselines.policies.base import SINGLE_ENVS
 from vrpsd_baselines.policies.registry import missing_extra
 from vrpsd_baselines.support.memory import format_bytes, free_memory
 from vrpsd_baselines.support.progress import Progress
@@ -73,6 +74,10 @@ def _episode(policy: Any, env: Any, seed: int, solution: ExactSolution | None, s
 
 
 def _can_solve(instances: list[Instance], discipline: str) -> bool:
+    if not all(is_solvable(instance, discipline, math.inf) for instance in instances):
+        message = "The dataset has no Q-values: with day types, only snp is solved exactly."
+        warnings.warn(message, NoQValuesWarning, stacklevel=3)
+        return False
     needed = max(exact_memory(instance, discipline) for instance in instances)
     if needed > (free := free_memory()):
         warnings.warn(
@@ -137,10 +142,10 @@ def write_dataset(
         raise InputError(f"{policy} plans with hindsight and plays no episode; name a policy.")
     env_id = plain(env) if env else choose_env([entrant], pool, discipline)
     check_entry([entrant], pool, env_id, discipline)
-    rules: dict[str, Any] = {"discipline": discipline} if env_id == SINGLE_ENV else {}
+    rules: dict[str, Any] = {"discipline": discipline} if env_id in SINGLE_ENVS else {}
     spec = gym.spec(namespaced(env_id))
     shown: Any = gym.make(spec, instances=pool, observation=observation, **rules)
-    solves = q_values and env_id == SINGLE_ENV and _can_solve(pool, discipline)
+    solves = q_values and env_id in SINGLE_ENVS and _can_solve(pool, discipline)
 
     def played(bar: Progress) -> Iterator[Any]:
         for index, instance in enumerate(pool):

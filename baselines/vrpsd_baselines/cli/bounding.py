@@ -1,6 +1,7 @@
 """`vrpsd bound`, and how far from optimal a plan can be."""
 
 import dataclasses
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +12,9 @@ from vrpsd_baselines.bounds.certified import certified_bound
 from vrpsd_baselines.cli import options
 from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.yardsticks import bound_fields
-from vrpsd_baselines.exact.solution import exact_memory, solve_exact
+from vrpsd_baselines.exact.solution import exact_memory, is_solvable, solve_exact
 from vrpsd_baselines.fleet.plans import Plan
-from vrpsd_baselines.policies.base import SINGLE_ENV
+from vrpsd_baselines.policies.base import SINGLE_ENVS
 from vrpsd_baselines.support.memory import free_memory
 from vrpsd_baselines.support.progress import Progress
 from vrpsd_gym import InputError, read_instance
@@ -29,8 +30,9 @@ def plan_quality(
     instance = plan.instance.replace(num_vehicles=vehicles)
     is_single = vehicles == 1 and not (instance.has_calls or instance.has_clock)
     rules, room = plan.discipline, min(_QUICK_SOLVE, free_memory())
-    if is_single and exact_memory(instance, rules, keep_policy=False) <= room:
-        optimum = solve_exact(instance, rules, keep_policy=False).value
+    has_solver = is_single and is_solvable(instance, rules, math.inf)
+    if has_solver and exact_memory(instance, rules, keep_policy=False) <= room:
+        optimum = solve_exact(instance, rules, keep_policy=False, warn=False).value
         gap = 100 * (plan.expected_cost / optimum - 1) if optimum else 0.0
         return f"The expected cost is {gap:z.2f}% above the optimum, {optimum:.6g}.", {
             "optimum": optimum
@@ -47,7 +49,7 @@ def _with_new_bounds(name: str, effort: float) -> Results:
     suite, stored, instances = suites.get_suite(name), suites.reference_results(name), []
     if suite.solved:
         raise InputError(f"{suite.name} is scored against the optimum, and needs no bounds.")
-    discipline = stored.settings["discipline"] if suite.env_id == SINGLE_ENV else None
+    discipline = stored.settings["discipline"] if suite.env_id in SINGLE_ENVS else None
     with Progress("Bounding", len(stored.instances)) as bar:
         for instance, about in zip(suite.instances, stored.instances, strict=True):
             about.pop("confidence", None)
@@ -76,6 +78,7 @@ def bound_command(
     rounding: options.Rounding = "none",
     unit: options.Unit = 1,
     capacity: options.Capacity = None,
+    scenarios: options.Scenarios = False,
 ) -> None:
     """Prove a lower bound on the expected cost of every policy."""
     if suite or output:
@@ -85,5 +88,7 @@ def bound_command(
         _with_new_bounds(suite, effort).save(output)
         print(f"Wrote {output}.")
         return
-    problem = read_instance(options.one_file(file, instance), demand, rounding, unit, capacity)
+    problem = read_instance(
+        options.one_file(file, instance), demand, rounding, unit, capacity, scenarios
+    )
     print(certified_bound(problem, discipline, effort=effort, time_limit=time_limit).summary())

@@ -50,6 +50,7 @@ def dataset_command(
     rounding: options.Rounding = "none",
     unit: options.Unit = 1,
     capacity: options.Capacity = None,
+    scenarios: options.Scenarios = False,
 ) -> None:
     """Write a policy's episodes as a Minari dataset. By default, on an env's own instances."""
     if instance and (suite or count):
@@ -58,7 +59,9 @@ def dataset_command(
         raise InputError("A suite fixes its env and discipline; leave those options out.")
     seeds = [derived_seed("training", "dataset", seed, index) for index in range(count or _DRAWN)]
     if instance:
-        problems = [read_instance(path, demand, rounding, unit, capacity) for path in instance]
+        problems = [
+            read_instance(path, demand, rounding, unit, capacity, scenarios) for path in instance
+        ]
     elif suite:
         env, problems = (
             get_suite(suite).env_id,

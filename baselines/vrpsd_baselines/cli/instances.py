@@ -9,8 +9,10 @@ from typer import Option
 from vrpsd_baselines.cli import options
 from vrpsd_baselines.evaluation.entrants import check_entry, choose_env, entrants_of
 from vrpsd_baselines.evaluation.episodes import make_env, start_episode
+from vrpsd_baselines.policies.base import CORRELATED_ENV, FLEET_ENVS
 from vrpsd_baselines.support.progress import Progress
 from vrpsd_gym import InputError, Instance, generate, generate_fleet, read_instance
+from vrpsd_gym.correlated.generator import CORRELATED_DEMANDS, generate_correlated
 from vrpsd_gym.files import json_format, write_instance
 from vrpsd_gym.files.storage import write_atomically
 
@@ -18,6 +20,7 @@ JsonOutput = Annotated[
     Path | None, Option("--output", "-o", help="A .json file; else it is printed.")
 ]
 _MOST_FRAMES = 150
+_USUAL_FAILURES = 1.25
 
 
 def deliver(instance: Instance, output: Path | None) -> None:
@@ -37,10 +40,16 @@ def generate_command(
     num_customers: Annotated[
         int | None, Option("--num-customers", "-n", help="Default: 10 deliveries a vehicle.")
     ] = None,
-    failures: Annotated[float, Option(help="Expected route failures; sets the capacity.")] = 1.25,
+    failures: Annotated[
+        float, Option(help="Expected route failures; sets the capacity.")
+    ] = _USUAL_FAILURES,
     capacity: Annotated[int | None, Option(help="Overrides --failures.")] = None,
-    demand: Annotated[str, Option(help="narrow, wide, volatile or bulky.")] = "wide",
-    depot: Annotated[str, Option(help="center or corner.")] = "center",
+    demand: Annotated[
+        str, Option(help="narrow, wide, volatile or bulky; or, with day types, level or district.")
+    ] = "wide",
+    depot: Annotated[
+        str | None, Option(help="center; or corner, the default with day types.")
+    ] = None,
     num_vehicles: Annotated[
         int | None, Option(help="Makes a fleet instance, with time limits.")
     ] = None,
@@ -60,6 +69,11 @@ def generate_command(
         demand=demand,
         depot=depot,
     )
+    if demand in CORRELATED_DEMANDS:
+        if fleet or shape.pop("failures") != _USUAL_FAILURES:
+            raise InputError(f"{demand} demands take neither --failures nor a fleet's options.")
+        deliver(generate_correlated(seed=seed, **shape), output)
+        return
     deliver(
         generate_fleet(seed, **shape, **fleet) if fleet else generate(seed=seed, **shape), output
     )
@@ -72,7 +86,8 @@ def render_command(
         Path, Option("--output", "-o", help="A .png of the whole day, or a .gif.")
     ] = Path("episode.png"),
     policy: Annotated[
-        str | None, Option("--policy", "-p", help="Default: ch, or dispatch for a fleet.")
+        str | None,
+        Option("--policy", "-p", help="Default: ch; dispatch for a fleet; apriori for day types."),
     ] = None,
     env: options.Env = None,
     discipline: options.Discipline = "snp",
@@ -81,17 +96,21 @@ def render_command(
     rounding: options.Rounding = "none",
     unit: options.Unit = 1,
     capacity: options.Capacity = None,
+    scenarios: options.Scenarios = False,
 ) -> None:
     """Draw one episode. Without a file, the instance is a random one."""
     from PIL import Image
 
     options.check_output(output, (".png", ".gif"))
     if file or instance:
-        problem = read_instance(options.one_file(file, instance), demand, rounding, unit, capacity)
+        problem = read_instance(
+            options.one_file(file, instance), demand, rounding, unit, capacity, scenarios
+        )
     else:
         problem = options.random_instance(env, seed)
-    is_fleet = problem.has_calls or problem.has_clock or env not in (None, "VRPSD-v0")
-    entrants = entrants_of(policy or ("dispatch" if is_fleet else "ch"))
+    is_fleet = problem.has_calls or problem.has_clock or env in FLEET_ENVS
+    alone = "apriori" if problem.day_types or env == CORRELATED_ENV else "ch"
+    entrants = entrants_of(policy or ("dispatch" if is_fleet else alone))
     env_id = env or choose_env(entrants, [problem], discipline)
     check_entry(entrants, [problem], env_id, discipline)
     player, stage = (

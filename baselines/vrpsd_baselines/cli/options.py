@@ -9,10 +9,10 @@ from typing import Annotated, Any
 
 from typer import Argument, CallbackParam, Context, Option
 
-from vrpsd_baselines.policies.base import FLEET_ENVS, SINGLE_ENV
+from vrpsd_baselines.policies.base import CORRELATED_ENV, FLEET_ENVS, SINGLE_ENV, SINGLE_ENVS
 from vrpsd_baselines.suites import get_suite
 from vrpsd_baselines.support.provenance import provenance
-from vrpsd_gym import InputError, Instance, generate, generate_fleet
+from vrpsd_gym import InputError, Instance, generate, generate_correlated, generate_fleet
 from vrpsd_gym.checks import one_of
 from vrpsd_gym.files.storage import format_record, write_atomically
 from vrpsd_gym.ids import plain, unversioned, version_of
@@ -35,6 +35,7 @@ DemandModel = Annotated[
 Rounding = Annotated[str, Option(help="Of computed distances: none, nearest or dimacs.")]
 Unit = Annotated[float, Option(help="Count a benchmark file's quantities in multiples of this.")]
 Capacity = Annotated[float | None, Option(help="Gives or replaces the file's capacity.")]
+Scenarios = Annotated[bool, Option("--scenarios", help="Read a file's scenarios as day types.")]
 Discipline = Annotated[str, Option(help="snp, np, cfrnp, rnp or mdp1.")]
 SuiteDiscipline = Annotated[
     str | None,
@@ -60,8 +61,10 @@ def one_file(file: Path | None, instance: Path | None) -> Path:
 
 def random_instance(env: str | None, seed: int) -> Instance:
     """What an env starts with by default, for a command that was given no file."""
-    if env is None or one_of(env, "env", (SINGLE_ENV, *FLEET_ENVS)) == SINGLE_ENV:
+    if env is None or one_of(env, "env", (*SINGLE_ENVS, *FLEET_ENVS)) == SINGLE_ENV:
         return generate(seed=seed)
+    if env == CORRELATED_ENV:
+        return generate_correlated(seed=seed)
     calls = {} if unversioned(env) == "VRPSCDB" else {"pickup_share": 0}
     return generate_fleet(seed, version=version_of(env), **calls)
 

@@ -112,6 +112,7 @@ def plan_command(
     rounding: options.Rounding = "none",
     unit: options.Unit = 1,
     capacity: options.Capacity = None,
+    scenarios: options.Scenarios = False,
     bound: Annotated[bool, Option(help="Say how far above the optimum the plan can be.")] = True,
     replay: Annotated[
         bool, Option("--replay", help="Drive the sheets through the days of the imported history.")
@@ -123,7 +124,7 @@ def plan_command(
     for target in output or []:
         options.check_output(target, _SUFFIXES, path, days, days_beside(path))
     options.check_output(plot, options.PICTURES)
-    problem = read_instance(path, demand, rounding, unit, capacity)
+    problem = read_instance(path, demand, rounding, unit, capacity, scenarios)
     history = _days(problem, path, days) if replay or days else None
     if any(target.suffix.lower() == ".geojson" for target in output or []):
         positions(problem)  # It may refuse, and should before the search.

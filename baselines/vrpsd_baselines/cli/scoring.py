@@ -14,7 +14,7 @@ from vrpsd_baselines import suites
 from vrpsd_baselines.cli import options
 from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.runner import PolicyFailedWarning, evaluate
-from vrpsd_baselines.policies.base import SINGLE_ENV
+from vrpsd_baselines.policies.base import SINGLE_ENVS
 from vrpsd_baselines.policies.registry import policy_names
 from vrpsd_baselines.reproduce import pages
 from vrpsd_baselines.resuming.store import Store
@@ -93,6 +93,7 @@ def evaluate_command(
     rounding: options.Rounding = "none",
     unit: options.Unit = 1,
     capacity: options.Capacity = None,
+    scenarios: options.Scenarios = False,
     decision_time_limit: Annotated[
         float | None, Option(help="Seconds for one decision; a slower policy fails.")
     ] = None,
@@ -132,7 +133,9 @@ def evaluate_command(
     if suite:
         results = suites.evaluate_suite(policy, suite, episodes, seed, **shared)
     else:
-        problems = [read_instance(path, demand, rounding, unit, capacity) for path in instance]
+        problems = [
+            read_instance(path, demand, rounding, unit, capacity, scenarios) for path in instance
+        ]
         problems = problems or [options.random_instance(env, seed)]
         if num_vehicles is not None:
             problems = [problem.replace(num_vehicles=num_vehicles) for problem in problems]
@@ -174,7 +177,7 @@ def list_command() -> None:
         [
             name,
             suite.description,
-            suite.discipline if suite.env_id == SINGLE_ENV else "",
+            suite.discipline if suite.env_id in SINGLE_ENVS else "",
             str(len(suite.makers)),
             str(suite.episodes),
             "yes" if suite.solved else "no",

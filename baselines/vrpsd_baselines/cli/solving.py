@@ -94,6 +94,7 @@ def solve_command(
     rounding: options.Rounding = "none",
     unit: options.Unit = 1,
     capacity: options.Capacity = None,
+    scenarios: options.Scenarios = False,
 ) -> None:
     """Find the exact optimum, or routes with a worst-case guarantee."""
     path = options.one_file(file, instance)
@@ -105,13 +106,14 @@ def solve_command(
         raise InputError("--large is for --method zero-one; leave it out.")
     options.check_output(output, (".json",), path)
     options.check_output(plot, options.PICTURES)
-    problem = read_instance(path, demand, rounding, unit, capacity)
+    problem = read_instance(path, demand, rounding, unit, capacity, scenarios)
     text, record = (
         _exact(problem, discipline, thresholds, plot)
         if method == "exact"
         else _bounded(problem, method, large)
     )
-    reading = {"demand": demand, "rounding": rounding, "unit": unit}
+    reading: dict[str, Any] = {"demand": demand, "rounding": rounding, "unit": unit}
+    reading |= {"capacity": capacity, "scenarios": scenarios}
     with options.then_print(text):
         options.save_record(
             output, SOLUTION_FORMAT, problem, {"method": method, "options": reading, **record}

@@ -8,9 +8,9 @@ import gymnasium as gym
 import numpy as np
 
 from vrpsd_baselines.evaluation.days import Day, fleet_figures
-from vrpsd_baselines.evaluation.episodes import OWN_FIGURES, accepted, policy_seed
+from vrpsd_baselines.evaluation.episodes import OWN_FIGURES, policy_seed
 from vrpsd_baselines.evaluation.loans import Loan
-from vrpsd_baselines.policies.base import SINGLE_ENV
+from vrpsd_baselines.policies.base import SINGLE_ENVS, accepted
 from vrpsd_baselines.resuming.software import PROJECT, package_of
 from vrpsd_baselines.support import clock
 from vrpsd_gym import Instance
@@ -43,7 +43,7 @@ class _Rows:
     """One instance's days, as consecutive rows of a batch. A day that has ended stays as it is."""
 
     def __init__(self, env_id: str, discipline: str, instance: Instance, seeds: list[int]) -> None:
-        rules: dict[str, Any] = {"discipline": discipline} if env_id == SINGLE_ENV else {}
+        rules: dict[str, Any] = {"discipline": discipline} if env_id in SINGLE_ENVS else {}
         envs: Any = gym.make_vec(
             gym.spec(namespaced(env_id)),
             len(seeds),

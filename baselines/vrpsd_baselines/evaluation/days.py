@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_baselines.exact.solution import ExactSolution
-from vrpsd_baselines.exact.states import Decisions, States
+from vrpsd_baselines.exact.solution import BeliefSolution, ExactSolution
+from vrpsd_baselines.exact.states import Decisions, Sightings, States
 from vrpsd_gym import Instance
 from vrpsd_gym.fleet.simulator import TOTALS
 from vrpsd_gym.types import Array, Observation
 
-_STATE_KEYS = ("position", "load", "delta", "action_mask")
+_STATE_KEYS = ("position", "load", "delta", "action_mask", "seen")
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Day:
 
     def note_state(self, obs: Observation, row: Any = ...) -> None:
         """Call this before the policy, which may write to ``obs``. A batch has a ``row``."""
-        self.states.append([obs[key][row].copy() for key in _STATE_KEYS])
+        self.states.append([obs[key][row].copy() for key in _STATE_KEYS if key in obs])
 
 
 def fleet_figures(info: Mapping[str, Any], instance: Instance) -> dict[str, float]:
@@ -46,8 +46,12 @@ def add_regret(days: Sequence[Day], solution: ExactSolution) -> None:
     The mean of that is the policy's expected cost above the optimum.
     """
     states = [state for day in days for state in day.states]
-    position, load, delta, masks = map(np.array, zip(*states, strict=True))
-    values = solution.values_of(Decisions(States(position.ravel(), load.ravel(), delta), masks))
+    position, load, delta, masks, *seen = map(np.array, zip(*states, strict=True))
+    decisions = Decisions(States(position.ravel(), load.ravel(), delta), masks)
+    if isinstance(solution, BeliefSolution):
+        values = solution.values_after(Sightings(decisions, *seen))
+    else:
+        values = solution.values_of(decisions)
     taken = values[np.arange(len(values)), np.concatenate([day.actions for day in days])]
     firsts = np.cumsum([0, *(len(day.actions) for day in days[:-1])])
     best = values.min(axis=1)

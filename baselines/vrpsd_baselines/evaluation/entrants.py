@@ -9,8 +9,10 @@ from vrpsd_baselines.evaluation import hindsight
 from vrpsd_baselines.evaluation.episodes import make_env
 from vrpsd_baselines.evaluation.loans import Loan
 from vrpsd_baselines.policies.base import (
+    CORRELATED_ENV,
     FLEET_ENVS,
     SINGLE_ENV,
+    SINGLE_ENVS,
     check_supported,
     runs_in,
     version_for,
@@ -98,12 +100,16 @@ def choose_env(entrants: Sequence[Entrant], instances: Sequence[Instance], disci
     """The simplest env that models the instances, or the one that the policies need."""
     version = version_for(instances)
     multi, with_calls = f"MultiVRPSD-v{version}", f"VRPSCDB-v{version}"
+    if any(instance.day_types for instance in instances):
+        return CORRELATED_ENV
     if any(instance.has_calls for instance in instances):
         return with_calls
 
     def suits_all(env_id: str) -> bool:
         return all(runs_in(entrant.policy, env_id) for entrant in entrants)
 
+    if suits_all(CORRELATED_ENV) and not suits_all(SINGLE_ENV):
+        return CORRELATED_ENV
     fleet_env = next(filter(suits_all, (multi, with_calls)), None)
     if any(each.has_clock for each in instances) or not suits_all(SINGLE_ENV):
         return fleet_env or multi
@@ -116,9 +122,9 @@ def check_entry(
 ) -> dict[str, SystemExit]:
     """Raise if a policy refuses an instance. Return, by label, those that exit instead."""
     exits = {}
-    if one_of(env_id, "env", (SINGLE_ENV, *FLEET_ENVS)) != SINGLE_ENV and discipline != "snp":
+    if one_of(env_id, "env", (*SINGLE_ENVS, *FLEET_ENVS)) in FLEET_ENVS and discipline != "snp":
         raise InputError(f"{env_id} has no service disciplines; leave the discipline out.")
-    references = hindsight.FOR_ONE_VEHICLE if env_id == SINGLE_ENV else hindsight.FOR_FLEETS
+    references = hindsight.FOR_ONE_VEHICLE if env_id in SINGLE_ENVS else hindsight.FOR_FLEETS
     for entrant in entrants:
         check_supported(entrant.policy, entrant.label, env_id, discipline)
         if entrant.is_hindsight and entrant.spec not in references:

@@ -1,9 +1,7 @@
 """Playing one policy through a run of days on one instance."""
 
-import inspect
 import operator
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from typing import Any
 
 import gymnasium as gym
@@ -11,7 +9,7 @@ import gymnasium as gym
 from vrpsd_baselines.evaluation.days import Day, fleet_figures
 from vrpsd_baselines.evaluation.deadline import Stopwatch
 from vrpsd_baselines.evaluation.loans import Loan
-from vrpsd_baselines.policies.base import SINGLE_ENV, Policy
+from vrpsd_baselines.policies.base import SINGLE_ENVS, Policy, reset_policy
 from vrpsd_baselines.support import clock
 from vrpsd_baselines.support.seeds import derived_seed
 from vrpsd_gym import InputError, Instance
@@ -23,7 +21,7 @@ OWN_FIGURES = ("expected_cost", "planned_cost")  # what a policy may know about 
 
 def make_env(env_id: str, instance: Instance, discipline: str, **options: Any) -> Any:
     """An unwrapped env that raises on an illegal action."""
-    if plain(env_id) == SINGLE_ENV:
+    if plain(env_id) in SINGLE_ENVS:
         options["discipline"] = discipline
     spec = gym.spec(namespaced(env_id))  # Given an id, Gymnasium would warn of a newer version.
     return gym.make(spec, instance=instance, invalid_action="raise", **options).unwrapped
@@ -37,20 +35,6 @@ def day_seed(seed: int, instance: int, episode: int) -> int:
 def policy_seed(seed: int) -> int:
     """The seed for a policy's own random choices on the day with this seed."""
     return derived_seed("evaluation", "policy", seed) % 2**32
-
-
-@lru_cache(maxsize=64)
-def _parameters(function: Any) -> set[str] | None:
-    """A function's parameters, or None if it takes any keyword."""
-    parameters = inspect.signature(function).parameters
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-    return None if takes_any else set(parameters)
-
-
-def accepted(method: Any, **optional: Any) -> dict[str, Any]:
-    """Those of the ``optional`` keywords that a policy's method takes."""
-    known = _parameters(getattr(method, "__func__", method))
-    return {key: value for key, value in optional.items() if known is None or key in known}
 
 
 def _reset_options(policy: Policy) -> dict[str, Any] | None:
@@ -70,9 +54,8 @@ def start_episode(
 ) -> tuple[Observation, float]:
     """Reset a policy and the env of its instance. Return the observation and the set-up time."""
     discipline = getattr(env, "discipline", "snp")
-    keywords = accepted(policy.reset, discipline=discipline, seed=policy_seed(seed))
-    began = clock.now()
-    policy.reset(instance, **keywords)
+    own_seed, began = policy_seed(seed), clock.now()
+    reset_policy(policy, instance, discipline, own_seed)
     setup = max(clock.now() - began, getattr(policy, "planning_seconds", 0.0))
     return env.reset(seed=seed, options=_reset_options(policy))[0], setup
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from vrpsd_baselines.support.caches import forget_instances
 from vrpsd_gym import Demand, Instance
-from vrpsd_gym.demand import DemandTable
 from vrpsd_gym.types import Array
 
 
@@ -21,10 +20,8 @@ def _copied(value: Any) -> Any:
         array = value.copy()
         array.flags.writeable = False
         return array
-    if isinstance(value, DemandTable):
-        return DemandTable(*map(_copied, value))
     if isinstance(value, tuple):
-        return tuple(map(_copied, value))
+        return getattr(value, "_make", tuple)(map(_copied, value))  # A named tuple stays one.
     return copy.deepcopy(value) if isinstance(value, Demand) else value
 
 

@@ -14,8 +14,8 @@ from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.run import Outcomes, Run
 from vrpsd_baselines.evaluation.work import described
 from vrpsd_baselines.evaluation.yardsticks import LARGEST_TABLE, bound_for
-from vrpsd_baselines.exact.solution import exact_memory
-from vrpsd_baselines.policies.base import FLEET_ENVS, SINGLE_ENV
+from vrpsd_baselines.exact.solution import is_solvable
+from vrpsd_baselines.policies.base import FLEET_ENVS, SINGLE_ENVS
 from vrpsd_baselines.resuming.store import Store
 from vrpsd_baselines.support import clock
 from vrpsd_baselines.support.provenance import provenance
@@ -89,16 +89,16 @@ def evaluate(
         if env_id in FLEET_ENVS and version_of(env_id):
             loaded = [private_copy(without_fine(each)) for each in loaded]
         if hindsight:
-            wanted = references.FOR_ONE_VEHICLE if env_id == SINGLE_ENV else references.FOR_FLEETS
+            wanted = references.FOR_ONE_VEHICLE if env_id in SINGLE_ENVS else references.FOR_FLEETS
             entrants += [Entrant(n, n, None) for n in wanted if all(n != e.spec for e in entrants)]
         exits = check_entry(entrants, loaded, env_id, discipline)
     if batch and decision_time_limit is None:
         entrants = [replace(each, batched=plays_batches(each.policy)) for each in entrants]
 
     rules = Rules(env_id, discipline, seed, decision_time_limit, regret, bounds)
-    solves = regret and env_id == SINGLE_ENV
+    solves = regret and env_id in SINGLE_ENVS
     cases = [
-        Case(index, instance, solves and exact_memory(instance, discipline) <= largest_table)
+        Case(index, instance, solves and is_solvable(instance, discipline, largest_table))
         for index, instance in enumerate(loaded)
     ]
     pieces = {case: pieces_of(case, entrants, episodes, rules) for case in cases}

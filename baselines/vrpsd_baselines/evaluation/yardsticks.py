@@ -16,16 +16,20 @@ from vrpsd_baselines.exact.solution import (
     exact_memory,
     shared_solution,
 )
-from vrpsd_baselines.policies.base import SINGLE_ENV
+from vrpsd_baselines.policies.base import SINGLE_ENVS
 from vrpsd_baselines.support.memory import free_memory
 from vrpsd_gym import Instance
 
 LARGEST_TABLE = 12 * 2**30  # bytes; by default, the same instances are solved on every machine
 
 
+def _can_pass(instance: Instance, discipline: str) -> bool:
+    return discipline == "snp" and not instance.day_types
+
+
 def least_memory(instance: Instance, discipline: str) -> int:
     """The bytes that an instance's gap takes at least."""
-    return exact_memory(instance, discipline, keep_policy=discipline != "snp")
+    return exact_memory(instance, discipline, keep_policy=not _can_pass(instance, discipline))
 
 
 def bound_fields(bound: CertifiedBound) -> dict[str, float]:
@@ -38,7 +42,7 @@ def bound_for(instance: Instance, rules: Rules) -> dict[str, float]:
     """Whoever does without the exact solution to save time gets the quick bound."""
     if not rules.bounds:
         return {}
-    discipline = rules.discipline if rules.env_id == SINGLE_ENV else None
+    discipline = rules.discipline if rules.env_id in SINGLE_ENVS else None
     return bound_fields(certified_bound(instance, discipline, refine=rules.regret))
 
 
@@ -52,8 +56,9 @@ class Yardstick:
             if exact_memory(case.instance, discipline) <= memory:
                 with suppress(MemoryError):
                     self._solution = shared_solution(case.instance, discipline)
-            if self._solution is None and least_memory(case.instance, discipline) <= memory:
-                self._solution = PassingSolution(case.instance) if discipline == "snp" else None
+            fits = self._solution is None and least_memory(case.instance, discipline) <= memory
+            if fits and _can_pass(case.instance, discipline):
+                self._solution = PassingSolution(case.instance)
 
     @property
     def is_solved(self) -> bool:

@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -42,22 +42,34 @@ class DataFolder:
         return found
 
 
+def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
+    """Each line that holds anything, with its number. The first decides the separator."""
+    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    reader = csv.reader(text.splitlines(), delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            if any(cells := [cell.strip() for cell in row]):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num} is not CSV: {error}.") from None
+
+
 def read_rows(path: Path, columns: Sequence[str], parse: Callable[..., T]) -> list[T]:
     """What ``parse`` makes of these columns of each line of a CSV file."""
     with naming(path):
-        reader, parsed = csv.DictReader(read_text(path).splitlines(), skipinitialspace=True), []
-        try:
-            if missing := [name for name in columns if name not in (reader.fieldnames or ())]:
-                raise InputError(f"the column {missing[0]} is missing; give {', '.join(columns)}.")
-            for row in reader:
-                if None in row or None in row.values():
-                    raise InputError(f"line {reader.line_num} has too many or too few cells.")
-                try:
-                    parsed.append(parse(*(row[name].strip() for name in columns)))
-                except ValueError as error:
-                    raise InputError(f"line {reader.line_num}: {error}") from None
-        except csv.Error as error:
-            raise InputError(f"line {reader.line_num} is not CSV: {error}.") from None
+        lines, parsed = _lines(read_text(path)), []
+        header = [cell.lower().replace(" ", "_") for cell in next(lines, (0, []))[1]]
+        if missing := [name for name in columns if name not in header]:
+            raise InputError(
+                f"the column {missing[0]} is missing; let the first line name {', '.join(columns)}."
+            )
+        for line, cells in lines:
+            if len(cells) != len(header):
+                raise InputError(f"line {line} has too many or too few cells.")
+            try:
+                parsed.append(parse(*(cells[header.index(name)] for name in columns)))
+            except ValueError as error:
+                raise InputError(f"line {line}: {error}") from None
         if not parsed:
             raise InputError("it has no rows.")
         return parsed

@@ -11,7 +11,7 @@ import numpy as np
 
 from vrpsd_baselines.evaluation.episodes import make_env, policy_seed
 from vrpsd_baselines.evaluation.statistics import percent_above
-from vrpsd_baselines.policies.base import SINGLE_ENV
+from vrpsd_baselines.policies.base import SINGLE_ENV, reset_policy
 from vrpsd_baselines.policies.registry import make_policy
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, gain, level
 from vrpsd_baselines.reproduce.data import DataFolder, read_rows
@@ -69,7 +69,7 @@ def _costs(name: str, log: _Log, seed: int) -> list[float]:
     """The policy is given the instance and the observations, and never the day."""
     policy, env, costs = make_policy(name), make_env(SINGLE_ENV, log.instance, "snp"), []
     for index, day in enumerate(log.days):
-        policy.reset(log.instance, seed=policy_seed(seed + index))
+        reset_policy(policy, log.instance, "snp", policy_seed(seed + index))
         obs, cost, is_over = env.reset(options={"demands": day.demands})[0], 0.0, False
         while not is_over:
             obs, reward, is_over, _, _ = env.step(policy.act(obs))

@@ -81,6 +81,12 @@ def _restocking_case(
     return Case(", ".join(words), file, reader, options, *_published(cost, proven))
 
 
+def _scenario_case(file: str, cost: Any, proven: str | None = None) -> Case:
+    reader = partial(read_instance, rounding="nearest", scenarios=True)
+    options = _FREE_FLEET | {"recourse": "detour"}
+    return Case(Path(file).stem, f"scenarios/{file}", reader, options, *_published(cost, proven))
+
+
 def _restocking_cases() -> Iterator[Case]:
     for name, support, vehicles, *costs in published_plans.HOOGENDOORN_SPLIET:
         file = f"lsg18/{name}.dat" if support else f"florio/{name}.vrp"
@@ -126,4 +132,20 @@ HOOGENDOORN_SPLIET = PlanSet(
     cases=list(_restocking_cases()),
 )
 
-PLAN_SETS = {each.name: each for each in (CL07, HOOGENDOORN_SPLIET)}
+SCENARIOS = PlanSet(
+    name="scenarios",
+    title="fixed routes on 200 equally likely days",
+    about=(
+        "Each day's demands are known numbers. Distances are rounded, the recourse is detour, the "
+        "fleet is free, and the load is not limited. The values are the best in the logs of "
+        "repository matheusota/VRPSD-PartII, whose exact method had up to half an hour a row."
+    ),
+    repository="matheusota/VRPSD-PartII",
+    tolerance=0.02,
+    precision=0.002,
+    columns=("file", "expected_cost", "proven"),
+    case=_scenario_case,
+    cases=[_scenario_case(f"{name}.svrp", cost) for name, cost in published_plans.SCENARIOS],
+)
+
+PLAN_SETS = {each.name: each for each in (CL07, HOOGENDOORN_SPLIET, SCENARIOS)}

@@ -91,3 +91,17 @@ HOOGENDOORN_SPLIET = (
     ("P-n22-k8", None, 8, 618.241, 592.46, Open(649.242), Open(599.352)),
     ("P-n40-k5", None, 5, 475.738, 475.738, Open(525.204), Open(486.105)),
 )
+
+# Instance and cost. From the logs of repository matheusota/VRPSD-PartII.
+SCENARIOS = (
+    ("60_2_0.90_1_0", 687.95),
+    ("50_3_0.88_1_0", 680.99),
+    ("70_3_0.85_1_0", 705.64),
+    ("40_4_0.80_1_0", 732.4),
+    ("A-n32-k5-scen-H666", Open(841.63)),
+    ("A-n32-k5-scen-L666", 805.75),
+    ("A-n34-k5-scen-H666", Open(857.68)),
+    ("A-n37-k5-scen-L666", 685.06),
+    ("A-n44-k6-scen-L666", Open(992.99)),
+    ("P-n50-k10-scen-H666", Open(839.24)),
+)

@@ -18,6 +18,7 @@ from vrpsd_baselines.support.seeds import derived_seed
 from vrpsd_gym import Demand, InputError, Instance
 from vrpsd_gym.checks import one_of
 from vrpsd_gym.core.draws import uniform
+from vrpsd_gym.correlated.generator import correlated_family
 from vrpsd_gym.fleet.generator import fleet_family
 from vrpsd_gym.single.generator import family
 from vrpsd_gym.sources import Families, Family
@@ -84,6 +85,8 @@ class Suite:
             parts.append(
                 np.array([instance.capacity, instance.num_vehicles, *(t or 0 for t in times)])
             )
+            if instance.day_types:
+                parts += [instance.type_table.chances, instance.type_table.likelihoods]
             env = make_env(self.env_id, instance, self.discipline)
             for episode in range(self.episodes):
                 env.reset(seed=day_seed(0, index, episode))
@@ -229,6 +232,14 @@ SUITES = {
                 discipline=discipline,
             )
             for discipline in ("rnp", "cfrnp")
+        ),
+        Suite(
+            "correlated-v1",
+            "four types of day: n = 12 with a shared level, and n = 14 with a busy district",
+            (Drawn(correlated_family(12, "level")), Drawn(correlated_family(14, "district"))) * 20,
+            episodes=16,
+            solved=True,
+            env_id="CorrelatedVRPSD-v0",
         ),
         Suite(
             "chapter6-v2",

@@ -3,6 +3,8 @@
 from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.scores import excesses_of
 from vrpsd_baselines.evaluation.statistics import mean_and_margin
+from vrpsd_baselines.policies.base import SINGLE_ENVS
+from vrpsd_baselines.policies.independent import SUFFIX
 from vrpsd_baselines.suites.catalogue import SUITES
 from vrpsd_baselines.suites.ranking import reference_results
 from vrpsd_baselines.support.tables import figure, text_table
@@ -25,7 +27,7 @@ for a fleet. A cell is empty where the policy cannot run or was not scored.
 
 
 def _fixed_routes(results: Results) -> str:
-    return "apriori" if results.settings["env"] == "VRPSD-v0" else "fleet-apriori"
+    return "apriori" if results.settings["env"] in SINGLE_ENVS else "fleet-apriori"
 
 
 def _overview(references: dict[str, Results]) -> str:
@@ -33,12 +35,16 @@ def _overview(references: dict[str, Results]) -> str:
     means = {name: each.by_policy.mean() for name, each in above.items()}
     headroom = {name: means[name][_fixed_routes(references[name])] for name in references}
     names = sorted(
-        references, key=lambda name: (SUITES[name].env_id != "VRPSD-v0", -headroom[name])
+        references, key=lambda name: (SUITES[name].env_id not in SINGLE_ENVS, -headroom[name])
     )
     # The columns follow the ranking on the first suite that has them all, or most of them.
     fullest = sorted(names, key=lambda name: -len(means[name]))
     labels = [label for name in fullest for label in means[name].sort_values(kind="stable").index]
-    policies = [label for label in dict.fromkeys(labels) if label not in _NOT_IN_OVERVIEW]
+    policies = [
+        label
+        for label in dict.fromkeys(labels)
+        if label not in _NOT_IN_OVERVIEW and not label.endswith(SUFFIX)
+    ]
     rows = [
         [
             f"[{name}](#{name})" + " *" * (above[name].best is not None),
