@@ -88,6 +88,13 @@ def test_a_bad_table_is_refused_with_its_cause(vrpsd, own_rows, tmp_path, table,
     assert (status, cause in errors) == (1, True)
 
 
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_a_table_may_be_saved_by_a_spreadsheet(tmp_path, separator):
+    text = "\ufeffFile , Expected cost\r\n \r\na.vrp,6\r\n,\r\n".replace(",", separator)
+    (path := tmp_path / "t.csv").write_bytes(text.encode())
+    assert read_rows(path, ["expected_cost", "file"], lambda *cells: cells) == [("6", "a.vrp")]
+
+
 def test_logged_days_are_driven_and_paired(vrpsd, tmp_path):
     """Two customers on a line. Five units fit in one trip of length 4; six need 2 more."""
     (tmp_path / "two.dat").write_text("2\n1 1.0 0.0 1 3\n2 2.0 0.0 3 3\n")

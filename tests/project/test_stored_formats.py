@@ -40,6 +40,17 @@ def test_instance_version_3_and_days_version_1():
     assert (days.quantities.tolist(), days.held_out) == ([[4, 5], [6, 0]], 1)
 
 
+def test_instance_version_4():
+    stored = read_instance(FORMATS / "instance-4.json")
+    assert [chance for chance, _ in stored.day_types] == [0.75, 0.25]
+    assert dict(stored.demands[0]) == {1: 0.375, 2: 0.375, 6: 0.25}
+
+
+def test_comparison_version_2():
+    stored = read_comparison(FORMATS / "comparison-2.json")
+    assert (stored.routes, "[9.000*]" in stored.summary()) == ({"line": [[1], [2, 3]]}, True)
+
+
 def test_results_version_1():
     stored, fresh = read_results(FORMATS / "results-1.json"), evaluate(["ch"], generate(4), 3)
     assert stored.to_frame()["cost"].tolist() == pytest.approx(fresh.to_frame()["cost"].tolist())
