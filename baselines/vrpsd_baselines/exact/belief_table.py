@@ -21,7 +21,7 @@ from vrpsd_gym.compiled import kernel
 from vrpsd_gym.lanes import SINGLE_LANES, add, load, minimum, multiply_add, spread, store
 from vrpsd_gym.types import Array
 
-_BYTES_PER_SET = 600  # of Python's own
+_BYTES_PER_SET = 2000  # of Python's own, about
 _MOST_CUSTOMERS = 24  # With more, the sets alone are too many, and beliefs are not counted.
 
 

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -15,10 +16,12 @@ from vrpsd_baselines.policies.base import SINGLE_ENV, reset_policy
 from vrpsd_baselines.policies.registry import make_policy
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, gain, level
 from vrpsd_baselines.reproduce.data import DataFolder, read_rows
+from vrpsd_baselines.reproduce.journal import Journal
 from vrpsd_baselines.support.progress import Progress
 from vrpsd_gym import InputError, Instance, read_instance
 from vrpsd_gym.checks import real_number
 
+_TITLE, _JMSA = "novoa: dynamic policies against jMSA", "jMSA above hindsight %"
 _REPOSITORY = "vpillac/vroom"
 _COLUMNS = ("file", "capacity", "jmsa_cost", "hindsight_cost", "demands")
 _POLICIES = ("lookahead", "apriori", "rr", "ndp")
@@ -78,27 +81,44 @@ def _costs(name: str, log: _Log, seed: int) -> list[float]:
     return costs
 
 
+def _row(log: _Log, costs: dict[str, list[float]]) -> Row:
+    jmsa, hindsight = np.array([(day.jmsa, day.hindsight) for day in log.days]).T
+    above, margin = percent_above(jmsa, hindsight)
+    return {
+        "setting": log.setting,
+        _JMSA: level([above]) | ({"margin": margin} if len(jmsa) > 1 else {}),
+        **{f"{name} %": gain(each, jmsa) for name, each in costs.items()},
+    }
+
+
+def _above_hindsight(rows: list[Row], names: Sequence[str]) -> str:
+    jmsa = np.array([100 + row[_JMSA]["ours"] for row in rows])
+    means = {
+        name: np.mean(jmsa * [1 - row[f"{name} %"]["ours"] / 100 for row in rows]) - 100
+        for name in names
+    }
+    listed = ", ".join(f"{name} {mean:z.2f}%" for name, mean in means.items())
+    return f"Here the means are: {listed}, jMSA {jmsa.mean() - 100:.2f}%."
+
+
 def against_jmsa(effort: Effort) -> Comparison:
-    names = effort.policies or [name for name in _POLICIES if _is_installed(name)]
+    names = [*effort.policies] or [name for name in _POLICIES if _is_installed(name)]
     for name in names:
         make_policy(name)
-    logs, rows, above_hindsight = _logs(effort), list[Row](), defaultdict(list)
+    run = {"policies": names, "episodes": effort.episodes, "seed": effort.seed}
+    logs, journal = _logs(effort), Journal(effort.journal, _TITLE, run)
+    missing = [log for log in logs if log.setting not in journal.rows]
     played = joblib.Parallel(effort.jobs, return_as="generator")(
-        joblib.delayed(_costs)(name, log, effort.seed) for log in logs for name in names
+        joblib.delayed(_costs)(name, log, effort.seed) for log in missing for name in names
     )
-    with Progress("novoa", len(logs)) as bar:
-        for log in logs:
-            jmsa, hindsight = np.array([(day.jmsa, day.hindsight) for day in log.days]).T
-            costs = {name: next(played) for name in names}
-            gains = {f"{name} %": gain(each, jmsa) for name, each in costs.items()}
-            rows.append({"setting": log.setting, "jMSA's cost": level(jmsa), **gains})
-            for name, each in (costs | {"jMSA": jmsa.tolist()}).items():
-                above_hindsight[name].append(percent_above(each, hindsight)[0])
+    with Progress("novoa", len(missing)) as bar:
+        for log in missing:
+            journal.add(_row(log, {name: next(played) for name in names}))
             bar.advance()
-    means = ", ".join(f"{name} {np.mean(each):.2f}%" for name, each in above_hindsight.items())
-    notes = [textwrap.fill(each, 100) for each in (_ABOUT, f"Here the means are: {means}.")]
+    rows = [journal.rows[log.setting] for log in logs]
+    notes = [textwrap.fill(each, 100) for each in (_ABOUT, _above_hindsight(rows, names))]
     settings = {"days": sum(len(log.days) for log in logs), "seed": effort.seed}
-    return Comparison.of("novoa: dynamic policies against jMSA", notes, settings, rows)
+    return Comparison.of(_TITLE, notes, settings, rows)
 
 
 def _is_installed(name: str) -> bool:

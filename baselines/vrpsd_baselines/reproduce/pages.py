@@ -23,7 +23,7 @@ beside published results, on their authors' own instances.
 
 The instances are others' work, so fetch them from the repository named with each table, and give
 their folder as `--data`. `--row TEXT` runs only the rows that contain the text. With `--output`, an
-interrupted run of plans goes on where it stopped. To try rows of your own, put a CSV file with the
+interrupted run goes on where it stopped. To try rows of your own, put a CSV file with the
 table's name and columns among the data.
 
 Each result holds its routes, so that you can price them again:

@@ -10,14 +10,13 @@ from typing import Any
 
 from vrpsd_baselines.planning import plan_routes
 from vrpsd_baselines.reproduce import lsg18
-from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, level, read_comparison
+from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, level
 from vrpsd_baselines.reproduce.data import DataFolder, read_rows
+from vrpsd_baselines.reproduce.journal import Journal
 from vrpsd_baselines.reproduce.plan_sets import HOOGENDOORN_SPLIET, Case, PlanSet
 from vrpsd_baselines.support.progress import Progress
-from vrpsd_baselines.support.provenance import provenance
 from vrpsd_baselines.support.threads import thread_count
 from vrpsd_gym import InputError
-from vrpsd_gym.files.storage import write_atomically
 
 _LSG18_TITLE = "lsg18: plan_routes against the published optima"
 Routes = dict[str, list[list[int]]]  # by a row's setting
@@ -74,31 +73,18 @@ def _planned(case: Case, path: Path, effort: Effort) -> tuple[Row, list[list[int
 
 
 def _run(plans: PlanSet, title: str, cases: list[Case], effort: Effort) -> Comparison:
-    """Each row is saved in the effort's journal, from which an interrupted run goes on."""
     folder, cases = DataFolder(effort.data), effort.chosen(cases)[: effort.instances]
     paths = [folder.path(case.file, plans.repository) for case in cases]
     settings = {"time_limit": effort.time_limit, "seed": effort.seed, "threads": thread_count()}
-    rows, routes = dict[str, Row](), Routes()
-    if effort.journal is not None and effort.journal.exists():
-        earlier = read_comparison(effort.journal)
-        if (earlier.title, earlier.settings) == (title, settings):
-            rows, routes = {row["setting"]: row for row in earlier.rows}, earlier.routes
+    journal = Journal(effort.journal, title, settings)
     with Progress(title.partition(":")[0], len(cases)) as bar:
         for case, path in zip(cases, paths, strict=True):
-            if case.setting not in rows:
-                rows[case.setting], routes[case.setting] = _planned(case, path, effort)
-            if effort.journal is not None:
-                so_far = Comparison(title, [], settings, provenance(), [*rows.values()], routes)
-                write_atomically(effort.journal, so_far.to_json())
+            if case.setting not in journal.rows:
+                journal.add(*_planned(case, path, effort))
             bar.advance()
-    names = [case.setting for case in cases]
-    return _table(
-        plans,
-        title,
-        settings,
-        [rows[name] for name in names],
-        {name: routes[name] for name in names},
-    )
+    rows = [journal.rows[case.setting] for case in cases]
+    routes = {case.setting: journal.routes[case.setting] for case in cases}
+    return _table(plans, title, settings, rows, routes)
 
 
 def against_published(plans: PlanSet, effort: Effort) -> Comparison:
