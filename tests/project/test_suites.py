@@ -25,6 +25,7 @@ CHECKSUMS = {
     "bulky-cfrnp-v1": "f9042524d1d3b9de",
     "bulky-rnp-large-v1": "d1f9fa60c0f591ee",
     "bulky-cfrnp-large-v1": "e48d92fea5941608",
+    "correlated-v1": "3c90c9b0e57c28ad",
     "chapter6-v2": "ec5b9b9ccf22bf04",
     "multi-v1": "2f298e37c190f9a8",
     "fleet-volatile-v1": "074353bed5afc9f4",

@@ -48,8 +48,11 @@ def generate_command(
         str, Option(help="narrow, wide, volatile or bulky; or, with day types, level or district.")
     ] = "wide",
     depot: Annotated[
-        str | None, Option(help="center; or corner, the default with day types.")
-    ] = None,
+        str | None,
+        Option(
+            help="center or corner. With day types, corner by default.", callback=options.if_given
+        ),
+    ] = "center",
     num_vehicles: Annotated[
         int | None, Option(help="Makes a fleet instance, with time limits.")
     ] = None,

@@ -18,8 +18,8 @@ from vrpsd_gym.files.storage import format_record, write_atomically
 from vrpsd_gym.ids import plain, unversioned, version_of
 
 
-def _if_given(context: Context, option: CallbackParam, value: str) -> str | None:
-    """None in place of an option's default, so that a suite can have another."""
+def if_given(context: Context, option: CallbackParam, value: str) -> str | None:
+    """None in place of an option's default, where something else may have another."""
     source = context.get_parameter_source(option.name or "")
     return None if source is None or source.name == "DEFAULT" else value
 
@@ -39,7 +39,7 @@ Scenarios = Annotated[bool, Option("--scenarios", help="Read a file's scenarios 
 Discipline = Annotated[str, Option(help="snp, np, cfrnp, rnp or mdp1.")]
 SuiteDiscipline = Annotated[
     str | None,
-    Option(help="snp, np, cfrnp, rnp or mdp1. A suite has its own.", callback=_if_given),
+    Option(help="snp, np, cfrnp, rnp or mdp1. A suite has its own.", callback=if_given),
 ]
 Seed = Annotated[int, Option(help="Fixes all that is random.")]
 Jobs = Annotated[int, Option("--jobs", "-j", help="Worker processes; -1 for one per core.")]
