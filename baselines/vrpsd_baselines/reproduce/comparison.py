@@ -49,6 +49,11 @@ class Effort:
     policies: Sequence[str] = ()
     journal: Path | None = None
 
+    @property
+    def selection(self) -> dict[str, Any]:
+        """For a table's settings, so that a part of one does not pass for the whole."""
+        return {"only_rows_with": [*self.rows]} if self.rows else {}
+
     def chosen(self, cases: list[T]) -> list[T]:
         for text in self.rows:
             if not any(text in case.setting for case in cases):

@@ -118,7 +118,7 @@ def against_jmsa(effort: Effort) -> Comparison:
     rows = [journal.rows[log.setting] for log in logs]
     notes = [textwrap.fill(each, 100) for each in (_ABOUT, _above_hindsight(rows, names))]
     settings = {"days": sum(len(log.days) for log in logs), "seed": effort.seed}
-    return Comparison.of(_TITLE, notes, settings, rows)
+    return Comparison.of(_TITLE, notes, settings | effort.selection, rows)
 
 
 def _is_installed(name: str) -> bool:

@@ -19,8 +19,8 @@ _LITERATURE_OPENING = """\
 # Against the literature
 
 `vrpsd report docs` writes this page from `baselines/results/`. It sets our planner and policies
-beside published results, on their authors' own instances. Plans were searched on two cores of an AMD
-EPYC that was also doing other work, so a row had less than both cores for its time.
+beside published results, on their authors' own instances. Plans were searched on two cores of an
+AMD EPYC that was also doing other work, so a row had less than both cores for its time.
 
 The instances are others' work, so fetch them from the repository named with each table, and give
 their folder as `--data`. `--row TEXT` runs only the rows that contain the text. With `--output`, an
@@ -54,6 +54,7 @@ def _section(folder: Path, name: str) -> str:
     for option in ("episodes", "time_limit"):
         if option in comparison.settings:
             command += f" --{option.replace('_', '-')} {comparison.settings[option]:g}"
+    command += "".join(f" --row {text}" for text in comparison.settings.get("only_rows_with", ()))
     return (
         f"## {comparison.summary()}\n\n`{command} --output baselines/results/table-{name}.json`\n"
     )

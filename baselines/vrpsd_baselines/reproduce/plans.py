@@ -84,7 +84,7 @@ def _run(plans: PlanSet, title: str, cases: list[Case], effort: Effort) -> Compa
             bar.advance()
     rows = [journal.rows[case.setting] for case in cases]
     routes = {case.setting: journal.routes[case.setting] for case in cases}
-    return _table(plans, title, settings, rows, routes)
+    return _table(plans, title, settings | effort.selection, rows, routes)
 
 
 def against_published(plans: PlanSet, effort: Effort) -> Comparison:
