@@ -65,6 +65,7 @@ def test_an_interrupted_table_goes_on_where_it_stopped(vrpsd, own_rows, tmp_path
 
     monkeypatch.setattr(plans, "_planned", interrupted_once)
     assert vrpsd(*own_rows, "-o", "t.json")[0] != 0
+    assert vrpsd(*own_rows, "-o", "t.json", "--instances", 1)[0] == 0  # It keeps the second row.
     assert vrpsd(*own_rows, "-o", "t.json")[0] == 0
     assert calls[3:] == [calls[2]]
     assert len(json.loads((tmp_path / "t.json").read_text())["rows"]) == 4

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from vrpsd_baselines.cli import options
-from vrpsd_baselines.reproduce import EXPERIMENTS, THESIS, Effort
+from vrpsd_baselines.reproduce import EXPERIMENTS, THESIS, Effort, read_comparison
 from vrpsd_baselines.reproduce.pages import stored_table
 from vrpsd_baselines.support.provenance import STORED_RESULTS
 from vrpsd_gym import InputError
@@ -58,5 +58,7 @@ def reproduce_command(
     with options.then_print(comparison.summary()):
         if output is not None:
             write_atomically(output, comparison.to_json())
-        if journal is not None:
-            journal.unlink(missing_ok=True)
+        if journal is not None and journal.exists():
+            stored_rows = {each["setting"] for each in comparison.rows}
+            if all(each["setting"] in stored_rows for each in read_comparison(journal).rows):
+                journal.unlink()
