@@ -1,7 +1,6 @@
 """`vrpsd bound`, and how far from optimal a plan can be."""
 
 import dataclasses
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +11,7 @@ from vrpsd_baselines.bounds.certified import certified_bound
 from vrpsd_baselines.cli import options
 from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.yardsticks import bound_fields
-from vrpsd_baselines.exact.solution import exact_memory, is_solvable, solve_exact
+from vrpsd_baselines.exact.solution import is_solvable, solve_exact
 from vrpsd_baselines.fleet.plans import Plan
 from vrpsd_baselines.policies.base import SINGLE_ENVS
 from vrpsd_baselines.support.memory import free_memory
@@ -30,8 +29,7 @@ def plan_quality(
     instance = plan.instance.replace(num_vehicles=vehicles)
     is_single = vehicles == 1 and not (instance.has_calls or instance.has_clock)
     rules, room = plan.discipline, min(_QUICK_SOLVE, free_memory())
-    has_solver = is_single and is_solvable(instance, rules, math.inf)
-    if has_solver and exact_memory(instance, rules, keep_policy=False) <= room:
+    if is_single and is_solvable(instance, rules, room, keep_policy=False):
         optimum = solve_exact(instance, rules, keep_policy=False, warn=False).value
         gap = 100 * (plan.expected_cost / optimum - 1) if optimum else 0.0
         return f"The expected cost is {gap:z.2f}% above the optimum, {optimum:.6g}.", {

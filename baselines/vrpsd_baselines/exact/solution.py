@@ -220,10 +220,12 @@ def exact_memory(instance: Instance, discipline: str = "snp", keep_policy: bool 
     return _unsolved(instance, discipline, keep_policy).bytes
 
 
-def is_solvable(instance: Instance, discipline: str, most_bytes: float) -> bool:
+def is_solvable(
+    instance: Instance, discipline: str, most_bytes: float, keep_policy: bool = True
+) -> bool:
     """Whether there is an exact solver for this, and its table is no larger than ``most_bytes``."""
     has_solver = discipline == "snp" or not instance.day_types
-    return has_solver and exact_memory(instance, discipline) <= most_bytes
+    return has_solver and exact_memory(instance, discipline, keep_policy) <= most_bytes
 
 
 def check_fits(

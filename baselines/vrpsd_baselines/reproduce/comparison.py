@@ -87,6 +87,11 @@ def gain(values: Any, reference: Any, published: float | None = None) -> Cell:
     return _cell(-above, margin, published)
 
 
+def excess(values: Any, reference: Any) -> Cell:
+    """The percentage by which paired ``values`` are above ``reference``."""
+    return _cell(*percent_above(values, reference), None)
+
+
 def _average(cells: Sequence[Cell]) -> Cell:
     """Rows are independent, so their margins add in squares."""
     known = [cell for cell in cells if "ours" in cell] or [{}]

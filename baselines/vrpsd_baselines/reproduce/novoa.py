@@ -11,10 +11,9 @@ import joblib
 import numpy as np
 
 from vrpsd_baselines.evaluation.episodes import make_env, policy_seed
-from vrpsd_baselines.evaluation.statistics import percent_above
 from vrpsd_baselines.policies.base import SINGLE_ENV, reset_policy
 from vrpsd_baselines.policies.registry import make_policy
-from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, gain, level
+from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, excess, gain
 from vrpsd_baselines.reproduce.data import DataFolder, read_rows
 from vrpsd_baselines.reproduce.journal import Journal
 from vrpsd_baselines.support.progress import Progress
@@ -83,10 +82,9 @@ def _costs(name: str, log: _Log, seed: int) -> list[float]:
 
 def _row(log: _Log, costs: dict[str, list[float]]) -> Row:
     jmsa, hindsight = np.array([(day.jmsa, day.hindsight) for day in log.days]).T
-    above, margin = percent_above(jmsa, hindsight)
     return {
         "setting": log.setting,
-        _JMSA: level([above]) | ({"margin": margin} if len(jmsa) > 1 else {}),
+        _JMSA: excess(jmsa, hindsight),
         **{f"{name} %": gain(each, jmsa) for name, each in costs.items()},
     }
 
@@ -102,9 +100,9 @@ def _above_hindsight(rows: list[Row], names: Sequence[str]) -> str:
 
 
 def against_jmsa(effort: Effort) -> Comparison:
+    for name in effort.policies:
+        make_policy(name)  # A wrong name is refused before any day is played.
     names = [*effort.policies] or [name for name in _POLICIES if _is_installed(name)]
-    for name in names:
-        make_policy(name)
     run = {"policies": names, "episodes": effort.episodes, "seed": effort.seed}
     logs, journal = _logs(effort), Journal(effort.journal, _TITLE, run)
     missing = [log for log in logs if log.setting not in journal.rows]
