@@ -121,10 +121,8 @@ def plan_routes(
 
 def _vehicles(instance: Instance, num_vehicles: int | None, max_vehicles: int | None) -> int:
     if max_vehicles is None:
-        name, asked = (
-            "num_vehicles",
-            instance.num_vehicles if num_vehicles is None else num_vehicles,
-        )
+        name = "num_vehicles"
+        asked = instance.num_vehicles if num_vehicles is None else num_vehicles
     elif num_vehicles is None:
         name, asked = "max_vehicles", max_vehicles
     else:

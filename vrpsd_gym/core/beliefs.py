@@ -121,7 +121,5 @@ def write_moments(beliefs: Beliefs, row: int, means: Array, deviations: Array) -
             store(beliefs.mixed, 0, mean)
             store(beliefs.mixed, SINGLE_LANES, square_root(variance))
             for node in range(size):
-                means[node], deviations[node] = (
-                    beliefs.mixed[node],
-                    beliefs.mixed[SINGLE_LANES + node],
-                )
+                means[node] = beliefs.mixed[node]
+                deviations[node] = beliefs.mixed[SINGLE_LANES + node]

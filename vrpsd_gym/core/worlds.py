@@ -130,10 +130,8 @@ class Calls(NamedTuple):
 def distance(world: World, row: int, origin: int, target: int) -> float:
     problem, xy = world.problems[row], world.xy
     if problem.matrix_start == EUCLIDEAN:
-        across, along = (
-            xy[row, origin, 0] - xy[row, target, 0],
-            xy[row, origin, 1] - xy[row, target, 1],
-        )
+        across = xy[row, origin, 0] - xy[row, target, 0]
+        along = xy[row, origin, 1] - xy[row, target, 1]
         return draws.straight_line(across, along)
     matrices = world.matrices[GUEST] if problem.source == GUEST else world.matrices[OWN]
     return float(matrices[problem.matrix_start + origin * (problem.num_customers + 1) + target])

@@ -61,16 +61,12 @@ def read_days(path: PathLike) -> Days:
     with naming(path):
         record = parse_record(read_text(path), FORMAT, VERSION)
         try:
-            customers, dates = (
-                map(str, record["customers"]),
-                map(dt.date.fromisoformat, record["dates"]),
-            )
+            customers = map(str, record["customers"])
+            dates = map(dt.date.fromisoformat, record["dates"])
             labels = tuple(customers), tuple(dates)
-            quantities, held_out, visits_all = (
-                record["quantities"],
-                record["held_out"],
-                record["visits_all"],
-            )
+            quantities = record["quantities"]
+            held_out = record["held_out"]
+            visits_all = record["visits_all"]
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"the days are damaged ({error!r}); import the history again."

@@ -123,10 +123,8 @@ def _requests(file: _File, depot: str) -> dict[str, tuple[float | Demand, int]]:
     found: dict[str, tuple[float | Demand, int]] = {}
     variables = RandomVariables(file.number)
     for request in file.root.required("requests").all("request"):
-        node, uncertain = (
-            file.node(request.attribute("node"), request),
-            request.find("uncertain_quantity"),
-        )
+        node = file.node(request.attribute("node"), request)
+        uncertain = request.find("uncertain_quantity")
         if node in found:
             raise _unsupported(request, f"several requests at node {node}")
         if uncertain is not None:

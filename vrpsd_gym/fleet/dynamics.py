@@ -206,10 +206,8 @@ def _legal_action(batch: Batch, row: int, action: int) -> int:
     mask = batch.outcome.masks[row]
     if mask[action]:
         return action
-    batch.outcome.rewards[row], batch.outcome.invalid[row] = (
-        -batch.world.problems[row].penalty,
-        True,
-    )
+    batch.outcome.rewards[row] = -batch.world.problems[row].penalty
+    batch.outcome.invalid[row] = True
     action = 0
     while action + 1 < len(mask) and not mask[action]:
         action += 1
@@ -280,11 +278,9 @@ def start_rows(batch: Batch, rows: Array) -> None:
     state, outcome = batch.state, batch.outcome
     for index in range(len(rows)):
         row = rows[index]
-        dispatch, problem, clock = (
-            state.dispatch[row],
-            batch.world.problems[row],
-            batch.calls.clocks[row],
-        )
+        dispatch = state.dispatch[row]
+        problem = batch.world.problems[row]
+        clock = batch.calls.clocks[row]
         dispatch.vehicle = dispatch.offers_loads = batch.totals.breaches[row] = 0
         batch.totals.distance[row] = batch.totals.waiting[row] = 0.0
         batch.totals.handling[row] = batch.totals.overtime[row] = 0.0

@@ -39,10 +39,8 @@ class FleetSimulator(Simulator):
         self, source: InstanceSource, has_calls: bool, settings: Settings, version: int = 0
     ) -> None:
         bounds, self.version = source.bounds, version
-        self._load_choices, self.num_vehicles = (
-            bounds.most_capacity * has_calls,
-            bounds.most_vehicles,
-        )
+        self._load_choices = bounds.most_capacity * has_calls
+        self.num_vehicles = bounds.most_vehicles
         num_actions = bounds.most_customers + 1 + dynamics.TAKE + self._load_choices
         super().__init__(source, num_actions, settings)
         by_node, by_vehicle = (self.count, self.nodes), (self.count, self.num_vehicles)

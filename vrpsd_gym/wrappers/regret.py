@@ -114,10 +114,8 @@ class RegretReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         before = self._base.dict_observation()
         obs, reward, terminated, truncated, info = self.env.step(action)
-        values, invalid = (
-            self._solutions.of(self._base.instance).q_values(before),
-            info["invalid_action"],
-        )
+        values = self._solutions.of(self._base.instance).q_values(before)
+        invalid = info["invalid_action"]
         loss = float(_regrets(values, before["action_mask"], action, invalid))
         loss += self._base.penalty * invalid
         return obs, -loss, terminated, truncated, info | {"distance_reward": reward}

@@ -118,10 +118,8 @@ def _swept(scene: Scene, focus: Focus, demands: Array) -> tuple[Array, float]:
     passed, angles_passed = np.zeros(len(customers) + 1), angles[customers]
     passed[1:] = np.cumsum(demands[customers])
     own = angles[focus.nodes]
-    short_of, through = (
-        np.searchsorted(angles_passed, own),
-        np.searchsorted(angles_passed, own, side="right"),
-    )
+    short_of = np.searchsorted(angles_passed, own)
+    through = np.searchsorted(angles_passed, own, side="right")
     return (passed[short_of] + passed[through]) / 2, passed[-1]
 
 

@@ -25,11 +25,9 @@ def split_into_trips(
     for start in range(-1, len(route)):
         cost, last, left = (0.0, here, load) if start < 0 else (costs[start], 0, 1.0)
         for place in range(max(start, 0), len(route)):
-            cost, last, left = (
-                cost + distances[last, route[place]],
-                route[place],
-                left - demands[route[place]],
-            )
+            cost = cost + distances[last, route[place]]
+            last = route[place]
+            left = left - demands[route[place]]
             if left < -1e-9 and place > (start if here else max(start, 0)):
                 break
             if cost + distances[last, 0] < costs[place + 1]:

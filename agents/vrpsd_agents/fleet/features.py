@@ -106,10 +106,8 @@ def _write_customer(sight: _Sight, node: int, vehicle: int, out: Array) -> None:
     out[Feature.PICKUP if collects else Feature.DELIVERY] = min(4 * mean / capacity, 5)
     out[Feature.IS_PICKUP], out[Feature.IS_OWED] = collects, state.delta[node] > 0
     out[Feature.DEMAND_SPREAD] = min(10 * std / capacity, 4)
-    out[Feature.PRESENCE], out[Feature.IS_UNCERTAIN] = (
-        state.presence[node],
-        state.presence[node] < 1,
-    )
+    out[Feature.PRESENCE] = state.presence[node]
+    out[Feature.IS_UNCERTAIN] = state.presence[node] < 1
     out[Feature.SHORTFALL_CHANCE] = chance_above(sight.scene, state.delta, node, float(able))
     out[Feature.FITS] = squashed((able - mean) / (3 * std + 0.05 * capacity))
     out[Feature.LEFT_AFTER] = max(2 * (able - mean) / capacity, -2)
@@ -192,10 +190,8 @@ def _with_others(focus: Focus, positions: Array) -> Focus:
     for row in range(len(focus.nodes)):
         new.tolls[row], new.before[row] = old.tolls[row], old.before[row]
         for column in range(len(focus.nodes)):
-            new.usage[row, column], new.excess[row, column] = (
-                old.usage[row, column],
-                old.excess[row, column],
-            )
+            new.usage[row, column] = old.usage[row, column]
+            new.excess[row, column] = old.excess[row, column]
     return Focus(nodes, focus.token_of, focus.reach, focus.leg, new)
 
 
@@ -244,10 +240,8 @@ def _view(scene: Scene, pickup: Array, clock: Clock, state: _State, customers: A
             _write_open_customer(sight, node, out)
         else:
             _write_vehicle(sight, vehicle, node, state.times[vehicle], out)
-            out[Feature.IS_OTHER_VEHICLE], out[Feature.IS_IDLE] = (
-                1,
-                state.statuses[vehicle] > HANDLING,
-            )
+            out[Feature.IS_OTHER_VEHICLE] = 1
+            out[Feature.IS_IDLE] = state.statuses[vehicle] > HANDLING
             if state.statuses[vehicle] == DRIVING and state.delta[node]:
                 _write_customer(sight, node, vehicle, out)
     for node in customers:

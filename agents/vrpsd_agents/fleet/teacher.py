@@ -45,11 +45,9 @@ class FleetTeacher:
     def __init__(
         self, instance: Instance, routes: list[list[int]], rng: np.random.Generator
     ) -> None:
-        self._instance, self._fleet, self._outlook = (
-            instance,
-            fleet_of(instance),
-            new_outlook(instance),
-        )
+        self._instance = instance
+        self._fleet = fleet_of(instance)
+        self._outlook = new_outlook(instance)
         self._routes = by_vehicle(routes, instance.num_vehicles)
         self._nodes, self._stream = instance.num_customers + 1, new_stream(int(rng.integers(2**62)))
         self._expects_calls = bool((instance.presence % 1).any())
@@ -119,11 +117,9 @@ class FleetTeacher:
 
     def _draft(self, move: int) -> _Option:
         """The best simple change of the plan that allows it."""
-        me, routes, others = (
-            self._me,
-            self._routes,
-            sorted(self._situation.vehicles.keys() - {self._me}),
-        )
+        me = self._me
+        routes = self._routes
+        others = sorted(self._situation.vehicles.keys() - {self._me})
         ways: Iterable[Routes]
         if move == self._nodes + WAIT:
             ways = [routes]

@@ -49,11 +49,9 @@ class LinearTrainer(Trainer[LinearRecipe]):
 
     def _episode(self, instance: Instance, rng: np.random.Generator) -> tuple[Array, Array]:
         """The features of each state after service, and the greedy policy's λ-return from it."""
-        model, capacity, day = (
-            model_of(instance),
-            instance.capacity,
-            sample_days(instance, 1, rng)[0],
-        )
+        model = model_of(instance)
+        capacity = instance.capacity
+        day = sample_days(instance, 1, rng)[0]
         moments = features.moments_of(instance.demand_mean, instance.demand_std)
         here, load, remaining = 0, capacity, np.arange(1, instance.num_customers + 1)
         rows, backups, greedy = [], [], []

@@ -158,10 +158,8 @@ class NdpTrainer(AttentionTrainer[NdpRecipe]):
         )
         for is_free, share in {False: 1 - free_share, True: free_share}.items():
             tokens = share * recipe.tokens_per_round
-            exact, planned = (
-                partial(self._exact_lesson, is_free, rng),
-                partial(self._planned_lesson, is_free, rng),
-            )
+            exact = partial(self._exact_lesson, is_free, rng)
+            planned = partial(self._planned_lesson, is_free, rng)
             examples += self._gather(exact, recipe.exact_share * tokens, _DAYS_AT_ONCE, rng)
             examples += self._gather(
                 planned, (1 - recipe.exact_share) * tokens, _PLANNED_DAYS_AT_ONCE, rng

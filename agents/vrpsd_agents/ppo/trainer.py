@@ -101,10 +101,8 @@ class PpoTrainer(Trainer[PpoRecipe]):
         if self._own is None:
             options, stretch = self._family(index), 1.0
         else:
-            options, stretch = (
-                {"instances": self._own.source},
-                _stretch(self._own.for_validation(0)),
-            )
+            options = {"instances": self._own.source}
+            stretch = _stretch(self._own.for_validation(0))
             options |= {"discipline": self._own.discipline} if self._env_id() == SINGLE_ENV else {}
         wrapper = partial(ScaleFreeReward, stretch=stretch)
         return NativeVecEnv(self._env_id(), self.recipe.num_envs, wrapper, **options)

@@ -77,10 +77,8 @@ def _layouts(network: Any, wrap: Wrap | None, instance: Instance | None) -> Iter
     space, actions = network.observation_space, int(network.action_space.n)
     keys = getattr(space, "spaces", {})
     if "delta" in keys:
-        nodes, vehicles = (
-            keys["delta"].shape[-1],
-            keys["status"].shape[-1] if "status" in keys else 0,
-        )
+        nodes = keys["delta"].shape[-1]
+        vehicles = keys["status"].shape[-1] if "status" in keys else 0
         yield Layout(nodes, vehicles, actions)
     elif wrap is None:
         yield from () if keys else _flat_layouts(spaces.flatdim(space), actions)

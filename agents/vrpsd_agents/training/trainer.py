@@ -72,10 +72,8 @@ def training_instance(
     """One of chapter 5's instances with f̄′ within ``rates`` or, sometimes, an unusual one."""
     if rng.random() >= unusual_share:
         return generate(size, float(rng.uniform(*rates)), seed=training_seed(rng))
-    failures, depot = (
-        float(rng.uniform(0.3, min(5, size / 3))),
-        str(rng.choice(["center", "corner"])),
-    )
+    failures = float(rng.uniform(0.3, min(5, size / 3)))
+    depot = str(rng.choice(["center", "corner"]))
     instance = generate(size, failures, depot=depot, seed=training_seed(rng))
     if rng.random() < 0.5:
         return instance

@@ -44,10 +44,8 @@ class Validation:
         """The mean cost and, where the optimum is in reach, the gap to it in percent, by regret."""
         costs, gaps = [], []
         for index, instance in enumerate(self._instances):
-            env, count = (
-                make_env(self._env_id, instance, self._discipline),
-                self._recipe.validation_episodes,
-            )
+            env = make_env(self._env_id, instance, self._discipline)
+            count = self._recipe.validation_episodes
             days = [derived_seed("validation", index, day) for day in range(count)]
             played = list(play(policy, env, days, for_regret=self._is_solved))
             costs += [day.figures["cost"] for day in played]

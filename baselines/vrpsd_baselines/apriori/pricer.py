@@ -56,10 +56,8 @@ class Pricer(NamedTuple):
         nodes, capacity = len(model.distances), model.capacity
         types = 1 if chances is None else len(chances)
         values_per_demand = len(model.quantities) / (nodes * types)
-        step_effort, known = (
-            types * (10 + capacity * (values_per_demand + 3) / 80),
-            np.zeros((0, 0)),
-        )
+        step_effort = types * (10 + capacity * (values_per_demand + 3) / 80)
+        known = np.zeros((0, 0))
         if types > 1 and values_per_demand == 1 and recourse != OPTIMAL:
             step_effort = 10 + types / 10
             known = np.ascontiguousarray(model.quantities.reshape(types, nodes).T, float)

@@ -40,11 +40,9 @@ def cut_into_trips(search: Search, route: int, stream: Array, trips: Array, coun
         due += search.refill_chance[stops[place]] if place < size else 1.0
         if due >= 1:
             count += 1
-            trips[count].route, trips[count].begin, trips[count].end = (
-                route,
-                begin,
-                min(place, size),
-            )
+            trips[count].route = route
+            trips[count].begin = begin
+            trips[count].end = min(place, size)
             begin, due = place, due - 1
     return count
 
@@ -52,11 +50,9 @@ def cut_into_trips(search: Search, route: int, stream: Array, trips: Array, coun
 @inline_kernel
 def _shuffle(sequence: Array, stream: Array) -> None:
     """Reverse a run of trips, exchange two, or move one. Either of those may turn round."""
-    first, second, kind = (
-        below(stream, len(sequence)),
-        below(stream, len(sequence)),
-        below(stream, 3),
-    )
+    first = below(stream, len(sequence))
+    second = below(stream, len(sequence))
+    kind = below(stream, 3)
     if kind == 0:
         reverse(sequence, min(first, second), max(first, second))
         for place in range(min(first, second), max(first, second) + 1):

@@ -64,19 +64,15 @@ def prices_by_scenario(
     instance: Instance, paths: Array, overall: CutPrices, work_each: float, time: Budget
 ) -> tuple[CutPrices, ...]:
     """For the first of `scenarios_of`: all of them, unless the time runs out."""
-    everyone, scenarios, found = (
-        Customers.of(instance, instance.presence),
-        scenarios_of(instance),
-        [],
-    )
+    everyone = Customers.of(instance, instance.presence)
+    scenarios = scenarios_of(instance)
+    found = []
     for scenario in scenarios if len(scenarios) > 1 and work_each else ():
         if time.used >= 1:
             break
         callers = Customers.of(scenario.instance, scenario.calls)
-        start, budget = (
-            _among_callers(everyone, overall.cuts, callers),
-            Budget(work_each, time.left[1]),
-        )
+        start = _among_callers(everyone, overall.cuts, callers)
+        budget = Budget(work_each, time.left[1])
         found.append(best_prices(callers, callers.among(paths), budget, start))
     return tuple(found)
 

@@ -83,11 +83,9 @@ class FlowLp:
         self._idle[:kept] = 0
         stays = self._idle < _IDLE_ROUNDS
         self._highs.deleteRows(int((~stays).sum()), self._equations + np.flatnonzero(~stays))
-        self.cuts, self.needs, self._idle = (
-            self.cuts.chosen(stays),
-            self.needs[stays],
-            self._idle[stays],
-        )
+        self.cuts = self.cuts.chosen(stays)
+        self.needs = self.needs[stays]
+        self._idle = self._idle[stays]
 
     def solve(self, budget: Budget) -> Solved:
         """It stops early if the budget, of work in about nanoseconds, runs out."""

@@ -133,11 +133,9 @@ class _Search:
             self.best, self._value, self._failures = tried, value, 0
             self._pace = min(2, self._pace * (1.1 if self._dot(shortfalls, direction) >= 0 else 1))
         elif (failures := self._failures + 1) == _FAILURES_TO_SLOW:
-            self._pace, self._most_share, self._failures = (
-                self._pace * 0.66,
-                self._most_share * 0.9,
-                0,
-            )
+            self._pace = self._pace * 0.66
+            self._most_share = self._most_share * 0.9
+            self._failures = 0
         else:
             self._failures = failures
         return True

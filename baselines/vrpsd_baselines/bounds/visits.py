@@ -75,10 +75,8 @@ def _total(loads: Loads, presence: Array, nodes: Array) -> tuple[int, Array, flo
         for at in range(len(chances) if calls < 1 else 0):
             summed[at] = (1 - calls) * chances[at]
         for entry in range(first, end):
-            into, chance = (
-                summed[loads.quantities[entry] - shift :],
-                calls * loads.probabilities[entry],
-            )
+            into = summed[loads.quantities[entry] - shift :]
+            chance = calls * loads.probabilities[entry]
             for at in range(len(chances)):
                 into[at] += chance * chances[at]
         low, high = 0, len(summed)

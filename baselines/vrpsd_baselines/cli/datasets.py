@@ -63,10 +63,8 @@ def dataset_command(
             read_instance(path, demand, rounding, unit, capacity, scenarios) for path in instance
         ]
     elif suite:
-        env, problems = (
-            get_suite(suite).env_id,
-            list(map(get_suite(suite).training_source(), seeds)),
-        )
+        env = get_suite(suite).env_id
+        problems = list(map(get_suite(suite).training_source(), seeds))
     else:
         problems = [options.random_instance(env, each) for each in seeds]
     days = (_DAYS_OF_A_FILE if instance else 1) if episodes is None else episodes

@@ -116,10 +116,8 @@ def render_command(
     entrants = entrants_of(policy or ("dispatch" if is_fleet else alone))
     env_id = env or choose_env(entrants, [problem], discipline)
     check_entry(entrants, [problem], env_id, discipline)
-    player, stage = (
-        entrants[0].policy,
-        make_env(env_id, problem, discipline, render_mode="rgb_array"),
-    )
+    player = entrants[0].policy
+    stage = make_env(env_id, problem, discipline, render_mode="rgb_array")
     if player is None:
         raise InputError(f"{policy} plans with hindsight and plays no episode; name a policy.")
 

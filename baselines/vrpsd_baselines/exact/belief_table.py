@@ -158,10 +158,8 @@ class BeliefTable:
         starts, quantities, _ = instance.type_table.marginals
         unseen, chances = members(lattice.everyone ^ seen), lattice.chances(seen)
         for place, customer in enumerate(unseen):
-            entries, others = (
-                slice(*starts[customer : customer + 2]),
-                unseen[:place] + unseen[place + 1 :],
-            )
+            entries = slice(*starts[customer : customer + 2])
+            others = unseen[:place] + unseen[place + 1 :]
             visit = _Visit(
                 quantities=quantities[entries],
                 likelihoods=instance.type_table.likelihoods[entries],

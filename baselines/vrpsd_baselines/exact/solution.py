@@ -113,10 +113,8 @@ class _SnpSolution(ExactSolution):
         self.bytes = self._table.bytes
 
     def _solve(self, progress: bool) -> Array:
-        everyone, empty = (
-            np.array([2**self.instance.num_customers - 1], np.int64),
-            np.zeros(1, np.int64),
-        )
+        everyone = np.array([2**self.instance.num_customers - 1], np.int64)
+        empty = np.zeros(1, np.int64)
         return np.asarray(self._solved_for(everyone, empty, progress)[0, 1])
 
     def _solved_for(self, unseen: Array, loads: Array, progress: bool) -> Array:

@@ -32,10 +32,8 @@ def fewer_vehicles(plan: Plan, limited: bool) -> tuple[int, float] | None:
         gains = [(cost(host) + cost(lightest) - cost(host + lightest), host) for host in hosts[:3]]
         gain, host = max(gains, default=(0.0, []))
         if gain > 0:
-            routes, saved = (
-                [host + lightest if each is host else each for each in routes],
-                saved + gain,
-            )
+            routes = [host + lightest if each is host else each for each in routes]
+            saved = saved + gain
         else:
             kept += 1
     return (len(routes) + kept, saved / whole) if saved > _WORTH_SAYING * whole else None

@@ -252,12 +252,10 @@ def refills_first(
     fleet: Fleet, outlook: Outlook, vehicle: Vehicle, route: Array, recourse: Any
 ) -> Any:
     """Whether to go by the depot to the route's first stop. The vehicle's loads may be arrays."""
-    first, here, picked, deliverable = (
-        int(route[0]),
-        vehicle.here,
-        vehicle.picked,
-        vehicle.deliverable,
-    )
+    first = int(route[0])
+    here = vehicle.here
+    picked = vehicle.picked
+    deliverable = vehicle.deliverable
     useless = picked + deliverable == fleet.capacity if fleet.pickup[first] else deliverable == 0
     forced = useless & bool(recourse == WHEN_EMPTY or outlook.owed[first] > 0)
     if recourse != OPTIMAL:

@@ -26,10 +26,8 @@ def clarke_wright(instance: Instance, demands: Array) -> tuple[list[list[int]], 
         return float(time + distances[here, 0])
 
     needy = np.flatnonzero(rest)
-    deliveries, pickups = (
-        needy[~instance.pickup[needy - 1]],
-        needy[instance.pickup[needy - 1]].tolist(),
-    )
+    deliveries = needy[~instance.pickup[needy - 1]]
+    pickups = needy[instance.pickup[needy - 1]].tolist()
     route_of = {stop: [stop] for stop in deliveries.tolist()}
     savings = (
         distances[deliveries, :1]

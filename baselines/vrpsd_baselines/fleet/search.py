@@ -54,10 +54,8 @@ class _FleetSearch:
         while not within or budget.used < 1 - 1e-9:
             insists = len(within) <= len(beyond) or min(within).late == 0
             if within and count > _MOST_FOR_RESTARTS:
-                start, heat = (
-                    min(within).routes,
-                    _RESUMING_HEAT if count <= MANY_CUSTOMERS else _FINAL_HEAT,
-                )
+                start = min(within).routes
+                heat = _RESUMING_HEAT if count <= MANY_CUSTOMERS else _FINAL_HEAT
             elif count > MANY_CUSTOMERS:
                 start, heat = self._from_trips(budget.part(_START_SHARE)), _FINAL_HEAT
             else:

@@ -142,12 +142,10 @@ def _serve(drive: _Drive, place: int, owed: int, drives_on: bool) -> None:
 def _finish(drive: _Drive, calls: Array, demands: Array, drives_on: bool) -> float:
     """When the vehicle is back, on a day with these calls and demands by place."""
     fleet, vehicle = drive.fleet, drive.vehicles[0]
-    vehicle.here, vehicle.now, vehicle.picked, vehicle.deliverable = (
-        0,
-        0.0,
-        0,
-        _real_load(drive, drive.first_load),
-    )
+    vehicle.here = 0
+    vehicle.now = 0.0
+    vehicle.picked = 0
+    vehicle.deliverable = _real_load(drive, drive.first_load)
     for place in range(len(drive.route)):
         stop = drive.route[place]
         if drive.presence[place] < 1 and _known(drive) == _BEFORE_CALLS:

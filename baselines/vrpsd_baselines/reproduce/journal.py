@@ -18,10 +18,8 @@ class Journal:
         if path is not None and path.exists():
             earlier = read_comparison(path)
             if (earlier.title, earlier.settings) == (title, settings):
-                self.rows, self.routes = (
-                    {row["setting"]: row for row in earlier.rows},
-                    earlier.routes,
-                )
+                self.rows = {row["setting"]: row for row in earlier.rows}
+                self.routes = earlier.routes
 
     def add(self, row: Row, routes: list[list[int]] | None = None) -> None:
         self.rows[row["setting"]] = row

@@ -30,12 +30,10 @@ class Driver:
     """One vehicle's state on each day. ``splits``: whether it serves a part when it is short."""
 
     def __init__(self, instance: Instance, sheet: Sheet, business: Business, splits: bool) -> None:
-        self._instance, self._sheet, self._business, self._splits = (
-            instance,
-            sheet,
-            business,
-            splits,
-        )
+        self._instance = instance
+        self._sheet = sheet
+        self._business = business
+        self._splits = splits
         self._clock, days = clock_of(instance), business.calls.shape[1]
         self.here = np.zeros(days, np.int64)
         self.time, self.distance, self.goods, self.picked, self.departures = np.zeros((5, days))
@@ -99,10 +97,8 @@ class Driver:
 
     def outlook(self) -> Outlook:
         route, (calls, demands) = np.array(self._sheet.route, np.int64), self._business
-        moved, collects = (
-            (calls[route] * demands[route]).mean(axis=1),
-            self._instance.pickup[route - 1],
-        )
+        moved = (calls[route] * demands[route]).mean(axis=1)
+        collects = self._instance.pickup[route - 1]
         return Outlook(
             distance=float(self.distance.mean()),
             time=float(self.time.mean()),

@@ -69,9 +69,8 @@ class DriverSheets:
         ):
             lines.append(
                 f"{idle} of the {instance.num_vehicles} vehicles can stay at the depot, since "
-                "nothing limits a shift. "
-                "To share the work, import with --overtime-limit or --shift-limit, or plan with "
-                "--limit-expected-load."
+                "nothing limits a shift. To share the work, import with --overtime-limit or "
+                "--shift-limit, or plan with --limit-expected-load."
             )
         return [*lines, *plan.caveats]
 
@@ -113,10 +112,8 @@ class DriverSheets:
             workbook_bytes,
         )  # openpyxl is slow to import.
 
-        instance, rules = (
-            self._instance,
-            wording.general_rules(self._instance, self.sheets, self._splits),
-        )
+        instance = self._instance
+        rules = wording.general_rules(self._instance, self.sheets, self._splits)
         pages: dict[str, Page] = {
             "Summary": (self._summary(remark), wording.vehicles_table(instance, self.sheets), [])
         }

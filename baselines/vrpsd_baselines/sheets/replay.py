@@ -54,10 +54,9 @@ class Replay(NamedTuple):
                 interval = "" if margin is None else f" ± {margin:{spec}}"
                 lines.append(
                     f"Replayed on the {count} day{'s' * (count > 1)} {kind} ({dates[0]} to "
-                    f"{dates[-1]}): "
-                    f"mean cost {costs.mean():{spec}}{interval}, against {expected:{spec}} "
-                    "expected; "
-                    f"the dearest was {costs.max():{spec}}, on {dates[int(costs.argmax())]}."
+                    f"{dates[-1]}): mean cost {costs.mean():{spec}}{interval}, against "
+                    f"{expected:{spec}} expected; the dearest was {costs.max():{spec}}, on "
+                    f"{dates[int(costs.argmax())]}."
                 )
         return "\n".join(lines)
 

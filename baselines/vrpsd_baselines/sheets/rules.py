@@ -33,18 +33,14 @@ class Sheets(NamedTuple):
 
 
 def sheets_for(plan: Plan) -> Sheets:
-    instance, splits, rng = (
-        plan.instance,
-        splits_deliveries(plan.discipline),
-        np.random.default_rng(0),
-    )
+    instance = plan.instance
+    splits = splits_deliveries(plan.discipline)
+    rng = np.random.default_rng(0)
     count = min(_MOST_DAYS, max(_FEWEST_DAYS, _MOST_STOPS // instance.num_customers))
     if instance.has_calls:
         business = Business.imagined(instance, int(_FITTING_SHARE * count), rng)
-        sheets, are_optimal = (
-            [_Fitting(instance, route, plan.recourse).best(business) for route in plan.routes],
-            False,
-        )
+        sheets = [_Fitting(instance, route, plan.recourse).best(business) for route in plan.routes]
+        are_optimal = False
     else:
         coarse = (
             coarsened(instance, splits) if plan.margin and plan.recourse == "optimal" else instance

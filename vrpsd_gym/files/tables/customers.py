@@ -230,15 +230,12 @@ class Customers:
             cause = "there is no depot" if wanted is None else f"no row is the depot {wanted!r}"
             raise InputError(
                 f"{self.table.place}: {cause}; give one row the name or type 'depot', or give "
-                "depot "
-                "(--depot) a row's name or ID, or a place such as 52.1,5.1."
+                "depot (--depot) a row's name or ID, or a place such as 52.1,5.1."
             )
         cells: list[object] = [""] * len(self.table.header)
-        cells[self._name], cells[axes[0]], cells[axes[1]] = (
-            "Depot",
-            float(place[1]),
-            float(place[2]),
-        )
+        cells[self._name] = "Depot"
+        cells[axes[0]] = float(place[1])
+        cells[axes[1]] = float(place[2])
         self._report.note(f"Depot: at {place[1]}, {place[2]}, as given.")
         return Row(0, cells)
 

@@ -88,10 +88,8 @@ def read_stated(customers: Customers) -> Stated:
     table.optional_numbers("spread", is_number)
     table.column("presence", is_number)
     read = customers.reader(["demand", "pickup", "spread"], may_be_large=True)
-    means, collected = (
-        customers.numbers("demand", read, 1, 0.0 if "pickup" in table.chosen else None),
-        np.zeros(count),
-    )
+    means = customers.numbers("demand", read, 1, 0.0 if "pickup" in table.chosen else None)
+    collected = np.zeros(count)
     if "pickup" in table.chosen:
         collected = customers.numbers("pickup", read, 1, 0.0)
     for node in 1 + np.flatnonzero((means > 0) & (collected > 0)):
@@ -102,10 +100,8 @@ def read_stated(customers: Customers) -> Stated:
         )
     means, spreads = means + collected, np.full(count, np.nan)
     if "spread" in table.chosen:
-        heading, spreads = (
-            table.header[table.chosen["spread"]],
-            customers.numbers("spread", read, 1, np.nan),
-        )
+        heading = table.header[table.chosen["spread"]]
+        spreads = customers.numbers("spread", read, 1, np.nan)
         if headings.has_word(heading, "variance"):
             spreads = np.sign(spreads) * np.sqrt(np.abs(spreads))
         elif "%" in read.suffixes or headings.has_word(heading, "percent"):
@@ -170,9 +166,8 @@ def from_stated(stated: Stated, customers: Customers, capacity: float, unit: flo
         typical = float(np.median(stated.means[~has_spread]))
         report.note(
             f"Assumed: with no spread stated, a demand is Poisson in units of {unit:g}, so a mean "
-            "of "
-            f"{typical:,.4g} has a spread of {math.sqrt(typical * unit):,.3g}. Add a column 'std "
-            "dev' to say otherwise."
+            f"of {typical:,.4g} has a spread of {math.sqrt(typical * unit):,.3g}. Add a column "
+            "'std dev' to say otherwise."
         )
     report.note(f"Quantities: means of {stated.means.min():,.6g} to {stated.means.max():,.6g}.")
     if len(oversize := 1 + np.flatnonzero(stated.means > capacity)):

@@ -92,9 +92,8 @@ class Source:
             report.warn(
                 self.place,
                 "it is not Unicode, so it was read as Windows-1252, which gives "
-                f"{sample and sample[0]!r}. "
-                "If that is garbled, name the code page with encoding (--encoding), such as "
-                "cp1250.",
+                f"{sample and sample[0]!r}. If that is garbled, name the code page with encoding "
+                "(--encoding), such as cp1250.",
             )
 
     def named(self, sheets: list[str]) -> list[Grid]:

@@ -244,8 +244,7 @@ def _describe(
     if instance.capacity > 4 * demands.WORKABLE_STEPS:
         report.note(
             f"With --unit {demands.workable_unit(instance.capacity * unit):g}, policies and "
-            "solvers would be far quicker. "
-            "`vrpsd plan` needs no such help."
+            "solvers would be far quicker. `vrpsd plan` needs no such help."
         )
 
 

@@ -95,10 +95,8 @@ def completed(matrix: Matrix, customers: Customers) -> Array:
 
 def _same_place(distances: Array) -> Array:
     """Pairs at no distance that are also as far as each other from the rest, as in one building."""
-    same, scale = (
-        np.zeros(distances.shape, bool),
-        np.nanmedian(distances[distances > 0]) if (distances > 0).any() else 0,
-    )
+    same = np.zeros(distances.shape, bool)
+    scale = np.nanmedian(distances[distances > 0]) if (distances > 0).any() else 0
     for one, other in np.argwhere(np.triu((distances == 0) | (distances.T == 0), 1))[:20_000]:
         same[one, other] = same[other, one] = not (
             np.abs(distances[one] - distances[other]) > 0.05 * scale

@@ -119,16 +119,13 @@ class Orders:
                 headings.YES if headings.has_word(table.header[at], _CANCELLED) else _CANCELLED
             )
             values = {row.cells[at]: headings.has_word(row.cells[at], pattern) for row in rows}
-            cancelled, heading = (
-                [row for row in rows if values[row.cells[at]]],
-                as_text(table.header[at]),
-            )
+            cancelled = [row for row in rows if values[row.cells[at]]]
+            heading = as_text(table.header[at])
             if cancelled:
                 self._report.warn(
                     table.place,
                     f"{counted(len(cancelled), 'cancelled row')} left out, on "
-                    f"{on_lines(row.line for row in cancelled)}, "
-                    f"as {table.title(at)} is "
+                    f"{on_lines(row.line for row in cancelled)}, as {table.title(at)} is "
                     f"{listed(repr(each) for each in values if values[each])}. "
                     f'To choose for yourself, use where or exclude (--where "{heading}=VALUE").',
                 )
@@ -170,11 +167,9 @@ class Orders:
             self._report.problem(table.place, *str(error).split("; ", 1))
             dates = dict.fromkeys(first_lines, options.since or options.until or dt.date.min)
         dated = {line: dates[cells[at]] for line, cells in rows if cells[at] in dates}
-        first, last, weekdays = (
-            options.since or dt.date.min,
-            options.until or dt.date.max,
-            options.weekdays or WEEKDAYS,
-        )
+        first = options.since or dt.date.min
+        last = options.until or dt.date.max
+        weekdays = options.weekdays or WEEKDAYS
         kept = {
             line: date
             for line, date in dated.items()

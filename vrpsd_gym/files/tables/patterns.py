@@ -57,10 +57,8 @@ def _weekly(names: tuple[str, ...], dates: tuple[dt.date, ...], quantities: Arra
         )
         < _BY_CHANCE
     ):
-        shares, clearest = (
-            by_weekday / counts[:, None],
-            np.argsort(-scores, kind="stable")[: min(3, varies.sum())],
-        )
+        shares = by_weekday / counts[:, None]
+        clearest = np.argsort(-scores, kind="stable")[: min(3, varies.sum())]
         usual = {
             index: [WEEKDAYS[day] for day in present[shares[:, index] > rates[index]]]
             for index in clearest
@@ -87,8 +85,7 @@ def _weekly(names: tuple[str, ...], dates: tuple[dt.date, ...], quantities: Arra
         most, least = WEEKDAYS[present[means.argmax()]], WEEKDAYS[present[means.argmin()]]
         yield (
             f"the orders follow a weekly pattern: they average {means.max():,.4g} on a "
-            f"{most.title()} "
-            f"and {means.min():,.4g} on a {least.title()}. {remedy} {most})."
+            f"{most.title()} and {means.min():,.4g} on a {least.title()}. {remedy} {most})."
         )
 
 

@@ -78,10 +78,8 @@ def _roles(customers: Customers) -> list[str]:
 
 
 def _is_in_range(customers: Customers, roles: list[str], points: Array) -> bool:
-    table, reach = (
-        customers.table,
-        (90, 180) if roles[0] == "latitude" else (limits.MAX_LENGTH,) * 2,
-    )
+    table = customers.table
+    reach = (90, 180) if roles[0] == "latitude" else (limits.MAX_LENGTH,) * 2
     outside = np.abs(points) > reach
     for node, axis in zip(*np.nonzero(outside), strict=True):
         remedy = f"give a number from {-reach[axis]:g} to {reach[axis]:g}."
@@ -154,8 +152,7 @@ def _warn_of_degrees(customers: Customers, points: Array) -> None:
         table.report.warn(
             table.place,
             f"{table.title(x)} and {table.title(y)} look like degrees, but were read as a flat "
-            "plane, "
-            "which distorts distances. If they are longitude and latitude, say so with "
+            "plane, which distorts distances. If they are longitude and latitude, say so with "
             f"{option_for('longitude', table.header[east])} and "
             f"{option_for('latitude', table.header[north])}.",
         )

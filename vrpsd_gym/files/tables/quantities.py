@@ -101,8 +101,7 @@ def _measure_beside(table: Table, rows: list[Row]) -> str:
                 table.report.warn(
                     table.place,
                     f"quantities in {listed(map(repr, measures))} were added up as if in one "
-                    "measure. "
-                    "Convert them, or choose one with where (--where "
+                    "measure. Convert them, or choose one with where (--where "
                     f'"{as_text(heading)}={measures[0]}").',
                 )
             return measures[0] if len(measures) == 1 else ""

@@ -129,8 +129,7 @@ class Table:
                 self.report.problem(
                     self.place,
                     f"line {row.line} has {len(row.cells)} cells where others have {usual_width}, "
-                    "and "
-                    f"{','.join(row.cells[split : split + 2])} is ambiguous, as it may be one "
+                    f"and {','.join(row.cells[split : split + 2])} is ambiguous, as it may be one "
                     "number",
                     "put quotes around such a number, or name the decimal mark with decimal "
                     "(--decimal): '.' if the comma groups thousands.",

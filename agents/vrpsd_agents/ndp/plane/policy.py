@@ -94,10 +94,8 @@ class PlaneSearchPolicy(PlanePolicy):
     ) -> None:
         super().__init__(checkpoint)
         self._opening = whole_number(opening, "opening", 1)
-        self._proposals, self._seed = (
-            whole_number(proposals, "proposals"),
-            whole_number(seed, "seed"),
-        )
+        self._proposals = whole_number(proposals, "proposals")
+        self._seed = whole_number(seed, "seed")
 
     def _plan(self) -> None:
         super()._plan()

@@ -71,11 +71,9 @@ class Opening(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance, discipline: str, rng: np.random.Generator) -> "Opening":
-        count, capacity, splits = (
-            instance.num_customers,
-            instance.capacity,
-            splits_deliveries(discipline),
-        )
+        count = instance.num_customers
+        capacity = instance.capacity
+        splits = splits_deliveries(discipline)
         prior, seed = model_of(instance, splits), int(rng.integers(2**31))
         has_short_trips = capacity <= min(
             _FEW_STOPS * instance.demand_mean[1:].mean(), _SMALL_CAPACITY
