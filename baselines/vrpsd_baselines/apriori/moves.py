@@ -10,6 +10,11 @@ from vrpsd_gym.tours import reverse
 from vrpsd_gym.types import Array
 
 NEIGHBOURS = 12
+# One draw from 0 to 1 picks the kind of move, and each kind takes the draws up to its number.
+# Within a route: turning all of it round, swapping two stops, 2-opt; and beyond that, Or-opt.
+_TURNING, _SWAPPING, _REVERSING = 0.01, 0.1, 0.5
+# Between routes: nothing in return, the other's whole tail, any stretch; and beyond, an equal one.
+_ONE_WAY, _TAILS, _UNEVEN = 0.35, 0.6, 0.75
 
 
 class Routes(NamedTuple):
@@ -75,6 +80,123 @@ def _length(stream: Array, most: int) -> int:
     return most if kind < 0.8 else 1 + below(stream, most)
 
 
+class _Spot(NamedTuple):
+    """A customer, at ``place`` on route ``home``, and the ``gap`` on route ``away`` that it is for.
+
+    Gap k lies before the route's stop k.
+    """
+
+    home: int
+    place: int
+    away: int
+    gap: int
+    follows: bool  # whether the customer is to come after the neighbour that it is put beside
+
+
+class _Stretch(NamedTuple):
+    """The stops ``begin:end`` of the home route, and whether they are turned round as they move."""
+
+    begin: int
+    end: int
+    flip: bool
+
+
+@inline_kernel
+def _drawn_spot(routes: Routes, near: Neighbourhood, stream: Array) -> _Spot:
+    """Usually beside a neighbour; now and then beside anyone, or beside the depot."""
+    index = below(stream, len(near.customers))
+    customer, chance = near.customers[index], fraction(stream)
+    other = near.nearest[index, below(stream, near.nearest.shape[1])]
+    if chance < 0.08:
+        other = near.customers[below(stream, len(near.customers))] if chance < 0.05 else 0
+    follows = fraction(stream) < 0.5
+    if other:
+        away, gap = near.route_of[other], near.place_of[other] + follows
+    else:
+        away = below(stream, len(routes.sizes))
+        gap = 0 if follows else routes.sizes[away]
+    return _Spot(near.route_of[customer], near.place_of[customer], away, gap, follows)
+
+
+@inline_kernel
+def _drawn_stretch(routes: Routes, spot: _Spot, stream: Array) -> _Stretch:
+    """One that begins or ends at the customer, and does not reach over the gap."""
+    home, place, away, gap, follows = spot
+    leads = fraction(stream) < 0.5
+    if leads:
+        most = gap - place if away == home and gap > place else routes.sizes[home] - place
+    else:
+        most = place + 1 - gap if away == home and gap <= place else place + 1
+    count = _length(stream, most)
+    begin = place if leads else place + 1 - count
+    return _Stretch(begin, begin + count, leads != follows)
+
+
+@inline_kernel
+def _swap_or_reverse(routes: Routes, spot: _Spot, kind: float, draft: Routes) -> bool:
+    """Draft a swap of two stops, or a 2-opt move. Return whether the route changes."""
+    home, place, _, gap, follows = spot
+    size, out = routes.sizes[home], draft.stops[0]
+    draft.sizes[0] = append_stretch(out, 0, routes.stops[home], 0, size, False)
+    if kind < _TURNING:
+        first, last = 0, size - 1
+    elif kind < _SWAPPING:
+        other = gap if follows else gap - 1
+        if not 0 <= other < size or other == place:
+            return False
+        out[place], out[other] = out[other], out[place]
+        return True
+    elif gap <= place:
+        first, last = gap, place - (not follows)
+    else:
+        first, last = place + follows, gap - 1
+    reverse(out, first, last)
+    return bool(first < last)
+
+
+@inline_kernel
+def _move_along(routes: Routes, spot: _Spot, stretch: _Stretch, draft: Routes) -> bool:
+    """Draft the stretch's move within its own route (Or-opt). Return whether that changes."""
+    (begin, end, flip), gap = stretch, spot.gap
+    source, size, out = routes.stops[spot.home], routes.sizes[spot.home], draft.stops[0]
+    if begin <= gap <= end and (end - begin == 1 or not flip):
+        return False
+    if gap <= begin:
+        filled = append_stretch(out, 0, source, 0, gap, False)
+        filled = append_stretch(out, filled, source, begin, end, flip)
+        filled = append_stretch(out, filled, source, gap, begin, False)
+    else:
+        filled = append_stretch(out, 0, source, 0, begin, False)
+        filled = append_stretch(out, filled, source, end, gap, False)
+        filled = append_stretch(out, filled, source, begin, end, flip)
+    draft.sizes[0] = append_stretch(out, filled, source, max(gap, end), size, False)
+    return True
+
+
+@inline_kernel
+def _move_across(
+    routes: Routes, spot: _Spot, stretch: _Stretch, kind: float, draft: Routes, stream: Array
+) -> None:
+    """Draft the stretch's move to another route, which may give one from beyond the gap for it."""
+    (begin, end, flip), gap = stretch, spot.gap
+    source, size = routes.stops[spot.home], routes.sizes[spot.home]
+    target, target_size = routes.stops[spot.away], routes.sizes[spot.away]
+    most, given = target_size - gap if spot.follows else gap, 0
+    if most and kind > _ONE_WAY:
+        given = min(most, end - begin) if kind > _UNEVEN else _length(stream, most)
+        is_tail = end - begin > 3 and (begin == 0 or end == size)
+        given = most if is_tail and kind < _TAILS else given
+    low, high = (gap, gap + given) if spot.follows else (gap - given, gap)
+    out = draft.stops[0]
+    filled = append_stretch(out, 0, source, 0, begin, False)
+    filled = append_stretch(out, filled, target, low, high, flip != (fraction(stream) < 0.25))
+    draft.sizes[0] = append_stretch(out, filled, source, end, size, False)
+    out = draft.stops[1]
+    filled = append_stretch(out, 0, target, 0, low, False)
+    filled = append_stretch(out, filled, source, begin, end, flip)
+    draft.sizes[1] = append_stretch(out, filled, target, high, target_size, False)
+
+
 @lean_kernel
 def propose(routes: Routes, near: Neighbourhood, stream: Array) -> tuple[int, int]:
     """Draft a change that puts a customer beside one of its neighbours, or the depot.
@@ -82,77 +204,15 @@ def propose(routes: Routes, near: Neighbourhood, stream: Array) -> tuple[int, in
     Returns the routes that the two drafts replace; the second is -1 for a change within one
     route, and both are -1 where the draw changes nothing.
     """
-    stops, sizes, draft = routes.stops, routes.sizes, near.draft
-    index = below(stream, len(near.customers))
-    customer, chance = near.customers[index], fraction(stream)
-    other = near.nearest[index, below(stream, near.nearest.shape[1])]
-    if chance < 0.08:
-        other = near.customers[below(stream, len(near.customers))] if chance < 0.05 else 0
-    home, place = near.route_of[customer], near.place_of[customer]
-    follows = fraction(stream) < 0.5  # whether the customer is to come after the other
-    if other:
-        away, gap = near.route_of[other], near.place_of[other] + follows
-    else:
-        away = below(stream, len(sizes))
-        gap = 0 if follows else sizes[away]
-    source, size, out = stops[home], sizes[home], draft.stops[0]
-
+    spot = _drawn_spot(routes, near, stream)
     kind = fraction(stream)
-    if away == home and kind < 0.5:
-        draft.sizes[0] = append_stretch(out, 0, source, 0, size, False)
-        if kind < 0.01:
-            first, last = 0, size - 1
-        elif kind < 0.1:
-            first, last = place, gap if follows else gap - 1
-            if not 0 <= last < size or first == last:
-                return -1, -1
-            out[first], out[last] = out[last], out[first]
-            return home, -1
-        else:
-            first, last = (gap, place) if gap <= place else (place + follows, gap - 1)
-            last -= gap <= place and not follows
-        if first >= last:
-            return -1, -1
-        reverse(out, first, last)
-        return home, -1
-
-    # A stretch that begins or ends at the customer moves into the gap.
-    leads = fraction(stream) < 0.5
-    if leads:
-        most = gap - place if away == home and gap > place else size - place
-    else:
-        most = place + 1 - gap if away == home and gap <= place else place + 1
-    count = _length(stream, most)
-    begin = place if leads else place + 1 - count
-    end, flip = begin + count, leads != follows
-    if away == home:
-        if begin <= gap <= end and (count == 1 or not flip):
-            return -1, -1
-        if gap <= begin:
-            filled = append_stretch(out, 0, source, 0, gap, False)
-            filled = append_stretch(out, filled, source, begin, end, flip)
-            filled = append_stretch(out, filled, source, gap, begin, False)
-        else:
-            filled = append_stretch(out, 0, source, 0, begin, False)
-            filled = append_stretch(out, filled, source, end, gap, False)
-            filled = append_stretch(out, filled, source, begin, end, flip)
-        draft.sizes[0] = append_stretch(out, filled, source, max(gap, end), size, False)
-        return home, -1
-
-    # The other route may give a stretch in return, from the far side of the gap.
-    most, given = sizes[away] - gap if follows else gap, 0
-    if most and kind > 0.35:
-        given = min(most, count) if kind > 0.75 else _length(stream, most)
-        given = most if count > 3 and (begin == 0 or end == size) and kind < 0.6 else given
-    low, high = (gap, gap + given) if follows else (gap - given, gap)
-    filled = append_stretch(out, 0, source, 0, begin, False)
-    filled = append_stretch(out, filled, stops[away], low, high, flip != (fraction(stream) < 0.25))
-    draft.sizes[0] = append_stretch(out, filled, source, end, size, False)
-    out = draft.stops[1]
-    filled = append_stretch(out, 0, stops[away], 0, low, False)
-    filled = append_stretch(out, filled, source, begin, end, flip)
-    draft.sizes[1] = append_stretch(out, filled, stops[away], high, sizes[away], False)
-    return home, away
+    if spot.away == spot.home and kind < _REVERSING:
+        return spot.home if _swap_or_reverse(routes, spot, kind, near.draft) else -1, -1
+    stretch = _drawn_stretch(routes, spot, stream)
+    if spot.away == spot.home:
+        return spot.home if _move_along(routes, spot, stretch, near.draft) else -1, -1
+    _move_across(routes, spot, stretch, kind, near.draft, stream)
+    return spot.home, spot.away
 
 
 @lean_kernel

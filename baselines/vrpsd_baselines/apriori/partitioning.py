@@ -12,13 +12,7 @@ from vrpsd_gym.types import Array
 _MOST_KEPT = 60_000  # routes in one pool
 _STOPS_PER_ITERATION = 60  # of the routes in the linear programme, for each iteration of the budget
 _MOST_STOPS = 120_000  # in that programme
-_SHORTLISTS = (
-    100,
-    250,
-    500,
-    1000,
-    2000,
-)  # routes in the integer programmes, which are tried in turn
+_SHORTLISTS = (100, 250, 500, 1000, 2000)  # routes in each of the integer programmes, in turn
 _SQUARED_ROUTES_PER_ITERATION = 800  # A programme's time grows about as the square of its routes.
 _TO_BEAT = 1000.0  # Costs are scaled to this, since the solver's tolerances are absolute.
 _OPTIONS: dict[str, Any] = {"output_flag": False, "mip_max_nodes": 50, "mip_rel_gap": 1e-7}

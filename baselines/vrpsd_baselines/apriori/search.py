@@ -75,7 +75,7 @@ class _Searcher:
     def rounds(self, elite: list[Solution], budget: Budget) -> list[Solution]:
         """Anneal until the budget is spent: from the ``elite``, or with none from fresh starts."""
         count, found = self._task.instance.num_customers, list[Solution]()
-        share = 1 / max(1, min(2, 300 // count))
+        share = 1 / max(1, min(2, _MANY_CUSTOMERS // count))
         while not found or budget.used < 1 - 1e-9:
             one = budget.part(share, max(8 * count, count**2 / 9))
             if elite:
