@@ -11,7 +11,7 @@ from vrpsd_gym.ids import namespaced
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.single.generator import generate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Demand",
     "HindsightWarning",

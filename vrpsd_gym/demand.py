@@ -18,7 +18,14 @@ SUM_TOLERANCE = 1e-6
 class Demand(Mapping[int, float]):
     """An immutable distribution on whole quantities, read like ``{quantity: probability}``.
 
-    It is made from such a mapping, a frozen discrete scipy distribution, or one certain quantity.
+    Args:
+        distribution: Such a mapping, a frozen discrete scipy distribution, or one certain quantity.
+            A scipy distribution loses 10⁻¹² from each tail.
+        field: What error messages call this demand.
+
+    Raises:
+        InputError: A quantity is negative or not whole, or the probabilities do not sum to 1.
+        TooLargeError: It has more than 100,000 possible values.
     """
 
     __slots__ = ("_probabilities", "_support")
@@ -44,19 +51,51 @@ class Demand(Mapping[int, float]):
 
     @classmethod
     def of_arrays(cls, support: Array, probabilities: Array) -> "Demand":
-        """From ascending quantities and their probabilities, which are not checked."""
+        """Make a demand quickly, with no checks.
+
+        Args:
+            support: Whole quantities, ascending.
+            probabilities: One for each of those. A quantity with none is left out.
+
+        Returns:
+            The demand.
+        """
         demand = cls.__new__(cls)
         demand.__setstate__((support[probabilities > 0], probabilities[probabilities > 0]))
         return demand
 
     @classmethod
     def uniform(cls, low: int, high: int) -> "Demand":
-        """Every quantity from ``low`` to ``high`` inclusive, equally likely."""
+        """Make a demand on which every quantity in a range is equally likely.
+
+        Args:
+            low: The least quantity.
+            high: The greatest, which is included.
+
+        Returns:
+            The demand.
+
+        Raises:
+            InputError: ``low`` is negative, or above ``high``.
+        """
+        low = whole_number(low, "low")
+        high = whole_number(high, "high", low, MAX_QUANTITY)
         return cls(dict.fromkeys(range(low, high + 1), 1 / (high - low + 1)))
 
     @classmethod
     def poisson(cls, mean: float, field: str = "demand") -> "Demand":
-        """A Poisson distribution without its two negligible tails."""
+        """Make a Poisson demand, without its two negligible tails.
+
+        Args:
+            mean: 0 or more.
+            field: What error messages call this demand.
+
+        Returns:
+            The demand.
+
+        Raises:
+            InputError: The mean is negative or too large.
+        """
         from scipy.stats import poisson
 
         mean = real_number(mean, field)
@@ -69,6 +108,18 @@ class Demand(Mapping[int, float]):
         """Count real quantities in ``unit``s.
 
         One that falls between two whole numbers is split between them, which keeps the mean.
+
+        Args:
+            quantities: In real measure, such as the orders of a history.
+            weights: How often each occurs, on any scale.
+            unit: The real quantity that counts as 1.
+            field: What error messages call this demand.
+
+        Returns:
+            The demand, in that unit.
+
+        Raises:
+            TooLargeError: A quantity is more than a million units.
         """
         exact = np.round(quantities / unit, 9)
         whole_number(float(np.ceil(exact.max())), f"{field}: a quantity", limit=MAX_QUANTITY)
@@ -84,18 +135,22 @@ class Demand(Mapping[int, float]):
 
     @property
     def probabilities(self) -> Array:
+        """One for each quantity in `support`."""
         return self._probabilities
 
     @property
     def mean(self) -> float:
+        """The expected quantity."""
         return float((self._support * self._probabilities).sum())
 
     @property
     def std(self) -> float:
+        """The standard deviation."""
         return float(np.sqrt(((self._support - self.mean) ** 2 * self._probabilities).sum()))
 
     @property
     def largest(self) -> int:
+        """The greatest possible quantity."""
         return int(self._support[-1])
 
     def __getitem__(self, quantity: int) -> float:

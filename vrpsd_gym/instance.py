@@ -39,10 +39,10 @@ class Instance:
         cutoff: The time at which the day's calls become known (W); at the start by default.
         overtime_limit: The time after which a vehicle costs more (OL).
         shift_limit: The time after which a vehicle is late (SL).
-        overtime_factor: How many times as much the time beyond OL costs.
-        relief_penalty: The fine for passing SL. By default it is SL, the price of one more shift,
-            or nothing if there is a ``lateness_rate``.
-        lateness_rate: What each unit of time beyond SL costs, on top of its price as overtime.
+        overtime_factor: How many times as much time beyond the overtime limit costs.
+        relief_penalty: The fine for being late. By default it is the shift limit, as the price of
+            one more shift, or nothing if there is a ``lateness_rate``.
+        lateness_rate: What each unit of time late costs, on top of its price as overtime.
         handling_time: The time taken by each stop at which goods change hands.
         shuffle_time: The further time taken by a delivery while pickups are on board.
         name: A label for tables and plots.
@@ -54,7 +54,7 @@ class Instance:
             independent given that. ``demands`` then holds each customer's over all days.
 
     Raises:
-        InputError: A field is invalid, or beyond `limits`.
+        InputError: A field is invalid, or beyond the limits on size.
     """
 
     def __init__(
@@ -140,6 +140,7 @@ class Instance:
 
     @cached_property
     def demand_table(self) -> DemandTable:
+        """All the demands in flat arrays, the depot's first, for compiled code."""
         return DemandTable(*map(_read_only, DemandTable.of(self.demands)))
 
     @cached_property
@@ -153,19 +154,30 @@ class Instance:
         return len(self.day_types or ())
 
     def independent(self) -> "Instance":
-        """The instance whose customers have these ``demands``, but each on its own."""
+        """Drop the day types.
+
+        Returns:
+            The instance whose customers have the same ``demands``, but each on its own.
+        """
         return self.replace(day_types=None) if self.day_types else self
 
     def by_day_type(self) -> list[tuple[float, "Instance"]]:
-        """Each type's chance, and the instance as it is on such a day."""
+        """Take the day types apart. An instance without any counts as one.
+
+        Returns:
+            For each type, its chance and the instance as it is on such a day.
+        """
         types = self.day_types or [DayType(1.0, self.demands)]
         return [(chance, self.replace(demands=own, day_types=None)) for chance, own in types]
 
     def type_chances(self, seen: Any) -> Array:
-        """Each day type's chance, given the demands ``seen``.
+        """Work out the belief about the day's type, by Bayes' rule.
 
         Args:
             seen: By customer, or by node as observed; -1 where a demand has not been seen.
+
+        Returns:
+            Each day type's chance, given the demands ``seen``.
 
         Raises:
             InputError: No type allows those demands.
@@ -177,7 +189,11 @@ class Instance:
         return self.type_table.posterior(array, self.node_name) if self.day_types else np.ones(1)
 
     def warn_if_scenarios(self, what: str) -> None:
-        """For whatever acts on the belief: with known demands in each type, that is hindsight."""
+        """Give a `HindsightWarning` if each day type fixes every demand.
+
+        Args:
+            what: The subject of the warning: whatever is about to act on its belief in the types.
+        """
         if self.num_day_types > 1 and self.has_known_days:
             warnings.warn(
                 f"This instance's day types are scenarios with known demands. {what} can recognise "
@@ -194,7 +210,15 @@ class Instance:
         return bool(self.day_types) and all(len(demand) == 1 for demand in demands)
 
     def require_independent(self, what: str, remedy: str = "") -> None:
-        """Refuse an instance with day types, on behalf of something that cannot model them."""
+        """Refuse an instance with day types, on behalf of something that cannot model them.
+
+        Args:
+            what: The subject of the message.
+            remedy: What to do instead; by default, to use CorrelatedVRPSD-v0.
+
+        Raises:
+            InputError: The instance has day types.
+        """
         if self.day_types:
             raise dependence_error(what, remedy)
 
@@ -205,10 +229,12 @@ class Instance:
 
     @cached_property
     def demand_std(self) -> Array:
+        """The standard deviation of each node's demand, given that it is present."""
         return _read_only(np.array([0.0, *(demand.std for demand in self.demands)]))
 
     @property
     def largest_demand(self) -> int:
+        """The most that any customer can ask for."""
         return int(self.demand_table.quantities.max())
 
     @property
@@ -239,12 +265,24 @@ class Instance:
         return digest.hexdigest()
 
     def node_name(self, node: int) -> str:
+        """Name a node for people.
+
+        Args:
+            node: 0 for the depot, or a customer from 1.
+
+        Returns:
+            Its entry in ``node_names`` or, without those, its number or "depot".
+        """
         if self.node_names is not None:
             return self.node_names[node]
         return str(node) if node else "depot"
 
     def fields(self) -> dict[str, Any]:
-        """The arguments that make this instance again."""
+        """Take the instance apart.
+
+        Returns:
+            The keywords with which `Instance` makes it again.
+        """
         stored: dict[str, Any] = {"distances": self._matrix, "legend": self.legend.record() or None}
         stored |= {"demands": None} if self.day_types else {}
         return {
@@ -252,7 +290,17 @@ class Instance:
         }
 
     def replace(self, **changes: Any) -> "Instance":
-        """A copy with some fields changed. The legend goes with the old places and names."""
+        """Copy the instance with some fields changed.
+
+        Args:
+            changes: Keywords of `Instance`. New ``coords`` or ``node_names`` drop the legend.
+
+        Returns:
+            The copy.
+
+        Raises:
+            InputError: A field is unknown or invalid.
+        """
         if changes.keys() & {"coords", "node_names"}:
             changes = {"legend": None} | changes
         if "day_types" in changes:

@@ -96,10 +96,23 @@ class InstanceSource(Protocol):
     matrices: Array
 
     def draw(self, worlds: "Worlds", rows: Array) -> None:
-        """Advance the keys of ``rows``, and fill those rows from their new keys alone."""
+        """Advance the keys of ``rows``, and fill those rows from their new keys alone.
+
+        Args:
+            worlds: The arrays of a batch.
+            rows: The envs that begin an episode.
+        """
 
     def instance(self, worlds: "Worlds", row: int) -> Instance:
-        """The instance that it last drew for ``row``."""
+        """Look up what an env is playing.
+
+        Args:
+            worlds: The arrays of a batch.
+            row: An env's place in it.
+
+        Returns:
+            The instance that was last drawn for that env.
+        """
 
 
 class World(NamedTuple):

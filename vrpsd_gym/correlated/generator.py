@@ -71,6 +71,9 @@ def generate_correlated(
         seed: Fixes the instance on every platform; None draws a fresh one.
         capacity: What the vehicle holds; by default 30 under "level", and 24 under "district".
 
+    Returns:
+        The instance, with its ``day_types``.
+
     Raises:
         InputError: An argument is not one of those described.
     """

@@ -38,15 +38,24 @@ def read_instance(
 
     Args:
         path: The file.
-        demand: What the file's one number per customer means: the mean of a "poisson" demand, or
-            a "deterministic" one. A distribution given here replaces every customer's demand.
-            A file's own distributions stand, unless "deterministic" asks for their means.
-        rounding: For distances computed from coordinates: "none", "nearest" or "dimacs".
-            With "none", a VRP-REP file's own rule holds.
+        demand: What the file's one number per customer means: the mean of a "poisson" demand, or a
+            "deterministic" one. A distribution given here replaces every customer's demand. A
+            file's own distributions stand, unless "deterministic" asks for their means.
+        rounding: For distances computed from coordinates: "none", "nearest" or "dimacs". With
+            "none", a VRP-REP file's own rule holds.
         unit: Count demands and the capacity in multiples of this.
         capacity: Gives or replaces the file's, in the measure of its demands.
         scenarios: Make each scenario of a VRPLIB file's DEMAND_SCENARIO_SECTION a day type with
             known demands. In such a file, ``rounding`` applies to a listed matrix too.
+
+    Returns:
+        The instance. What the file states and the model leaves out, such as time windows, gets an
+        `IgnoredConstraintWarning`.
+
+    Raises:
+        InputError: The file is damaged, too large, or states another problem. The message names the
+            line and the remedy.
+        OSError: The file cannot be read.
     """
     one_of(rounding, "rounding", ROUNDINGS)
     unit = real_number(unit, "unit", 1e-12)
@@ -68,14 +77,33 @@ def read_instance(
 
 
 def write_instance(instance: Instance, path: PathLike) -> None:
-    """Save an instance as JSON that `read_instance` reads back exactly."""
+    """Save an instance as JSON that `read_instance` reads back exactly.
+
+    Args:
+        instance: What to save.
+        path: Replaced in one step, so an interrupted write leaves what was there.
+
+    Raises:
+        InputError: ``instance`` is not an `Instance`.
+        OSError: The file cannot be written.
+    """
     if not isinstance(instance, Instance):
         raise InputError("write_instance takes the instance first, and then the path.")
     write_atomically(path, json_format.dumps(instance))
 
 
 def as_instance(source: Any) -> Instance:
-    """An `Instance` as it is, or the one in a file."""
+    """Accept an instance in any of the forms that the envs take.
+
+    Args:
+        source: An `Instance`, a path for `read_instance`, or the JSON object of an env's spec.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: It is none of those, or the file is not an instance.
+    """
     if isinstance(source, Instance):
         return source
     if isinstance(source, str | os.PathLike):

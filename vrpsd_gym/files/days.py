@@ -61,9 +61,8 @@ def read_days(path: PathLike) -> Days:
     with naming(path):
         record = parse_record(read_text(path), FORMAT, VERSION)
         try:
-            customers = map(str, record["customers"])
-            dates = map(dt.date.fromisoformat, record["dates"])
-            labels = tuple(customers), tuple(dates)
+            customers = tuple(map(str, record["customers"]))
+            dates = tuple(map(dt.date.fromisoformat, record["dates"]))
             quantities = record["quantities"]
             held_out = record["held_out"]
             visits_all = record["visits_all"]
@@ -72,7 +71,8 @@ def read_days(path: PathLike) -> Days:
                 f"the days are damaged ({error!r}); import the history again."
             ) from None
         return Days(
-            *labels,
+            customers,
+            dates,
             real_array(quantities, "quantities", 0, MAX_LENGTH),
             held_out,
             flag(visits_all, "visits_all"),

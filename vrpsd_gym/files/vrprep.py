@@ -179,13 +179,9 @@ def _places(file: _File, order: list[str]) -> tuple[Array | None, Array | None]:
     in_space = any(file.nodes[label].all("cz") for label in order)
     coords = _coordinates(file, order, ("cx", "cy", "cz")[: 2 + in_space])
     degrees = None if coords is not None else _coordinates(file, order, ("latitude", "longitude"))
-    flat = (
-        geometry.local_map(*degrees.T)
-        if degrees is not None
-        else None
-        if coords is None
-        else coords[:, :2]
-    )
+    flat = None if coords is None else coords[:, :2]
+    if degrees is not None:
+        flat = geometry.local_map(*degrees.T)
     if (links := file.network.find("links")) is not None:
         return flat, _linked(file, links, order)
     if degrees is not None:

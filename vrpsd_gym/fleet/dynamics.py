@@ -6,11 +6,11 @@ from vrpsd_gym import fleet_clock
 from vrpsd_gym.compiled import inner_kernel, lean_kernel, without_dispatch
 from vrpsd_gym.core import draws, masks
 from vrpsd_gym.core.worlds import distance, expect_move
+from vrpsd_gym.day_types import UNSEEN
 from vrpsd_gym.fleet.state import Batch
 from vrpsd_gym.fleet_clock import DRIVING, FINISHED, HANDLING, NEVER, WAITING
 from vrpsd_gym.types import Array
 
-UNSEEN = -1
 # The actions after the n + 1 nodes; action n + 1 + TAKE + k leaves the depot with k to deliver.
 WAIT, FINISH, TAKE = range(3)
 # What a vehicle needs for a customer to be worth driving to, as bits. No bit means closed.

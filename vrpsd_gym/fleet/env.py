@@ -31,28 +31,34 @@ class VrpscdbEnv(RoutingEnv[FleetSimulator]):
 
     Each step is an order to the vehicle whose next event is earliest. On reaching a customer a
     vehicle sees the demand and serves all it can. Whether a customer calls is known from the
-    cut-off time W; a vehicle that arrives sooner waits there until W.
+    cut-off time; a vehicle that arrives sooner waits there until then.
 
     Observation:
         ``vehicle``, the one to act. Per vehicle: ``position`` (where it is or is heading),
-        ``time`` (of its next event), ``load`` (q_t), ``deliverable`` (q_d) and ``status``.
-        Per node: ``delta``, ``pickup`` and ``presence`` (the probability, then 0 or 1 once
-        ``revealed``). Also ``limits`` (W, OL and SL; -1 for none), ``action_mask``, ``capacity``,
+        ``time`` (of its next event), ``load`` (all that it carries), ``deliverable`` (the part of
+        that which is for customers) and ``status``. Per node: ``delta``, ``pickup`` and
+        ``presence`` (the probability, then 0 or 1 once ``revealed``). Also ``limits`` (the cut-off
+        time, the overtime limit and the shift limit; -1 for none), ``action_mask``, ``capacity``,
         ``x``, ``y``, ``demand_mean`` and ``demand_std``.
 
     Action:
-        0 to n: drive to that node. The depot unloads pickups and fills the vehicle.
-        n + 1: wait for another vehicle's next event or for W, whichever is sooner.
-        n + 2: finish for the day, at the depot, leaving the rest to the others.
-        n + 3 + k: keep only k units to deliver, at the depot; the same vehicle then acts again.
+        - 0 to n: drive to that node. The depot unloads pickups and fills the vehicle.
+        - n + 1: wait for another vehicle's next event or for the cut-off, whichever is sooner.
+        - n + 2: finish for the day, at the depot, leaving the rest to the others.
+        - n + 3 + k: keep only k units to deliver, at the depot; the same vehicle then acts again.
 
     Reward:
-        Minus the cost of the time committed. Time beyond OL costs ``overtime_factor`` times as
-        much. In -v1, time beyond SL costs ``lateness_rate`` on top of that, 5 by default. In -v0,
-        passing SL costs the fine ``relief_penalty``.
+        Minus the cost of the time committed. Time beyond the overtime limit costs
+        ``overtime_factor`` times as much. In -v1, time beyond the shift limit costs
+        ``lateness_rate`` on top of that, 5 by default. In -v0, passing that limit costs the fine
+        ``relief_penalty``.
 
     Termination:
         Every customer who called is served, and every vehicle is back at the depot.
+
+    Reset Options:
+        ``instance``, ``demands`` and ``present`` (one for each customer). They hold for one
+        episode.
 
     Args:
         instance: An `Instance` or a path. Without one, each reset draws a new instance.
@@ -63,7 +69,8 @@ class VrpscdbEnv(RoutingEnv[FleetSimulator]):
             ``instances``, as in VRPSD-v0. A vehicle that an instance does not have has finished
             from the start.
 
-    The options of `reset` hold for one episode: ``instance``, ``demands`` and ``present``.
+    Raises:
+        InputError: A keyword is unknown or invalid, or the env cannot model the instance.
     """
 
     CALLS: ClassVar[bool] = True
@@ -95,7 +102,25 @@ class MultiVrpsdEnv(VrpscdbEnv):
 
 
 class VrpscdbVectorEnv(RoutingVectorEnv):
-    """A native batch of `VrpscdbEnv`, with its arguments and those of `RoutingVectorEnv`."""
+    """A native batch of `VrpscdbEnv`, as `gym.make_vec` gives it.
+
+    After ``reset(seed=s)``, env k plays the episodes of a single env reset with seed s + k.
+
+    Args:
+        num_envs: The size of the batch.
+        instance: As in `VrpscdbEnv`.
+        invalid_action: As in `VrpscdbEnv`.
+        copy: Whether observations are the caller's to keep. Otherwise they are buffers, to be read
+            and not written, that the next step overwrites.
+        autoreset_mode: Any of Gymnasium's three.
+        render_mode: Only None. To render, make the batch with ``vectorization_mode="sync"``.
+        observation: As in `VrpscdbEnv`.
+        max_episode_steps: Truncates an episode after this many steps.
+        generator: As in `VrpscdbEnv`.
+
+    Raises:
+        InputError: A keyword is unknown or invalid, or the env cannot model the instance.
+    """
 
     CALLS: ClassVar[bool] = True
     VERSION: ClassVar[int] = 0

@@ -1,4 +1,4 @@
-"""The random fleet instances of the thesis's §6.7, with W, OL and SL set as in §6.4.2."""
+"""The random fleet instances of the thesis's §6.7, with their time limits set as in §6.4.2."""
 
 import inspect
 from typing import Any
@@ -59,19 +59,28 @@ def fleet_family(
 def generate_fleet(seed: int | None = 0, **options: Any) -> Instance:
     """Draw the instance that VRPSCDB, given the same arguments, starts with after this seed.
 
-    Besides the arguments of `generate`, it takes:
-
     Args:
-        num_vehicles: 2 by default. The default is ten deliveries for each.
+        seed: Fixes the instance on every platform; None draws a fresh one.
+        options: The arguments of `generate`, and those below. ``failures`` sizes the capacity for
+            one vehicle's share, and ``num_customers`` gives each vehicle ten deliveries by default.
+
+    Keyword Args:
+        num_vehicles: 2 by default.
         pickup_share: The chance that a customer is a pickup, with a uniform presence probability.
             2/7 by default; 0 gives the instances of MultiVRPSD.
-        slack: The M of OL = dc · M / m, where dc is the expected length of a tour of the
-            customers present. By default it is calibrated in version 1, and is table 6.2's in
-            version 0.
+        slack: The fleet's whole time before overtime, as a multiple of the expected length of one
+            tour of those who call (the thesis's M). By default it is calibrated in version 1, and
+            is the thesis's in version 0.
         handling_time: As in `Instance`.
         shuffle_time: As in `Instance`.
         lateness_rate: As in `Instance`; 5 by default in version 1.
         version: 1 gives the instances of the -v1 envs, and 0, the default, those of -v0.
+
+    Returns:
+        The instance, with its three time limits.
+
+    Raises:
+        InputError: An argument is not one of those described.
     """
     for keyword in ("invalid_action", "render_mode"):  # of the env, and no matter to the instance
         options.pop(keyword, None)

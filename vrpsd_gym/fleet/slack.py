@@ -1,4 +1,8 @@
-"""How much time a drawn fleet instance allows: the M of OL = dc · M / m (§6.4.2)."""
+"""How much time a drawn fleet instance allows.
+
+The slack is the fleet's whole time before overtime, as a multiple of one tour of the customers who
+call. The thesis calls it M (§6.4.2).
+"""
 
 import math
 

@@ -67,6 +67,18 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Begin an episode.
+
+        Args:
+            seed: Fixes this episode and those that follow it.
+            options: For this episode only. The env's own description lists them.
+
+        Returns:
+            The observation, and ``info``.
+
+        Raises:
+            InputError: An option is unknown, or does not fit the env's spaces.
+        """
         simulator = self._own
         start = simulator.checked(options) if options else Start()
         if seed is not None:
@@ -87,6 +99,19 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
         return self._observe(), self._info()
 
     def step(self, action: Any) -> Step:
+        """Take one action.
+
+        Args:
+            action: A whole number, which ``action_mask`` should allow.
+
+        Returns:
+            The observation, the reward, whether the day is over, False, and ``info``.
+
+        Raises:
+            IllegalActionError: The action is outside the space; or it is illegal, and
+                ``invalid_action`` is "raise".
+            EpisodeOverError: No episode is under way.
+        """
         simulator = self._simulator
         simulator.step(np.array([self._checked(action)]))
         if self.render_mode:
@@ -102,26 +127,63 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
         return float(self._simulator.penalties[0])
 
     def observation(self) -> Any:
-        """The current observation, again."""
+        """Observe again, without a step.
+
+        Returns:
+            The current observation, in the form that the env was made with.
+
+        Raises:
+            EpisodeOverError: No episode has begun.
+        """
         self._require_reset()
         return self._observe()
 
     def dict_observation(self) -> Observation:
-        """The current observation in the form "dict", which policies and `q_values` read."""
+        """Observe in the form "dict", which policies and `q_values` read.
+
+        Returns:
+            A copy of the current observation.
+
+        Raises:
+            EpisodeOverError: No episode has begun.
+        """
         self._require_reset()
         return {key: value[0].copy() for key, value in self._simulator.observation.items()}
 
     def action_masks(self) -> Array:
-        """The observation's ``action_mask`` as booleans, where sb3-contrib looks for it."""
+        """Say which actions are legal, where sb3-contrib looks for that.
+
+        `gym.make` wraps the env, so call it as ``env.unwrapped.action_masks()``.
+
+        Returns:
+            The observation's ``action_mask``, as booleans.
+        """
         return np.asarray(self._simulator.action_masks()[0])
 
     def get_state(self) -> EnvState:
-        """Save the episode, with its hidden day and its place in the random stream."""
+        """Save the episode, with its hidden day and its place in the random stream.
+
+        Returns:
+            What `set_state` takes. Whatever reads it acts with hindsight.
+
+        Raises:
+            EpisodeOverError: No episode has begun.
+        """
         self._require_reset()
         return EnvState(copy.deepcopy(self._simulator), tuple(self._history))
 
     def set_state(self, state: EnvState) -> Any:
-        """Return to a saved state, which can be used again, and give its observation."""
+        """Return to a saved state, which can be used again.
+
+        Args:
+            state: From `get_state`, in this env or one like it.
+
+        Returns:
+            That state's observation.
+
+        Raises:
+            InputError: The state is from another kind of env.
+        """
         saved = getattr(state, "simulator", None)
         if not isinstance(saved, type(self._simulator)) or saved.kind != self._simulator.kind:
             raise InputError("set_state takes what get_state returned in an env like this one.")
@@ -131,6 +193,15 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
         return self._observe()
 
     def render(self) -> Any:
+        """Show the episode so far.
+
+        Returns:
+            An image for "rgb_array", and text for "ansi". "human" draws in a window, and gives
+            None.
+
+        Raises:
+            EpisodeOverError: No episode has begun.
+        """
         if self.render_mode is None:
             gym.logger.warn("Nothing is rendered unless the env is made with render_mode=.")
             return None
@@ -140,6 +211,7 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
         return render(self._viewer(), self.render_mode, id(self), self.metadata["render_fps"])
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self.render_mode == "human":
             from vrpsd_gym.rendering import close_window
 

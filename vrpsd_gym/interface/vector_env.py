@@ -64,16 +64,37 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
         self._everyone, self._started = np.ones(self.num_envs, bool), False
 
     def get_instance(self, index: int) -> Instance:
-        """The instance that env ``index`` is in now."""
+        """Look up what one env is playing.
+
+        Args:
+            index: The env's place in the batch.
+
+        Returns:
+            The instance of its current episode.
+
+        Raises:
+            EpisodeOverError: No episode has begun.
+        """
         self._require_reset()
         return self._simulator.instance(index)
 
     def action_masks(self) -> Array:
-        """Every env's legal actions, as booleans."""
+        """Say which actions are legal. Under a wrapper, call it on ``envs.unwrapped``.
+
+        Returns:
+            Booleans, by env and action.
+        """
         return self._simulator.action_masks()
 
     def dict_observation(self) -> Observation:
-        """The current observations in the form "dict", which policies and `q_values` read."""
+        """Observe in the form "dict", which policies and `q_values` read.
+
+        Returns:
+            A copy of the current observations.
+
+        Raises:
+            EpisodeOverError: No episode has begun.
+        """
         self._require_reset()
         return {key: value.copy() for key, value in self._simulator.observation.items()}
 
@@ -92,9 +113,18 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Takes the single env's options, and ``reset_mask`` to reset only some envs.
+        """Begin an episode in every env, or in some.
 
-        An ``instance`` holds, through autoresets, until the next reset of all envs.
+        Args:
+            seed: One for each env; or s, which gives env k the seed s + k.
+            options: The single env's, and ``reset_mask`` to reset only some envs. An ``instance``
+                holds, through autoresets, until the next reset of all envs.
+
+        Returns:
+            The observations, and ``info``.
+
+        Raises:
+            InputError: A seed or an option is invalid, or does not fit the envs' spaces.
         """
         options = dict(options or {})
         chosen = options.pop("reset_mask", None)
@@ -115,6 +145,19 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
         )
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+        """Take one action in each env. An error leaves every env as it was.
+
+        Args:
+            actions: One integer for each env.
+
+        Returns:
+            The observations, rewards, terminations, truncations and ``info``.
+
+        Raises:
+            IllegalActionError: An action is outside the space; or it is illegal, and
+                ``invalid_action`` is "raise".
+            EpisodeOverError: There was no reset, or an episode has ended and autoreset is disabled.
+        """
         self._require_reset()
         simulator, mode, outcome = self._simulator, self.autoreset_mode, self._simulator.outcome
         ended_before = outcome.over.nonzero()[0]

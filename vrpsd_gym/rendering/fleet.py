@@ -86,7 +86,11 @@ class FleetViewer:
                 axes.annotate(
                     self._load(me), (0, me - 0.15), (3, 3), textcoords="offset points", fontsize=8
                 )
-        limits = {"W": instance.cutoff, "OL": instance.overtime_limit, "SL": instance.shift_limit}
+        limits = {
+            "calls known": instance.cutoff,
+            "overtime": instance.overtime_limit,
+            "late": instance.shift_limit,
+        }
         for (label, time), shade in zip(
             limits.items(), (ground.GREY, ground.INK, ground.OWED), strict=True
         ):
@@ -99,6 +103,7 @@ class FleetViewer:
                     transform=axes.get_xaxis_transform(),
                     ha="center",
                     color=shade,
+                    fontsize=8,
                 )
         latest = max(float(ends.max()), *(time or 0 for time in limits.values()))
         axes.set(xlim=(0, 1.05 * latest or 1), ylim=(len(ends) - 0.5, -0.6))

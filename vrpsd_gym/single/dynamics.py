@@ -14,6 +14,12 @@ from vrpsd_gym.interface.simulator import Outcome
 from vrpsd_gym.lanes import prefetch
 from vrpsd_gym.types import Array
 
+# What a vehicle may do at a customer, in the thesis's names (§3.6):
+# snp: serve what it can and, if it is short, refill and come straight back;
+# np: serve what it can, and come back whenever it likes;
+# cfrnp: serve the whole demand or, until a later visit, nothing;
+# rnp: as np, but on the first visit it may also look and serve nothing;
+# mdp1: serve any amount.
 DISCIPLINES = ("snp", "np", "cfrnp", "rnp", "mdp1")
 SNP, NP, CFRNP, RNP, MDP1 = range(5)
 UNSEEN = day_types.UNSEEN

@@ -21,8 +21,9 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
     """One vehicle delivers to customers whose demands it learns on arrival (thesis §3.2).
 
     Observation:
-        ``position`` (i), ``load`` (q, before service) and ``delta`` (δ: -1 for a customer not yet
-        seen, otherwise what it is owed); ``first_visit`` and ``action_mask``; and the instance as
+        The state (i, q, δ) as ``position``, ``load`` (before service) and ``delta`` (-1 for a
+        customer not yet seen, otherwise what it is owed); ``first_visit`` and ``action_mask``; and
+        the instance as
         ``capacity``, ``x``, ``y``, ``demand_mean`` and ``demand_std``. Where sizes vary,
         ``padding`` marks the nodes that this instance does not have.
 
@@ -36,9 +37,16 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
     Termination:
         At the depot, with every customer served.
 
+    Reset Options:
+        ``instance``, ``demands`` (one for each customer) and ``initial_load``. They hold for one
+        episode.
+
     Args:
         instance: An `Instance` or a path. Without one, each reset draws a new instance.
-        discipline: "snp", "np", "cfrnp", "rnp" or "mdp1" (§3.6).
+        discipline: What the vehicle may do at a customer. Under "snp" it serves what it can and, if
+            it is short, refills and comes straight back. Under "np" it may come back later. "rnp"
+            also lets it look at a demand and drive on, and "mdp1" serve any part. "cfrnp" is "rnp"
+            with deliveries that are never split.
         invalid_action: "penalize" takes the lowest legal action in place of an illegal one and
             charges twice the longest edge; "raise" raises.
         render_mode: "rgb_array", "human" or "ansi".
@@ -47,7 +55,8 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
             instances or paths, a function from a seed to an instance, or an `InstanceSource`.
             ``max_customers`` and ``max_capacity`` leave room in the spaces for larger ones.
 
-    The options of `reset` hold for one episode: ``instance``, ``demands`` and ``initial_load``.
+    Raises:
+        InputError: A keyword is unknown or invalid, or the env cannot model the instance.
     """
 
     def __init__(
@@ -65,6 +74,19 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
         self.discipline = discipline
 
     def step(self, action: Any) -> Step:
+        """Serve, drive, and see the demand there.
+
+        Args:
+            action: A whole number, which ``action_mask`` should allow.
+
+        Returns:
+            The observation, the reward, whether the day is over, False, and ``info``.
+
+        Raises:
+            IllegalActionError: The action is outside the space; or it is illegal, and
+                ``invalid_action`` is "raise".
+            EpisodeOverError: No episode is under way.
+        """
         simulator = self._simulator
         if simulator.form != "dict":
             return super().step(action)
@@ -105,7 +127,26 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
 
 
 class VrpsdVectorEnv(RoutingVectorEnv):
-    """A native batch of `VrpsdEnv`, with its arguments and those of `RoutingVectorEnv`."""
+    """A native batch of `VrpsdEnv`, as `gym.make_vec` gives it.
+
+    After ``reset(seed=s)``, env k plays the episodes of a single env reset with seed s + k.
+
+    Args:
+        num_envs: The size of the batch.
+        instance: As in `VrpsdEnv`.
+        discipline: As in `VrpsdEnv`.
+        invalid_action: As in `VrpsdEnv`.
+        copy: Whether observations are the caller's to keep. Otherwise they are buffers, to be read
+            and not written, that the next step overwrites.
+        autoreset_mode: Any of Gymnasium's three.
+        render_mode: Only None. To render, make the batch with ``vectorization_mode="sync"``.
+        observation: As in `VrpsdEnv`.
+        max_episode_steps: Truncates an episode after this many steps.
+        generator: As in `VrpsdEnv`.
+
+    Raises:
+        InputError: A keyword is unknown or invalid, or the env cannot model the instance.
+    """
 
     def __init__(
         self,

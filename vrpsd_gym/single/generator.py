@@ -76,15 +76,21 @@ def generate(
 
     Args:
         num_customers: How many customers to spread uniformly over a unit square.
-        failures: The expected number of route failures (f̄′), which sets the capacity to
-            round(n × mean demand / (1 + f̄′)).
-        demand: "narrow" (§3.7: uniform on 1-3, 2-4 or 3-5) or "wide" (§5.3: 1-5, 6-10 or 11-15).
-            Or one of two families with a fixed capacity, which take no ``failures``: "volatile"
-            (capacity 24; with chance 0.6 a known quantity from 1 to 7, else uniform on 1-16) and
-            "bulky" (capacity 7; uniform on 1-5).
+        failures: About how many refills a day needs (the thesis's f̄′). It sets the capacity to
+            round(num_customers × mean demand / (1 + failures)).
+        demand: "narrow" (uniform on 1-3, 2-4 or 3-5) or "wide" (1-5, 6-10 or 11-15). Or one of two
+            families with a fixed capacity, which take no ``failures``: "volatile" (capacity 24;
+            with chance 0.6 a known quantity from 1 to 7, else uniform on 1-16) and "bulky"
+            (capacity 7; uniform on 1-5).
         depot: "center" or "corner" of the square.
         seed: Fixes the instance on every platform; None draws a fresh one.
         capacity: Overrides ``failures``.
+
+    Returns:
+        The instance, with the depot at (0, 0).
+
+    Raises:
+        InputError: An argument is not one of those described.
     """
     drawn, seed = family(num_customers, failures, demand, depot, capacity), chosen_seed(seed)
     name = f"{demand}-n{num_customers}-q{drawn.capacity}-s{seed}"

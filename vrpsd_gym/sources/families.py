@@ -65,16 +65,27 @@ class Family:
 
     @property
     def largest_demand(self) -> int:
+        """The most that any customer can ask for."""
         return max(demand.largest for demand in self.demands)
 
     @property
     def has_calls(self) -> bool:
+        """Whether any customer can be a pickup or absent."""
         return False
 
 
 @dataclass(frozen=True, kw_only=True)
 class FleetFamily(Family):
-    """A `Family` with vehicles, pickups and time limits. `generate_fleet` explains the fields."""
+    """A `Family` with vehicles, pickups and time limits.
+
+    Attributes:
+        num_vehicles: Of each instance.
+        pickup_share: The chance that a customer is a pickup.
+        slack: The fleet's whole time before overtime, as in `generate_fleet`.
+        handling_time: As in `Instance`.
+        shuffle_time: As in `Instance`.
+        lateness_rate: As in `Instance`.
+    """
 
     num_vehicles: int
     pickup_share: float
@@ -87,6 +98,7 @@ class FleetFamily(Family):
 
     @property
     def has_calls(self) -> bool:
+        """Whether any customer can be a pickup or absent."""
         return self.pickup_share > 0
 
     @property
@@ -280,6 +292,9 @@ class Families:
     Args:
         families: All for one vehicle, or all for fleets.
         held_out: Seeds whose instances it never draws, whatever the env's seed.
+
+    Raises:
+        InputError: There is no family, or one vehicle's are mixed with fleets'.
     """
 
     matrices = NO_MATRICES
@@ -325,6 +340,12 @@ class Families:
         return first_worlds(self, seed).instance(0)
 
     def draw(self, worlds: Worlds, rows: Array) -> None:
+        """Fill in the next instance and day of some envs.
+
+        Args:
+            worlds: The arrays of a batch.
+            rows: The envs that begin an episode.
+        """
         _draw(self._table, worlds.keys, rows, worlds.arrays)
         if len(self._fleet_rules) and len(worlds.calls.clocks):
             draw_calls_and_limits(self._fleet_rules, worlds.keys, rows, worlds.world, worlds.calls)
@@ -339,6 +360,15 @@ class Families:
             )
 
     def instance(self, worlds: Worlds, row: int) -> Instance:
+        """Look up what an env is playing.
+
+        Args:
+            worlds: The arrays of a batch.
+            row: An env's place in it.
+
+        Returns:
+            The instance that was last drawn for that env.
+        """
         key = worlds.keys[row]
         family = self.families[draws.pick(key, len(self.families))]
         nodes, laws = family.num_customers + 1, family.demands

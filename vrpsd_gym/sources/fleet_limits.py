@@ -8,10 +8,8 @@ from vrpsd_gym.core.worlds import Calls, World
 from vrpsd_gym.sources.plane_tour import find_tour, length, new_tour
 from vrpsd_gym.types import Array
 
-CUTOFF_SHARE, SHIFT_SHARE = (
-    0.4,
-    1.2,
-)  # the cut-off time and the shift limit, over the overtime limit
+# The cut-off time and the shift limit, as multiples of the overtime limit.
+CUTOFF_SHARE, SHIFT_SHARE = 0.4, 1.2
 # The overtime limit is ``limit_per_length`` times the expected length of a tour of those who call.
 FLEET_RULE = np.dtype([("pickup_share", np.float64), ("limit_per_length", np.float64)])
 

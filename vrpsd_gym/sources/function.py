@@ -21,6 +21,12 @@ class SeedFunction:
     After ``reset(seed=s)`` the first call is ``make(s % 2**32)``, and later seeds follow from s.
     The env's spaces cover what ``make`` returns for the seeds 0 to 15 or, if those differ in size
     or capacity, 0 to 255.
+
+    Args:
+        make: Takes a seed, and returns an `Instance`.
+
+    Raises:
+        InputError: It returns something else, or mixes one vehicle's problems with fleets'.
     """
 
     def __init__(self, make: Callable[[int], Instance]) -> None:
@@ -43,6 +49,12 @@ class SeedFunction:
         return made
 
     def draw(self, worlds: Worlds, rows: Array) -> None:
+        """Fill in the next instance and day of some envs.
+
+        Args:
+            worlds: The arrays of a batch.
+            rows: The envs that begin an episode.
+        """
         made = [self(key % 2**32) for key in worlds.keys[rows].tolist()]
         for instance in made if worlds.admit else ():
             worlds.admit(instance)  # type: ignore[misc]
@@ -54,6 +66,15 @@ class SeedFunction:
         load(packed, True, worlds, rows, max(each.num_day_types for each in made))
 
     def instance(self, worlds: Worlds, row: int) -> Instance:
+        """Look up what an env is playing.
+
+        Args:
+            worlds: The arrays of a batch.
+            row: An env's place in it.
+
+        Returns:
+            The instance that was last drawn for that env.
+        """
         return self._drawn[row]
 
     def _stored(self, worlds: Worlds, row: int, matrix: Array) -> int:

@@ -195,7 +195,14 @@ def check_one_kind(instances: Sequence[Instance], what: str) -> None:
 
 
 class Pool:
-    """Each episode plays one of ``instances``, all equally likely."""
+    """Each episode plays one of ``instances``, all equally likely.
+
+    Args:
+        instances: At least one, of any sizes.
+
+    Raises:
+        InputError: There is none, or one vehicle's problems are mixed with fleets'.
+    """
 
     def __init__(self, instances: Sequence[Instance]) -> None:
         self.instances = tuple(instances)
@@ -206,9 +213,24 @@ class Pool:
         self._packed, self.matrices = pack(self.instances)
 
     def draw(self, worlds: Worlds, rows: Array) -> None:
+        """Fill in the next instance and day of some envs.
+
+        Args:
+            worlds: The arrays of a batch.
+            rows: The envs that begin an episode.
+        """
         load(self._packed, False, worlds, rows, self.bounds.most_day_types)
 
     def instance(self, worlds: Worlds, row: int) -> Instance:
+        """Look up what an env is playing.
+
+        Args:
+            worlds: The arrays of a batch.
+            row: An env's place in it.
+
+        Returns:
+            The instance that was last drawn for that env.
+        """
         return self.instances[draws.pick(worlds.keys[row], len(self.instances))]
 
     def __deepcopy__(self, memo: Any) -> "Pool":

@@ -13,7 +13,16 @@ from vrpsd_gym.types import Array, Observation
 
 
 def normalize_features(obs: Observation) -> Observation:
-    """What `NormalizeFeatures` does, for one observation or a batch."""
+    """Free an observation of units, as `NormalizeFeatures` does.
+
+    A policy that was trained on normalised observations calls this when it is scored.
+
+    Args:
+        obs: One "dict" observation, or a batch.
+
+    Returns:
+        A new dict with the same keys.
+    """
     x, y = obs["x"] - obs["x"][..., :1], obs["y"] - obs["y"][..., :1]
     radius = np.hypot(x, y).max(axis=-1, keepdims=True)
     radius = np.where(radius > 0, radius, 1)
@@ -47,6 +56,12 @@ class NormalizeFeatures(
     The depot moves to the origin, lengths and times are divided by the farthest customer's
     distance, and quantities by the capacity; all are clipped at 100, and -1 keeps its meaning.
     In VRPSD-v0 ``position`` becomes one-hot.
+
+    Args:
+        env: A single env with the "dict" observation.
+
+    Raises:
+        InputError: Its observation is not a dict.
     """
 
     def __init__(self, env: gym.Env[Observation, Any]) -> None:
@@ -66,11 +81,26 @@ class NormalizeFeatures(
         )
 
     def observation(self, observation: Observation) -> Observation:
+        """Convert one observation.
+
+        Args:
+            observation: The wrapped env's.
+
+        Returns:
+            It without units.
+        """
         return normalize_features(observation)
 
 
 class FlatObservation(gym.ObservationWrapper[Array, Any, Observation], RecordConstructorArgs):
-    """One float32 vector, in the order of Gymnasium's `flatten`."""
+    """Gives one float32 vector, in the order of Gymnasium's `flatten`, and does not normalise.
+
+    Args:
+        env: A single env whose observation is a dict.
+
+    Raises:
+        InputError: Its observation is not a dict.
+    """
 
     def __init__(self, env: gym.Env[Observation, Any]) -> None:
         RecordConstructorArgs.__init__(self)
@@ -84,4 +114,12 @@ class FlatObservation(gym.ObservationWrapper[Array, Any, Observation], RecordCon
         )
 
     def observation(self, observation: Observation) -> Array:
+        """Convert one observation.
+
+        Args:
+            observation: The wrapped env's.
+
+        Returns:
+            Its keys side by side.
+        """
         return np.concatenate([observation[key] for key in self._keys], dtype=np.float32)

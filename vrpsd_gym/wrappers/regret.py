@@ -19,10 +19,20 @@ _EXACT_SOLVER = "vrpsd_baselines:solve_exact"
 
 
 class Solution(Protocol):
+    """What `RegretReward` needs of a solver's result. `ExactSolution` is one."""
+
     instance: Instance
     discipline: str
 
-    def q_values(self, obs: Observation) -> Array: ...
+    def q_values(self, obs: Observation) -> Array:
+        """Price the actions.
+
+        Args:
+            obs: One "dict" observation, or a batch.
+
+        Returns:
+            Each action's expected cost to go; inf where it is illegal.
+        """
 
 
 Solver = Callable[[Instance, str], Solution] | Solution | str
@@ -89,8 +99,11 @@ class RegretReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     Args:
         env: VRPSD-v0, with its own observations.
-        solve: `vrpsd_baselines.solve_exact` or ``"module:function"``, called once per instance;
-            or one solution.
+        solve: `vrpsd_baselines.solve_exact` or ``"module:function"``, called once per instance; or
+            one solution.
+
+    Raises:
+        InputError: The env is not for one vehicle, or its observations are already wrapped.
     """
 
     def __new__(cls, env: Any = None, solve: Any = None, *_: Any, **__: Any) -> Any:
@@ -107,11 +120,31 @@ class RegretReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Reset the wrapped env, and solve the instance if need be.
+
+        Args:
+            seed: Passed on.
+            options: Passed on.
+
+        Returns:
+            Its observation and ``info``.
+
+        Raises:
+            TooLargeError: The exact solution does not fit in memory.
+        """
         obs, info = self.env.reset(seed=seed, options=options)
         self._solutions.of(self._base.instance)
         return obs, info | {"distance_reward": 0.0}
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Step the wrapped env.
+
+        Args:
+            action: Passed on.
+
+        Returns:
+            What that gives, with minus the regret as the reward.
+        """
         before = self._base.dict_observation()
         obs, reward, terminated, truncated, info = self.env.step(action)
         values = self._solutions.of(self._base.instance).q_values(before)
@@ -122,7 +155,15 @@ class RegretReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
 
 class VectorRegretReward(VectorWrapper[Any, Any, Any, Any, Any]):
-    """`RegretReward` for a native batch. It holds the solution of every env's instance."""
+    """`RegretReward` for a native batch. It holds the solution of every env's instance.
+
+    Args:
+        env: A batch from `gym.make_vec`.
+        solve: As in `RegretReward`.
+
+    Raises:
+        InputError: The env is not for one vehicle, or its observations are already wrapped.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any], solve: Solver) -> None:
         super().__init__(env)
@@ -132,6 +173,18 @@ class VectorRegretReward(VectorWrapper[Any, Any, Any, Any, Any]):
         self._ended = np.zeros(self.num_envs, bool)  # and not yet restarted
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        """Reset the wrapped env, and solve the instances if need be.
+
+        Args:
+            seed: Passed on.
+            options: Passed on.
+
+        Returns:
+            Its observation and ``info``.
+
+        Raises:
+            TooLargeError: The exact solution does not fit in memory.
+        """
         obs, info = self.env.reset(seed=seed, options=options)
         restarted = info["_invalid_action"]
         self._ended &= ~restarted
@@ -139,6 +192,14 @@ class VectorRegretReward(VectorWrapper[Any, Any, Any, Any, Any]):
         return obs, _with_distances(info, np.zeros(self.num_envs))
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+        """Step the wrapped env.
+
+        Args:
+            actions: Passed on.
+
+        Returns:
+            What that gives, with minus the regret as the reward.
+        """
         before, penalties = self._base.dict_observation(), self._base.penalties
         obs, distances, terminated, truncated, info = self.env.step(actions)
         final = info.get("final_info", {})

@@ -94,9 +94,8 @@ class Finder:
             )
         if found or not (is_given or (near and not own.has("demand"))):
             return found
-        return [
-            max(near or rest or tables, key=lambda table: table.merit)
-        ]  # It will say what it lacks.
+        # The likeliest table will say what it lacks.
+        return [max(near or rest or tables, key=lambda table: table.merit)]
 
     def distances(
         self, source: Source, known: Customers, used: list[Grid], is_given: bool

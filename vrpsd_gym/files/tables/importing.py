@@ -136,7 +136,24 @@ def import_tables(
     day_types: int | None = None,
     **keywords: Any,
 ) -> Imported:
-    """`read_tables`, with an account of the reading and with the history's own days."""
+    """Read tables as `read_tables` does, and also say how they were read.
+
+    Args:
+        customers: A name or ID and a place per row, and one row for the depot.
+        history: Rows of customer, date and quantity.
+        distances: A matrix, a from-to list or OSRM's JSON.
+        capacity: What a vehicle holds, in the same measure as the quantities.
+        unit: Count quantities in multiples of this.
+        absent: "skip" or "visit" a customer who has not ordered.
+        day_types: The most types of day to fit to the history.
+        keywords: The `ReadingOptions`, and fields of `Instance` such as ``num_vehicles``.
+
+    Returns:
+        The instance, the account of the reading, and the history's own days.
+
+    Raises:
+        InputError: With every problem found, and its remedy. Doubts are warnings.
+    """
     known_keys(keywords, "option or instance field", [*_OPTIONS, *FIELDS])
     options = ReadingOptions(**{name: keywords.pop(name) for name in _OPTIONS if name in keywords})
     unit = None if unit is None else real_number(unit, "unit", 1e-12)
@@ -266,21 +283,24 @@ def read_tables(
 
     Args:
         customers: A name or ID and a place per row, and one row for the depot.
-        history: Rows of customer, date and quantity. A customer's demand is the distribution of
-            its daily totals, and its presence is the share of the days on which it ordered.
-            Without it, columns give each customer's mean demand, and perhaps its spread.
+        history: Rows of customer, date and quantity. A customer's demand is the distribution of its
+            daily totals, and its presence is the share of the days on which it ordered. Without it,
+            columns give each customer's mean demand, and perhaps its spread.
         distances: A matrix, a from-to list or OSRM's JSON, in place of straight lines.
         capacity: What a vehicle holds, in the same measure as the quantities.
         unit: Count quantities in multiples of this. By default 1, unless they have fractions.
         absent: "skip" where the day's calls are known in advance, so that a customer without an
             order needs no visit; "visit" where that is found on arrival, as a demand of zero.
-        depot: This and the next three are among the `ReadingOptions`.
+        depot: The depot's name or ID, where no row is named or typed "depot"; or its place.
         date_order: For dates that could be read in several ways.
         decimal: For numbers that could.
         encoding: For text that is not Unicode or Windows-1252.
-        fields: The other `ReadingOptions`, and fields of `Instance` such as ``num_vehicles``.
-            Here ``day_types`` is the most types of day to fit to the history. Their number is
-            chosen on days held out, and demands stay independent unless types fit better.
+        fields: The other `ReadingOptions`, and fields of `Instance` such as ``num_vehicles``. Here
+            ``day_types`` is the most types of day to fit to the history. Their number is chosen on
+            days held out, and demands stay independent unless types fit better.
+
+    Returns:
+        The instance, with the names, units and addresses in its ``legend``.
 
     Raises:
         InputError: With every problem found, and its remedy. Doubts are warnings.

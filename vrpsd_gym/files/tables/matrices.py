@@ -91,9 +91,8 @@ def _as_list(grid: Grid, customers: Customers) -> Table | None:
         return None
     if table.has("from") and table.has("to"):
         return table
-    rows = [
-        cells[:2] for _, cells in grid.head[1:] if len(cells) > 2
-    ]  # Or two places begin each row.
+    # Without those headings, two places must begin each row.
+    rows = [cells[:2] for _, cells in grid.head[1:] if len(cells) > 2]
     is_place = [
         not is_number(cell) and customers.directory_for([cell])[1]
         for cells in rows

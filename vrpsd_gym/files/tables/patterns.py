@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from vrpsd_gym.types import Array
 _BY_CHANCE = 0.01  # the chance that a history with no pattern is said to have one of each kind
 _HUGE = 20  # times a customer's median
 _LONG_GAP = dt.timedelta(366)
+
+
+class _Week(NamedTuple):
+    """The weekdays that a history has."""
+
+    names: list[str]
+    days: Array  # by weekday and day of the history: whether it falls on that
 
 
 def doubts(days: Days, capacity: float) -> Iterator[str]:
@@ -30,63 +38,65 @@ def doubts(days: Days, capacity: float) -> Iterator[str]:
 
 
 def _weekly(names: tuple[str, ...], dates: tuple[dt.date, ...], quantities: Array) -> Iterator[str]:
-    """By a chi-squared test of who orders when, and an analysis of the totals' variance."""
-    from scipy.special import chdtrc, fdtrc
-
     weekdays = np.array([date.weekday() for date in dates])
-    present, counts = np.unique(weekdays, return_counts=True)
+    present = np.unique(weekdays)
     if len(present) < 2 or len(dates) < 2 * len(present):
         return
-    on_weekday, calls = weekdays == present[:, None], quantities > 0
-    rates, by_weekday = calls.mean(axis=0), on_weekday.astype(float) @ calls
-    varies, freedom = (rates > 0) & (rates < 1), len(present) - 1
-    expected = counts[:, None] * rates
-    scores = ((by_weekday - expected) ** 2 / np.where(varies, expected * (1 - rates), np.inf)).sum(
-        axis=0
-    )
-    remedy = (
-        "The model takes every day to be alike, so import each weekday by itself, with weekdays "
-        "(--weekday"
-    )
-    if (
-        varies.any()
-        and 2
-        * min(
-            chdtrc(freedom * varies.sum(), scores.sum()),
-            varies.sum() * chdtrc(freedom, scores.max()),
-        )
-        < _BY_CHANCE
-    ):
-        shares = by_weekday / counts[:, None]
-        clearest = np.argsort(-scores, kind="stable")[: min(3, varies.sum())]
-        usual = {
-            index: [WEEKDAYS[day] for day in present[shares[:, index] > rates[index]]]
-            for index in clearest
-            if scores[index]
-        }
-        habits = [
-            f"{names[index]!r} orders mostly on {' and '.join(map(str.title, own))}"
-            for index, own in usual.items()
-        ]
+    week = _Week([WEEKDAYS[day] for day in present], weekdays == present[:, None])
+    if found := _habits(names, week, quantities > 0) or _busy_weekday(week, quantities.sum(axis=1)):
+        pattern, weekday = found
         yield (
-            f"the orders follow a weekly pattern: {listed(habits)}. {remedy} "
-            f"{usual[clearest[0]][0]})."
+            f"the orders follow a weekly pattern: {pattern}. The model takes every day to be "
+            f"alike, so import each weekday by itself, with weekdays (--weekday {weekday})."
         )
-        return
-    totals = quantities.sum(axis=1)
-    means = on_weekday @ totals / counts
-    between = (counts * (means - totals.mean()) ** 2).sum() / freedom
-    within = ((totals - means @ on_weekday) ** 2).sum() / (len(dates) - len(present))
-    if (
-        means.max() > 1.25 * means.min()
-        and fdtrc(freedom, len(dates) - len(present), between / (within + 1e-12 * between))
-        < _BY_CHANCE
-    ):
-        most, least = WEEKDAYS[present[means.argmax()]], WEEKDAYS[present[means.argmin()]]
-        yield (
-            f"the orders follow a weekly pattern: they average {means.max():,.4g} on a "
-            f"{most.title()} and {means.min():,.4g} on a {least.title()}. {remedy} {most})."
-        )
+
+
+def _habits(names: tuple[str, ...], week: _Week, calls: Array) -> tuple[str, str] | None:
+    """Who orders on certain weekdays, by chi-squared tests; and one of those weekdays."""
+    from scipy.special import chdtrc
+
+    counts, freedom = week.days.sum(axis=1, keepdims=True), len(week.names) - 1
+    rates, by_weekday = calls.mean(axis=0), week.days.astype(float) @ calls
+    varies, expected = (rates > 0) & (rates < 1), counts * rates
+    if not varies.any():
+        return None
+    variances = np.where(varies, expected * (1 - rates), np.inf)
+    scores = ((by_weekday - expected) ** 2 / variances).sum(axis=0)
+    of_all = chdtrc(freedom * varies.sum(), scores.sum())
+    of_any_one = varies.sum() * chdtrc(freedom, scores.max())
+    if not 2 * min(of_all, of_any_one) < _BY_CHANCE:
+        return None
+    is_usual = by_weekday / counts > rates
+    clearest = np.argsort(-scores, kind="stable")[: min(3, varies.sum())]
+    usual = {
+        names[index]: [week.names[day] for day in np.flatnonzero(is_usual[:, index])]
+        for index in clearest
+        if scores[index]
+    }
+    habits = [
+        f"{name!r} orders mostly on {' and '.join(map(str.title, own))}"
+        for name, own in usual.items()
+    ]
+    return listed(habits), usual[names[clearest[0]]][0]
+
+
+def _busy_weekday(week: _Week, totals: Array) -> tuple[str, str] | None:
+    """How the days' totals differ by weekday, by an analysis of variance; and the busiest."""
+    from scipy.special import fdtrc
+
+    counts = week.days.sum(axis=1)
+    means, freedoms = week.days @ totals / counts, (len(counts) - 1, len(totals) - len(counts))
+    between = (counts * (means - totals.mean()) ** 2).sum() / freedoms[0]
+    within = ((totals - means @ week.days) ** 2).sum() / freedoms[1]
+    if means.max() <= 1.25 * means.min():
+        return None
+    if not fdtrc(*freedoms, between / (within + 1e-12 * between)) < _BY_CHANCE:
+        return None
+    most, least = week.names[means.argmax()], week.names[means.argmin()]
+    return (
+        f"they average {means.max():,.4g} on a {most.title()} and {means.min():,.4g} on a "
+        f"{least.title()}"
+    ), most
 
 
 def _newcomers(names: tuple[str, ...], dates: tuple[dt.date, ...], calls: Array) -> Iterator[str]:
