@@ -7,11 +7,20 @@ import pytest
 
 from vrpsd_baselines import expected_cost
 from vrpsd_baselines.fleet.plans import route_load
-from vrpsd_baselines.reproduce import Effort, novoa, plans, read_comparison
+from vrpsd_baselines.reproduce import (
+    Effort,
+    PublishedProblem,
+    novoa,
+    plans,
+    published_problems,
+    read_comparison,
+)
 from vrpsd_baselines.reproduce.data import DataFolder, read_rows
+from vrpsd_baselines.reproduce.journal import resumable_table
 from vrpsd_baselines.reproduce.pages import stored_table
 from vrpsd_baselines.reproduce.plan_sets import PLAN_SETS
 from vrpsd_baselines.support.provenance import STORED_RESULTS
+from vrpsd_gym import InputError, Instance
 
 LINE = """NAME : line
 DIMENSION : 4
@@ -145,3 +154,45 @@ def test_a_stored_row_of_novoa_can_be_recomputed(benchmark_dir):
     effort = Effort(data=benchmark_dir, instances=1, policies=["apriori", "rr"])
     for column, cell in list(novoa.against_jmsa(effort).rows[0].items())[1:]:
         assert cell["ours"] == pytest.approx(stored[column]["ours"], abs=0.01)
+
+
+def test_published_problems_price_the_stored_routes_as_the_tables_do(benchmark_dir):
+    for table in PLAN_SETS:
+        stored = read_comparison(STORED_RESULTS / f"table-{table}.json")
+        rows = {row["setting"]: row["cost"] for row in stored.rows}
+        problem = published_problems(table, benchmark_dir, rows=stored.rows[0]["setting"])[0]
+        routes, cost = stored.routes[problem.name], rows[problem.name]
+        assert (problem.published, problem.is_proven) == (cost["published"], "open" not in cost)
+        assert problem.cost_of([each[::-1] for each in routes]) == pytest.approx(cost["ours"])
+
+
+def test_a_published_problem_refuses_routes_that_break_its_rules():
+    instance = Instance([[0, 0], [1, 0], [2, 0], [0, 1]], [3, 3, 3], capacity=6)
+    rules = {"num_vehicles": 2, "limit_expected_load": True}
+    problem = PublishedProblem("three", instance, rules, published=6.0, is_proven=True)
+    assert problem.cost_of([[1, 2], [], [3]]) == 6
+    with pytest.raises(InputError, match="leaves out customer 3"):
+        problem.cost_of([[1], [2]])
+    with pytest.raises(InputError, match="exactly 2 routes, and there are 3"):
+        problem.cost_of([[1], [2], [3]])
+    with pytest.raises(InputError, match="expected load to 6"):
+        PublishedProblem("three", instance, rules | {"num_vehicles": 1}, 6.0, True).cost_of(
+            [1, 2, 3]
+        )
+
+
+def test_an_interrupted_thesis_table_goes_on_from_its_saved_rows(tmp_path):
+    effort, computed = Effort(journal=tmp_path / "rows.json"), []
+
+    def row(size):
+        if size == 3 and computed == [1, 2]:
+            computed.append("stopped")
+            raise KeyboardInterrupt
+        computed.append(size)
+        return {"setting": f"n={size}", "cost": {"ours": 10.0 * size}}
+
+    arguments = effort, "Table 0: sizes", [], {"seed": 0}, [(1,), (2,), (3,)], row
+    with pytest.raises(KeyboardInterrupt):
+        resumable_table(*arguments)
+    assert [each["cost"]["ours"] for each in resumable_table(*arguments).rows] == [10, 20, 30, 20]
+    assert computed == [1, 2, "stopped", 3]

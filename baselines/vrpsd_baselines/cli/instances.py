@@ -41,7 +41,7 @@ def generate_command(
         int | None, Option("--num-customers", "-n", help="Default: 10 deliveries a vehicle.")
     ] = None,
     failures: Annotated[
-        float, Option(help="Expected route failures; sets the capacity.")
+        float, Option(help="About how many refills a day needs; sets the capacity.")
     ] = _USUAL_FAILURES,
     capacity: Annotated[int | None, Option(help="Overrides --failures.")] = None,
     demand: Annotated[

@@ -26,7 +26,7 @@ def if_given(context: Context, option: CallbackParam, value: str) -> str | None:
 
 File = Annotated[
     Path | None,
-    Argument(help=("A JSON, VRPLIB, Solomon, VRP-REP or Novoa instance."), metavar="FILE"),
+    Argument(help="A JSON, VRPLIB, Solomon, VRP-REP or Novoa instance.", metavar="FILE"),
 ]
 FileOption = Annotated[Path | None, Option("--instance", "-i", help="The same as FILE.")]
 DemandModel = Annotated[
@@ -36,10 +36,14 @@ Rounding = Annotated[str, Option(help="Of computed distances: none, nearest or d
 Unit = Annotated[float, Option(help="Count a benchmark file's quantities in multiples of this.")]
 Capacity = Annotated[float | None, Option(help="Gives or replaces the file's capacity.")]
 Scenarios = Annotated[bool, Option("--scenarios", help="Read a file's scenarios as day types.")]
-Discipline = Annotated[str, Option(help="snp, np, cfrnp, rnp or mdp1.")]
+_DISCIPLINES = (
+    "What may be left owed at a customer: nothing (snp), a shortfall (np), also a demand that was "
+    "only looked at (rnp), whole demands alone (cfrnp), or any part (mdp1)."
+)
+Discipline = Annotated[str, Option(help=_DISCIPLINES)]
 SuiteDiscipline = Annotated[
     str | None,
-    Option(help="snp, np, cfrnp, rnp or mdp1. A suite has its own.", callback=if_given),
+    Option(help=f"{_DISCIPLINES} A suite has its own.", callback=if_given),
 ]
 Seed = Annotated[int, Option(help="Fixes all that is random.")]
 Jobs = Annotated[int, Option("--jobs", "-j", help="Worker processes; -1 for one per core.")]

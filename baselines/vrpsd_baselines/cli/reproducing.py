@@ -52,7 +52,16 @@ def reproduce_command(
         raise InputError("--policy chooses what to play in the table novoa.")
     journal = None if output is None or stored else output.with_suffix(".unfinished.json")
     effort = Effort(
-        full, instances, episodes, seed, jobs, time_limit, data, row or (), policy or (), journal
+        full=full,
+        instances=instances,
+        episodes=episodes,
+        seed=seed,
+        jobs=jobs,
+        time_limit=time_limit,
+        data=data,
+        rows=row or (),
+        policies=policy or (),
+        journal=journal,
     )
     comparison = stored_table(STORED_RESULTS, table) if stored else experiment(effort)
     with options.then_print(comparison.summary()):

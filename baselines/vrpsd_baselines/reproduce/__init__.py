@@ -6,6 +6,7 @@ from functools import partial
 from vrpsd_baselines.reproduce import exact, fleets, heuristics, novoa, plans
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, read_comparison
 from vrpsd_baselines.reproduce.plan_sets import PLAN_SETS
+from vrpsd_baselines.reproduce.problems import PublishedProblem, published_problems
 
 Experiments = dict[str, Callable[[Effort], Comparison]]
 THESIS: Experiments = {
@@ -24,4 +25,11 @@ LITERATURE: Experiments = {
 }
 EXPERIMENTS: Experiments = THESIS | {"lsg18": plans.lsg18_rows} | LITERATURE
 
-__all__ = ["EXPERIMENTS", "Comparison", "Effort", "read_comparison"]
+__all__ = [
+    "EXPERIMENTS",
+    "Comparison",
+    "Effort",
+    "PublishedProblem",
+    "published_problems",
+    "read_comparison",
+]

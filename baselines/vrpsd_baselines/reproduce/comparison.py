@@ -32,10 +32,19 @@ T = TypeVar("T", bound=_HasSetting)
 
 @dataclass(frozen=True)
 class Effort:
-    """How much to run. ``instances`` and ``episodes`` replace the default or full counts.
+    """How much of a published table to run. Each of `EXPERIMENTS` takes one.
 
-    The fields from ``time_limit`` on are for the tables on others' instances. ``rows`` keeps those
-    whose setting contains one of these texts, and ``journal`` is a file for the rows so far.
+    Attributes:
+        full: Use the thesis's counts of instances and days.
+        instances: For each row, in place of the default or full count.
+        episodes: Likewise, the days for each instance.
+        seed: Fixes all that is random.
+        jobs: Worker processes.
+        time_limit: Seconds for each row of a table of plans.
+        data: The folder of others' instances.
+        rows: In a table on others' instances, keep the rows whose setting contains one of these.
+        policies: Those to play on jMSA's days.
+        journal: A file for the rows so far, from which an interrupted run goes on.
     """
 
     full: bool = False
@@ -55,16 +64,45 @@ class Effort:
         return {"only_rows_with": [*self.rows]} if self.rows else {}
 
     def chosen(self, cases: list[T]) -> list[T]:
+        """Apply ``rows``.
+
+        Args:
+            cases: A table's rows, each with a ``setting``.
+
+        Returns:
+            Those that are wanted.
+
+        Raises:
+            InputError: One of the texts is in no row.
+        """
         for text in self.rows:
             if not any(text in case.setting for case in cases):
                 raise InputError(f"No row contains {text!r}; the first is {cases[0].setting!r}.")
         return [case for case in cases if any(text in case.setting for text in self.rows or [""])]
 
     def counts(self, default: tuple[int, int], thesis: tuple[int, int]) -> dict[str, int]:
+        """Decide how much to run.
+
+        Args:
+            default: The table's usual numbers of instances and of days.
+            thesis: Those for ``full``.
+
+        Returns:
+            ``instances`` and ``episodes``.
+        """
         instances, episodes = thesis if self.full else default
         return {"instances": self.instances or instances, "episodes": self.episodes or episodes}
 
     def seeds(self, count: int, *setting: object) -> list[int]:
+        """Derive the seeds of a row's instances.
+
+        Args:
+            count: How many.
+            setting: What tells the row from all others.
+
+        Returns:
+            The seeds.
+        """
         return [derived_seed("evaluation", self.seed, *setting, index) for index in range(count)]
 
 
@@ -105,7 +143,17 @@ def _average(cells: Sequence[Cell]) -> Cell:
 
 @dataclass(frozen=True)
 class Comparison:
-    """``routes`` holds, by a row's setting, the plan whose cost the row gives."""
+    """Our figures beside published ones.
+
+    Attributes:
+        title: With the table's number or name before a colon.
+        notes: Sentences for below the table.
+        settings: What it was run with.
+        provenance: The date, versions and hardware.
+        rows: Each has its ``setting``, and a cell for each column: ``ours`` and, where known, its
+            ``margin`` and the ``published`` figure. The last is the average.
+        routes: By a row's setting, the plan whose cost the row gives.
+    """
 
     title: str
     notes: list[str]
@@ -123,7 +171,18 @@ class Comparison:
         rows: list[Row],
         routes: dict[str, list[list[int]]] | None = None,
     ) -> "Comparison":
-        """These rows, and their average."""
+        """Make a table of finished rows.
+
+        Args:
+            title: With the table's number or name before a colon.
+            notes: Sentences for below the table.
+            settings: What it was run with.
+            rows: Without their average.
+            routes: By a row's setting.
+
+        Returns:
+            The table, with the average as its last row.
+        """
         columns = [name for name in rows[0] if name != "setting"]
         average = {name: _average([each[name] for each in rows]) for name in columns}
         rows = [*rows, {"setting": "average", **average}]
@@ -138,7 +197,18 @@ class Comparison:
         published: Iterable[Any],
         row: Callable[..., Row],
     ) -> "Comparison":
-        """Compute a row for each published one, and their average."""
+        """Compute a row for each published one.
+
+        Args:
+            title: With the table's number or name before a colon.
+            notes: Sentences for below the table.
+            settings: What it was run with.
+            published: Each row's figures.
+            row: Takes those as its arguments, and returns our row.
+
+        Returns:
+            The table, with the average as its last row.
+        """
         published, rows = list(published), []
         with Progress(title.partition(":")[0], len(published)) as bar:
             for figures in published:
@@ -147,6 +217,12 @@ class Comparison:
         return cls.of(title, notes, settings, rows)
 
     def summary(self) -> str:
+        """Lay the table out for reading.
+
+        Returns:
+            Markdown, with the title and the notes.
+        """
+
         def text(name: str, cell: Cell) -> str:
             spec = ".2f" if name.endswith(("%", "routes")) else ".3f"
             ours = figure(cell.get("ours", math.nan), cell.get("margin", math.nan), spec) or "none"
@@ -168,11 +244,28 @@ class Comparison:
         return "\n\n".join([self.title, text_table(header, rows), "\n".join([key, *self.notes])])
 
     def to_json(self) -> str:
+        """Write out everything.
+
+        Returns:
+            The text that `read_comparison` reads from a file.
+        """
         record = {name: value for name, value in vars(self).items() if name != "routes" or value}
         return format_record(FORMAT, VERSION if self.routes else 1, record)
 
 
 def read_comparison(path: PathLike) -> Comparison:
+    """Read what ``vrpsd reproduce --output`` wrote.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The table.
+
+    Raises:
+        InputError: The file is damaged, of another kind, or from a later release.
+        OSError: It cannot be read.
+    """
     with naming(path):
         try:
             return Comparison(**parse_record(read_text(path), FORMAT, VERSION))

@@ -3,6 +3,7 @@
 from vrpsd_baselines.exact.solution import ExactSolution, solve_exact
 from vrpsd_baselines.reproduce import published
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, gain, level
+from vrpsd_baselines.reproduce.journal import resumable_table
 from vrpsd_gym import generate
 
 _FRESH = (
@@ -31,8 +32,8 @@ def table_3_3(effort: Effort) -> Comparison:
         return {"setting": f"n={size} Q={capacity}", "SNP": level(snp, distance), **improvements}
 
     title = "Table 3.3: optimal distance under SNP, and each discipline's improvement on it"
-    return Comparison.run(
-        title, [_FRESH], {"instances": count, "seed": effort.seed}, published.TABLE_3_3, row
+    return resumable_table(
+        effort, title, [_FRESH], {"instances": count, "seed": effort.seed}, published.TABLE_3_3, row
     )
 
 
@@ -53,6 +54,6 @@ def table_3_5(effort: Effort) -> Comparison:
         _FRESH,
         "The thesis's times are from a 1 GHz machine; at n = 9 it gives only 'under 0.1'.",
     ]
-    return Comparison.run(
-        title, notes, {"instances": count, "seed": effort.seed}, published.TABLE_3_5, row
+    return resumable_table(
+        effort, title, notes, {"instances": count, "seed": effort.seed}, published.TABLE_3_5, row
     )

@@ -9,11 +9,12 @@ from vrpsd_baselines.fleet.plans import Plan, expected_cost
 from vrpsd_baselines.fleet.tabutwin import tabutwin_plan
 from vrpsd_baselines.reproduce import published
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, gain, level
+from vrpsd_baselines.reproduce.journal import resumable_table
 from vrpsd_gym import generate_fleet
 
 _PROTOCOL = (
-    "As in the thesis, an instance is dropped if Tabutwin finds no plan within SL, and time beyond "
-    "SL costs no more than overtime. The limits are those of VRPSCDB-v1."
+    "As in the thesis, an instance is dropped if Tabutwin finds no plan within the shift limit "
+    "(SL), and time beyond it costs no more than overtime. The limits are those of VRPSCDB-v1."
 )
 _MOST_DRAWS = 20  # for each instance that is wanted
 
@@ -67,7 +68,9 @@ def table_6_2(effort: Effort) -> Comparison:
 
     title = "Table 6.2: Tabutwin's routes, against Clarke-Wright with hindsight"
     notes = [_PROTOCOL, "The thesis ended within SL on 70.5% of its instances, over all rows."]
-    return Comparison.run(title, notes, counts | {"seed": effort.seed}, published.TABLE_6_2, row)
+    return resumable_table(
+        effort, title, notes, counts | {"seed": effort.seed}, published.TABLE_6_2, row
+    )
 
 
 def table_6_3(effort: Effort) -> Comparison:
@@ -98,4 +101,6 @@ def table_6_3(effort: Effort) -> Comparison:
         "that pays. DR and RR do that only once a route's calls are known.",
         "DRH's figure is the cut in overtime against DR, on the days when it changed the overtime.",
     ]
-    return Comparison.run(title, notes, counts | {"seed": effort.seed}, published.TABLE_6_3, row)
+    return resumable_table(
+        effort, title, notes, counts | {"seed": effort.seed}, published.TABLE_6_3, row
+    )

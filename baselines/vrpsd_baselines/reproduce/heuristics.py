@@ -6,13 +6,16 @@ from typing import Any
 from vrpsd_baselines.evaluation.runner import evaluate
 from vrpsd_baselines.reproduce import published
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, gain, level
+from vrpsd_baselines.reproduce.journal import resumable_table
 from vrpsd_gym import generate
 
 _NOTES = [
     "A column marked % is an improvement. Fixed routes are priced exactly; a dynamic policy's cost "
     "is its planned_cost, an unbiased estimate that needs few episodes.",
-    "apriori and lookahead are not in the thesis; they are run on the first of the instances.",
+    "apriori and lookahead are not in the thesis. They take far longer, so they may have fewer "
+    "instances or episodes.",
 ]
+_QUICK_INSTANCES, _MOST_LOOKAHEAD_EPISODES = 2, 4
 
 
 def _table(
@@ -26,7 +29,8 @@ def _table(
     """``cells`` takes each policy's costs by instance, and then a published row's figures."""
     secomandi, apex = figures is published.TABLE_5_1, figures is published.TABLE_5_6
     counts = effort.counts((10, 2), (5 if secomandi else 10, 200))
-    extras = counts["instances"] if effort.full else min(2, counts["instances"])
+    extras = counts["instances"] if effort.full or effort.instances else _QUICK_INSTANCES
+    extra_days = min(counts["episodes"], _MOST_LOOKAHEAD_EPISODES)
 
     def row(size: int, capacity: int, *printed: float) -> Row:
         seeds = effort.seeds(counts["instances"], "chapter 5", size, capacity, depot)
@@ -35,11 +39,11 @@ def _table(
         if apex and effort.full and not effort.episodes:
             episodes = {20: 200, 40: 60, 60: 20}[size]
 
-        def costs_of(names: list[str], count: int) -> Any:
+        def costs_of(names: list[str], count: int, days: int) -> Any:
             results = evaluate(
                 names,
                 instances[:count],
-                episodes,
+                days,
                 effort.seed,
                 regret=False,
                 jobs=effort.jobs,
@@ -49,16 +53,18 @@ def _table(
             costs = frame["expected_cost"].fillna(frame["planned_cost"])
             return costs.groupby([frame["instance"], frame["policy"]]).mean().unstack()
 
-        costs = costs_of(policies, len(instances)).join(costs_of(["apriori", "lookahead"], extras))
+        costs = costs_of(policies, len(instances), episodes)
+        costs = costs.join(costs_of(["apriori", "lookahead"], extras, extra_days))
         ours = {
             f"{name} on CH %": gain(costs[name], costs["ch"]) for name in ("apriori", "lookahead")
         }
         return {"setting": f"n={size} Q={capacity}", **cells(costs, *printed), **ours}
 
-    settings: dict[str, Any] = counts | {"instances_for_apriori": extras, "seed": effort.seed}
+    settings: dict[str, Any] = counts | {"instances_for_apriori": extras}
+    settings |= {"episodes_for_lookahead": extra_days, "seed": effort.seed}
     if apex and effort.full and not effort.episodes:
         settings["episodes"] = "200, 60 and 20 by size"
-    return Comparison.run(title, _NOTES, settings, figures, row)
+    return resumable_table(effort, title, _NOTES, settings, figures, row)
 
 
 def table_5_1(effort: Effort) -> Comparison:

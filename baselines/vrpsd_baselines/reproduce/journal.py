@@ -1,9 +1,10 @@
 """The rows of a long table so far, from which an interrupted run goes on."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from vrpsd_baselines.reproduce.comparison import Comparison, Row, read_comparison
+from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, read_comparison
 from vrpsd_baselines.support.provenance import provenance
 from vrpsd_gym.files.storage import write_atomically
 
@@ -28,3 +29,22 @@ class Journal:
             rows = [*self.rows.values()]
             so_far = Comparison(self._title, [], self._settings, provenance(), rows, self.routes)
             write_atomically(self._path, so_far.to_json())
+
+
+def resumable_table(
+    effort: Effort,
+    title: str,
+    notes: list[str],
+    settings: dict[str, Any],
+    published: Sequence[tuple[Any, ...]],
+    row: Callable[..., Row],
+) -> Comparison:
+    """`Comparison.run`, which takes its first rows from the journal of an interrupted run."""
+    journal = Journal(effort.journal, title, settings)
+    earlier = iter([*journal.rows.values()])
+
+    def saved_row(*figures: Any) -> Row:
+        journal.add(found := next(earlier, None) or row(*figures))
+        return found
+
+    return Comparison.run(title, notes, settings, published, saved_row)

@@ -10,10 +10,15 @@ from vrpsd_baselines.reproduce.plans import lsg18_part
 from vrpsd_baselines.support.tables import text_table
 
 _THESIS_OPENING = """\
-# Reproduced tables
+# The thesis's tables
 
-`vrpsd report docs` writes this page from `baselines/results/`. [Results](results.md) explains
-where our figures and the published ones differ.
+These are the tables of [Das's thesis](concepts.md), recomputed on new instances of the same kinds.
+A row's n is its number of customers, m that of its vehicles, and Q their capacity. Columns have the
+thesis's names: SNP and its like are [disciplines](glossary.md#disciplines), and CH, SR, DR, RR,
+APEX and Tabutwin are [policies](policies.md). CW is Clarke and Wright's savings method.
+
+`vrpsd report docs` writes this page from `baselines/results/`.
+[Results](results.md#against-the-thesis) explains where our figures and the published ones differ.
 """
 _LITERATURE_OPENING = """\
 # Against the literature
@@ -27,13 +32,8 @@ their folder as `--data`. `--row TEXT` runs only the rows that contain the text.
 interrupted run goes on where it stopped. To try rows of your own, put a CSV file with the
 table's name and columns among the data.
 
-Each result holds its routes, so that you can price them again:
-
-```text
-from vrpsd_baselines.reproduce import read_comparison
-routes = read_comparison("table-cl07.json").routes["A-n32-k5"]
-expected_cost(read_instance("A-n32-k5.xml", rounding="nearest"), routes, recourse="detour")
-```
+Each stored result holds its routes, in `read_comparison(path).routes`.
+[`published_problems`](compare-a-method.md) prices those again, or a method of your own.
 """
 _NOVOA_DATA = (
     "Data: repository vpillac/vroom. Put its instances in `novoa/`, and its logs in "
@@ -51,8 +51,8 @@ def stored_table(folder: Path, name: str) -> Comparison:
 
 def _section(folder: Path, name: str) -> str:
     comparison, command = stored_table(folder, name), f"vrpsd reproduce {name}"
-    for option in ("episodes", "time_limit"):
-        if option in comparison.settings:
+    for option in ("instances", "episodes", "time_limit"):
+        if isinstance(comparison.settings.get(option), int | float):
             command += f" --{option.replace('_', '-')} {comparison.settings[option]:g}"
     command += "".join(f" --row {text}" for text in comparison.settings.get("only_rows_with", ()))
     return (

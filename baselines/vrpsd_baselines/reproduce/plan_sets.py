@@ -1,6 +1,7 @@
 """The published sets of fixed routes, each with the conventions under which it was priced."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -8,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from vrpsd_baselines.reproduce import published_plans
+from vrpsd_baselines.reproduce.data import DataFolder, read_rows
 from vrpsd_baselines.reproduce.lsg18 import read_lsg18
-from vrpsd_gym import IgnoredConstraintWarning, Instance, limits, read_instance
+from vrpsd_gym import IgnoredConstraintWarning, InputError, Instance, limits, read_instance
 from vrpsd_gym.checks import one_of, real_number
 
 _FREE_FLEET = {"max_vehicles": limits.MAX_VEHICLES}
@@ -54,6 +56,18 @@ class PlanSet:
     columns: tuple[str, ...]
     case: Callable[..., Case]
     cases: list[Case]
+
+    def cases_in(self, folder: DataFolder) -> list[Case]:
+        """Its rows, or those in a CSV file of its name among the data."""
+        if (table := folder.find(f"{self.name}.csv")) is None:
+            return self.cases
+        cases = read_rows(table, self.columns, self.case)
+        counts = Counter(case.setting for case in cases)
+        if repeated := [name for name, count in counts.items() if count > 1]:
+            raise InputError(
+                f"{table} lists {repeated[0]!r} twice; give each row a file of its own."
+            )
+        return cases
 
 
 def _published(cost: Any, proven: str | None) -> tuple[float, bool]:

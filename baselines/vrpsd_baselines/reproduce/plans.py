@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,12 +10,11 @@ from typing import Any
 from vrpsd_baselines.planning import plan_routes
 from vrpsd_baselines.reproduce import lsg18
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, level
-from vrpsd_baselines.reproduce.data import DataFolder, read_rows
+from vrpsd_baselines.reproduce.data import DataFolder
 from vrpsd_baselines.reproduce.journal import Journal
 from vrpsd_baselines.reproduce.plan_sets import HOOGENDOORN_SPLIET, Case, PlanSet
 from vrpsd_baselines.support.progress import Progress
 from vrpsd_baselines.support.threads import thread_count
-from vrpsd_gym import InputError
 
 _LSG18_TITLE = "lsg18: plan_routes against the published optima"
 Routes = dict[str, list[list[int]]]  # by a row's setting
@@ -88,11 +86,7 @@ def _run(plans: PlanSet, title: str, cases: list[Case], effort: Effort) -> Compa
 
 
 def against_published(plans: PlanSet, effort: Effort) -> Comparison:
-    """Plan each of a set's rows, or of those in a CSV file of its name among the data."""
-    table = DataFolder(effort.data).find(f"{plans.name}.csv")
-    cases = plans.cases if table is None else read_rows(table, plans.columns, plans.case)
-    if repeated := [name for name, count in Counter(c.setting for c in cases).items() if count > 1]:
-        raise InputError(f"{table} lists {repeated[0]!r} twice; give each row a file of its own.")
+    cases = plans.cases_in(DataFolder(effort.data))
     return _run(plans, f"{plans.name}: {plans.title}", cases, effort)
 
 
