@@ -130,6 +130,10 @@ def write_dataset(
     Returns:
         The `minari.MinariDataset`. Each episode's ``infos`` hold ``action_mask`` and ``q_values``
         for each of its observations.
+
+    Raises:
+        InputError: The id is invalid or taken, the policy refuses an instance, or the minari extra
+            is not installed.
     """
     try:
         import minari

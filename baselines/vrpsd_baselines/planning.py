@@ -56,10 +56,10 @@ def plan_routes(
     is not. Where the exact price would take too long, it is simulated, and has a ``margin``.
 
     Args:
-        instance: The instance.
+        instance: An `Instance`, or the path of one.
         num_vehicles: By default the instance's. Each gets a route, except that with pickups,
-            presence or time limits a vehicle stays at the depot if that is cheaper. With over
-            120 customers and no time limits, none is then given more loads than its share.
+            presence or time limits a vehicle stays at the depot if that is cheaper. With over 120
+            customers and no time limits, none is then given more loads than its share.
         time_limit: Seconds for the search and the pricing together; 10 if neither this nor
             ``iterations`` is given.
         seed: For the search.
@@ -171,12 +171,11 @@ def cached_plan(
     discipline = "snp" if splits else "cfrnp"
     return plan_routes(
         instance,
-        vehicles,
-        time_limit,
-        seed,
-        False,
-        iterations,
-        discipline,
+        num_vehicles=vehicles,
+        time_limit=time_limit,
+        seed=seed,
+        iterations=iterations,
+        discipline=discipline,
         progress=False,
         threads=1,
     )

@@ -20,7 +20,7 @@ from vrpsd_gym.compiled import kernel
 from vrpsd_gym.types import Array
 
 OPERATIONS = 3e9  # for one route; about a second
-_MOST_VALUES, _FEWEST_BELIEFS = 4_000_000, 64  # in one stop's table; and beliefs at a stop
+_MOST_VALUES, FEWEST_BELIEFS = 4_000_000, 64  # in one stop's table; and beliefs at a stop
 _FINEST_MERGE, _DEEPEST_MERGED = 0.01, 12.0  # in log-odds
 
 
@@ -117,7 +117,7 @@ class BeliefRestocking:
         cells = len(table.chances) * (instance.capacity + 1)
         outcomes = sum(len(instance.demands[customer - 1]) for customer in route)
         most = min(operations / (outcomes * cells), _MOST_VALUES / cells)
-        most = max(int(most), _FEWEST_BELIEFS, len(table.chances))
+        most = max(int(most), FEWEST_BELIEFS, len(table.chances))
         beliefs, stops = np.log(table.chances)[None], []
         for customer in route:
             entries, chances = slice(starts[customer], starts[customer + 1]), as_chances(beliefs)

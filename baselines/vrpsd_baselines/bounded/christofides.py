@@ -46,6 +46,16 @@ def tour_and_bound(lengths: Array) -> tuple[list[int], float]:
 
 
 def christofides_tour(distances: Any) -> list[int]:
-    """The customers in the order of a Christofides tour from the depot."""
+    """Find a tour by Christofides's method, within 1.5 of the shortest on a metric.
+
+    Args:
+        distances: A square matrix with the depot first.
+
+    Returns:
+        The customers in order, without the depot.
+
+    Raises:
+        InputError: The matrix is invalid.
+    """
     matrix = checked_matrix(distances)
     return tour_and_bound((matrix + matrix.T) / 2)[0]

@@ -31,8 +31,19 @@ def equal_radius_routes(distances: Any, demands: Any, capacity: int) -> BoundedP
     """Split deliveries within 2 of optimal, on a metric whose customers are all at one radius ℓ.
 
     Kruskal's algorithm stops at edges of length ℓ, and each tree is served on its own. Any plan
-    costs at least the spanning tree of all nodes plus ℓ for each trip home, and this one costs
-    at most twice that. The arguments are those of `otpd`.
+    costs at least the spanning tree of all nodes plus ℓ for each trip home, and this one costs at
+    most twice that.
+
+    Args:
+        distances: A square matrix with the depot first.
+        demands: One whole number per customer, of any size. A customer with none is not visited.
+        capacity: What a vehicle holds (Q).
+
+    Returns:
+        The routes, with their cost, a lower bound and the guarantee.
+
+    Raises:
+        InputError: The matrix or the demands are invalid.
     """
     import networkx
 

@@ -17,7 +17,7 @@ Trip = list[tuple[int, int]]  # (node, amount)
 def sweep(
     outward: Array, homeward: Array, edges: Array, demands: Array, capacity: int
 ) -> tuple[int, float]:
-    """OTPD's best offset and its cost, in O(n log n) whatever the capacity (§4.1.4).
+    """Find where `otpd` cuts its tour, in O(n log n) whatever the capacity (§4.1.4).
 
     Lay the demands end to end, pad them at the depot to a multiple of Q, and cut at every position
     equal to the offset modulo Q. The cost is the cycle plus a price for each cut, and each price
@@ -26,9 +26,12 @@ def sweep(
     Args:
         outward: From the depot to each customer, in tour order.
         homeward: From each customer to the depot.
-        edges: From each customer to the next; the last leads back to the first (provision Z).
+        edges: From each customer to the next; the last leads back to the first.
         demands: Positive whole numbers.
-        capacity: Q.
+        capacity: What a vehicle holds (Q).
+
+    Returns:
+        The load after which to make the first cut, and the total length that results.
     """
     ends = np.cumsum(demands)
     laps, inside = np.divmod(demands - 1, capacity)
@@ -80,12 +83,21 @@ def _tour(problem: Problem) -> tuple[list[int], float]:
 
 
 def otpd(distances: Any, demands: Any, capacity: int) -> BoundedPlan:
-    """Split deliveries within 2.5 - 1.5 / Q of optimal, on a metric (§4.1.2, §4.1.3).
+    """Split deliveries within 2.5 - 1.5 / Q of optimal, on a metric.
+
+    It cuts one tour into full loads, at the best places. The thesis calls that optimal tour
+    partitioning with demands (§4.1.2, §4.1.3).
 
     Args:
         distances: A square matrix with the depot first.
         demands: One whole number per customer, of any size. A customer with none is not visited.
-        capacity: Q.
+        capacity: What a vehicle holds (Q).
+
+    Returns:
+        The routes, with their cost, a lower bound and the guarantee.
+
+    Raises:
+        InputError: The matrix or the demands are invalid.
     """
     problem = Problem(distances, demands, capacity)
     (tour, bound), capacity = _tour(problem), problem.capacity
@@ -93,7 +105,7 @@ def otpd(distances: Any, demands: Any, capacity: int) -> BoundedPlan:
     offset, _ = best_offset(problem.distances, np.array(tour), amounts, capacity)
     trips = cut_into_trips(zip(tour, amounts.tolist(), strict=True), capacity, offset)
     if 0 < offset < amounts.sum() and offset + sum(amount for _, amount in trips[-1]) <= capacity:
-        last, first = trips.pop(), trips[0]  # Provision Z: the last trip runs on into the first.
+        last, first = trips.pop(), trips[0]  # The last trip runs on into the first.
         if last[-1][0] == first[0][0]:
             first[0] = first[0][0], first[0][1] + last.pop()[1]
         trips[0] = last + first
@@ -101,7 +113,20 @@ def otpd(distances: Any, demands: Any, capacity: int) -> BoundedPlan:
 
 
 def otp(distances: Any, capacity: int) -> BoundedPlan:
-    """The best of n ways to cut a tour, for unit demands (§4.1.1). Its guarantee is (4.1.6)."""
+    """Cut a tour into full loads in the best of n ways, where each customer wants one unit.
+
+    This is optimal tour partitioning (§4.1.1). Where Q divides n, it is within 2.5 - 1.5 / Q.
+
+    Args:
+        distances: A square matrix with the depot first.
+        capacity: How many customers a vehicle can serve (Q).
+
+    Returns:
+        The routes, with their cost, a lower bound and the guarantee.
+
+    Raises:
+        InputError: The matrix or the capacity is invalid.
+    """
     count = len(checked_matrix(distances)) - 1
     problem = Problem(distances, [1] * count, capacity)
     (tour, bound), capacity = _tour(problem), min(problem.capacity, count)

@@ -54,14 +54,19 @@ def zero_one_routes(distances: Any, is_large: Any) -> result.BoundedPlan:
     Args:
         distances: A square matrix with the depot first. The guarantee needs a metric.
         is_large: One bool per customer. A large demand fills a vehicle; small ones take no room.
+
+    Returns:
+        The routes, with their cost, a lower bound and the guarantee.
+
+    Raises:
+        InputError: The matrix or ``is_large`` is invalid.
     """
     matrix = result.checked_matrix(distances)
     count = len(matrix) - 1
     sizes = np.concatenate([[0], result.checked_amounts(is_large, "is_large", count, 1)])
     unit = (matrix.max() or 1) / _GRID
-    lengths = 2 * np.floor(
-        np.minimum(matrix, matrix.T) / unit / 2
-    )  # down, so the dual stays feasible
+    # Rounded down, so that the dual stays feasible.
+    lengths = 2 * np.floor(np.minimum(matrix, matrix.T) / unit / 2)
     large, small = np.flatnonzero(sizes), (sizes == 0) & (np.arange(count + 1) > 0)
 
     moats = Moats(lengths, small)

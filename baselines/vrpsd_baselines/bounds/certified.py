@@ -57,6 +57,9 @@ class CertifiedBound:
     def check(self) -> float:
         """Work the bound out again from the instance and the prices alone, with no search.
 
+        Returns:
+            The bound that the prices prove.
+
         Raises:
             InputError: The prices are not valid, or prove less than ``value``.
         """
@@ -66,11 +69,25 @@ class CertifiedBound:
         return proven
 
     def excess(self, cost: float) -> float:
-        """The most, in percent, by which an expected cost can be above the optimum."""
+        """Say how far from optimal a policy can be.
+
+        Args:
+            cost: Its expected cost.
+
+        Returns:
+            The most, in percent, by which that is above the optimum.
+        """
         return max(100 * (cost / self.value - 1), 0.0) if self.value else math.inf if cost else 0.0
 
     def summary(self, cost: float | None = None) -> str:
-        """The bound in words or, given an expected ``cost``, how far from optimal that can be."""
+        """Put the bound in words.
+
+        Args:
+            cost: An expected cost to compare it with.
+
+        Returns:
+            A sentence or two.
+        """
         sampled = f", with {self.confidence:.1%} confidence, as calls and demands were sampled"
         bound = f"No policy can expect less than {self.value:.6g}{sampled * (self.confidence < 1)}."
         if cost is None or math.isinf(self.excess(cost)):
@@ -144,9 +161,20 @@ def certified_bound(
     time_limit: float | None = None,
     refine: bool = True,
 ) -> CertifiedBound:
-    """`lower_bound`, with the prices that prove it and its confidence.
+    """Find `lower_bound`, with the prices that prove it and its confidence.
 
-    ``refine=False`` stops at the flow bound, which is several times quicker and never sampled.
+    Args:
+        instance: An `Instance`, or the path of one.
+        discipline: As in `lower_bound`.
+        effort: As in `lower_bound`.
+        time_limit: As in `lower_bound`.
+        refine: False stops at the flow bound, which is several times quicker and never sampled.
+
+    Returns:
+        The bound, which can check itself.
+
+    Raises:
+        InputError: An option is invalid, or the instance cannot be played under the discipline.
     """
     instance, effort = as_instance(instance), real_number(effort, "effort", 0, 1e6)
     if discipline is not None:
@@ -163,7 +191,9 @@ def lower_bound(
     effort: float = 1.0,
     time_limit: float | None = None,
 ) -> float:
-    """At most the expected cost of any policy, for any matrix. It is valid however the search ends.
+    """Bound the expected cost of every policy from below, for any matrix.
+
+    The bound is valid however the search ends.
 
     Args:
         instance: The instance. Its overtime and handling times count unless a discipline is given.
@@ -173,5 +203,11 @@ def lower_bound(
         effort: Scales the work, which is counted and not timed, so that results repeat. They are
             cached within the process.
         time_limit: Seconds after which to stop searching. Results then do not repeat.
+
+    Returns:
+        A cost that no policy can expect to beat.
+
+    Raises:
+        InputError: An option is invalid, or the instance cannot be played under the discipline.
     """
     return certified_bound(instance, discipline, effort=effort, time_limit=time_limit).value

@@ -1,4 +1,4 @@
-"""Prices on cuts that no edge's length is exceeded by: a solution of the flow LP's dual."""
+"""Prices on cuts that charge no edge more than its length: a solution of the flow LP's dual."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_baselines.exact.solution import BeliefSolution, ExactSolution
-from vrpsd_baselines.exact.states import Decisions, Sightings, States
+from vrpsd_baselines.exact.solution import ExactSolution
+from vrpsd_baselines.exact.states import Decisions, States
 from vrpsd_gym import Instance
 from vrpsd_gym.fleet.simulator import TOTALS
 from vrpsd_gym.types import Array, Observation
@@ -48,10 +48,7 @@ def add_regret(days: Sequence[Day], solution: ExactSolution) -> None:
     states = [state for day in days for state in day.states]
     position, load, delta, masks, *seen = map(np.array, zip(*states, strict=True))
     decisions = Decisions(States(position.ravel(), load.ravel(), delta), masks)
-    if isinstance(solution, BeliefSolution):
-        values = solution.values_after(Sightings(decisions, *seen))
-    else:
-        values = solution.values_of(decisions)
+    values = solution.values_of(decisions, *seen)
     taken = values[np.arange(len(values)), np.concatenate([day.actions for day in days])]
     firsts = np.cumsum([0, *(len(day.actions) for day in days[:-1])])
     best = values.min(axis=1)

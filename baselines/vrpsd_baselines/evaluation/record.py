@@ -39,6 +39,7 @@ class Record:
 
     @property
     def policies(self) -> list[str]:
+        """The policies' labels, in the order given."""
         return list(self.settings["policies"])
 
     @property
@@ -47,7 +48,11 @@ class Record:
         return {run["policy"] for run in self.runs if not any(run["columns"]["decisions"])}
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per policy, instance and episode."""
+        """List every episode.
+
+        Returns:
+            One row per policy, instance and episode.
+        """
         import pandas as pd
 
         rows = []

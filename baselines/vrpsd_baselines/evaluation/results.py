@@ -26,33 +26,69 @@ _KEPT_AT_MOST = ("setup_seconds", "worst_shift_ratio")
 
 @dataclass(frozen=True)
 class Results(Record):
-    """Every episode of every policy, as a `Record` holds them, with their scores and files."""
+    """What `evaluate` returns: every episode of every policy, with their scores and files.
+
+    Attributes:
+        settings: The env, discipline, seed, number of episodes and the policies' labels.
+        provenance: The date, versions and hardware.
+        instances: For each, its name, size, fingerprint and ``optimum`` or ``lower_bound``.
+        runs: For each policy and instance, ``columns`` with one value per episode.
+        failures: The policy, instance and error of each run that raised.
+    """
 
     def scores(self, reference: str | None = None) -> "pd.DataFrame":
-        """One row per policy. Each ``*_margin`` is half a 95% interval.
+        """Sum up each policy. A ``*_margin`` column is half a 95% interval.
 
-        The unit is the instance or, where there is only one, the episode. ``difference`` is the
-        paired percentage above the ``reference`` policy, the first by default. ``gap`` is the
-        percentage above the optimum, by regret, and ``above_bound`` that above the lower bound,
-        which is the most that the gap can be.
-        ``gap_instances`` and ``above_bound_instances`` count the instances that those two cover.
-        ``information`` is the percentage above the best hindsight reference.
-        ``headroom_won`` is 0 for `apriori` and 100 for the optimum or, where that is unknown, for
-        the best built-in policy; it is NaN unless `apriori` is there and measurably above that.
-        In the -v1 fleet envs, ``shift_ratio`` is the mean of a day's longest shift over the shift
-        limit, and ``worst_shift_ratio`` its most on any day.
+        Intervals are over the instances or, where there is only one, the episodes.
+
+        - ``cost``: the mean cost of a day.
+        - ``difference``: the paired percentage above the ``reference`` policy.
+        - ``gap``: the percentage above the optimum, by regret.
+        - ``above_bound``: that above the lower bound, which is the most that the gap can be.
+        - ``gap_instances``, ``above_bound_instances``: how many instances those two cover.
+        - ``information``: the percentage above the best hindsight reference.
+        - ``headroom_won``: 0 for ``apriori``, and 100 for the optimum or, where that is unknown,
+          the best built-in policy. It is NaN unless ``apriori`` is there and measurably above that.
+        - ``shift_ratio``, ``worst_shift_ratio``: in the -v1 fleet envs, the mean of a day's longest
+          shift over the shift limit, and its most on any day.
+
+        Args:
+            reference: The label of the policy that the others are compared with; the first by
+                default.
+
+        Returns:
+            One row per policy, by label.
+
+        Raises:
+            InputError: No policy has that label.
         """
         return scores_of(self, reference)
 
     def summary(self, reference: str | None = None, ranked: bool = False) -> str:
-        """The scores as a table with its notes; ``ranked`` puts the best policy first."""
+        """Lay the scores out for reading.
+
+        Args:
+            reference: The label of the policy that the others are compared with; the first by
+                default.
+            ranked: Whether to put the best policy first.
+
+        Returns:
+            A Markdown table, with its title and notes.
+
+        Raises:
+            InputError: No policy has that label.
+        """
         return describe(self, reference, ranked)
 
     def __str__(self) -> str:
         return self.summary()
 
     def condensed(self) -> "Results":
-        """With one mean per instance in place of the episodes; a suite's scores are the same."""
+        """Shrink the results for storing. A suite's scores stay the same.
+
+        Returns:
+            A copy with one mean per instance in place of the episodes.
+        """
 
         def reduced(name: str, values: list[float]) -> list[float]:
             return [float(f"{max(values) if name in _KEPT_AT_MOST else np.mean(values):.8g}")]
@@ -65,12 +101,21 @@ class Results(Record):
         return dataclasses.replace(self, runs=runs, settings=self.settings | {"condensed": True})
 
     def to_json(self) -> str:
+        """Write out everything.
+
+        Returns:
+            The text that `read_results` reads from a file.
+        """
         scores = self.scores().reset_index().to_dict("records")
         known = [{k: v for k, v in row.items() if v == v} for row in scores]
         return format_record(FORMAT, VERSION, {"scores": known, **vars(self)})
 
     def to_csv(self) -> str:
-        """One row per episode, each with the settings, versions and hardware."""
+        """Write out the episodes.
+
+        Returns:
+            One row for each, with the settings, versions and hardware.
+        """
         frame, about = self.to_frame(), self.provenance
         shared = {key: self.settings[key] for key in ("env", "discipline", "seed")}
         shared |= {
@@ -81,12 +126,32 @@ class Results(Record):
         return csv_text(list(frame.columns), frame.itertuples(index=False))
 
     def save(self, path: PathLike) -> None:
-        """Write JSON, which `read_results` reads back, or CSV, by the file's suffix."""
+        """Write a file.
+
+        Args:
+            path: Ends in .json, which `read_results` reads back, or in .csv.
+
+        Raises:
+            InputError: It has another suffix.
+            OSError: It cannot be written.
+        """
         suffix = one_of(Path(path).suffix.lower(), "results file suffix", (".json", ".csv"))
         write_atomically(path, self.to_json() if suffix == ".json" else self.to_csv())
 
 
 def read_results(path: PathLike) -> Results:
+    """Read what `Results.save` or ``vrpsd evaluate`` wrote as JSON.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The results.
+
+    Raises:
+        InputError: The file is damaged, of another kind, or from a later release.
+        OSError: It cannot be read.
+    """
     with naming(path):
         record = parse_record(read_text(path), FORMAT, VERSION)
         record.pop("scores", None)  # They are there for people; the runs determine them.

@@ -74,8 +74,15 @@ def evaluate(
         decision_time_limit: The seconds that one call of ``act`` may take. It turns batches off.
         batch: Use ``reset_batch`` and ``act_batch`` where a policy has them.
         largest_table: In bytes, as `exact_memory` counts them.
-        bounds: Give the instances that are not solved a lower bound. It is a quicker, looser one
-            if ``regret`` is off.
+        bounds: Give the instances that are not solved a lower bound. It is a quicker, looser one if
+            ``regret`` is off.
+
+    Returns:
+        Every episode, with the scores. Printing it shows a table.
+
+    Raises:
+        InputError: An option is invalid, or a policy refuses an instance. That is checked before
+            any episode is played.
     """
     episodes, seed = whole_number(episodes, "episodes", 1, 10**8), whole_number(seed, "seed")
     processes = core_count() if jobs == -1 else whole_number(jobs, "jobs", 1)

@@ -14,7 +14,6 @@ from vrpsd_baselines.exact.belief_table import BeliefTable, belief_bytes
 from vrpsd_baselines.exact.moves import NextChoices, free_moves, next_choices, snp_moves
 from vrpsd_baselines.exact.states import (
     Decisions,
-    Sightings,
     StateReader,
     States,
     after_service,
@@ -34,12 +33,14 @@ from vrpsd_gym.types import Array, Observation, PathLike
 
 
 class ExactSolution(ABC):
-    """The optimum of VRPSD-v0. Tables are single precision, good to about one part in a million.
+    """The optimum, as `solve_exact` returns it.
+
+    Tables are single precision, which is good to about one part in a million.
 
     Attributes:
         instance: What was solved.
         discipline: Under which service discipline.
-        value: The least expected distance, V(0, Q, all unseen).
+        value: The least expected distance of a day.
         bytes: The memory that the solve takes.
         seconds: The time that it took.
     """
@@ -66,17 +67,29 @@ class ExactSolution(ABC):
         return StateReader(self.instance, self.discipline)
 
     def moves(self, position: int, load: int, delta: Array) -> Array:
-        """By next node, the cost to go from a state *after* service at ``position``."""
+        """Price each next node from a state *after* service.
+
+        Args:
+            position: Where the vehicle is.
+            load: What it has left.
+            delta: By node: -1 if unseen, and otherwise what it is still owed.
+
+        Returns:
+            By node, the expected cost to go if the vehicle drives there; inf where illegal.
+
+        Raises:
+            InputError: That is no state of the instance, or the solution holds only its value.
+        """
         return np.asarray(self._moves(self._reader.states(position, load, delta))[0])
 
     def q_values(self, obs: Observation) -> Array:
-        """Each action's expected cost to go, if play is optimal after it; inf where illegal.
+        """Price each action by its expected cost to go, if play is optimal after it.
 
         Args:
             obs: An observation of the solved instance, or a batch of them.
 
         Returns:
-            An array with the shape of ``obs["action_mask"]``.
+            An array with the shape of ``obs["action_mask"]``; inf where illegal.
 
         Raises:
             InputError: The observation's size, capacity, places or demands are not the instance's.
@@ -93,12 +106,25 @@ class ExactSolution(ABC):
     def _observed_values(self, obs: Observation) -> Array:
         return self.values_of(self._reader.decisions(obs))
 
-    def values_of(self, decisions: Decisions) -> Array:
-        """`q_values` for states that a `StateReader` has checked."""
+    def values_of(self, decisions: Decisions, seen: Array | None = None) -> Array:
+        """Do the work of `q_values`, and check nothing.
+
+        Args:
+            decisions: States and their masks, from a `StateReader`.
+            seen: By state and node, the demands seen. They matter only with day types.
+
+        Returns:
+            The costs to go, by state and action.
+        """
         states, places = after_service(decisions, DISCIPLINES.index(self.discipline))
         return by_action(self._moves(states), places, decisions.masks)
 
     def summary(self) -> str:
+        """Put the solution in words.
+
+        Returns:
+            A line with its value, time and memory.
+        """
         return (
             f"Optimal expected distance under {self.discipline}: {self.value:.6g} "
             f"({self.seconds:.2f} s, {format_bytes(self.bytes)})"
@@ -181,12 +207,12 @@ class BeliefSolution(ExactSolution):
         raise dependence_error("A state without the demands seen", "Ask q_values")
 
     def _observed_values(self, obs: Observation) -> Array:
-        return self.values_after(self._reader.sightings(obs))
+        return self.values_of(*self._reader.sightings(obs))
 
-    def values_after(self, sightings: Sightings) -> Array:
-        """`q_values` for states that a `StateReader` has checked."""
+    def values_of(self, decisions: Decisions, seen: Array | None = None) -> Array:
+        if seen is None:
+            return super().values_of(decisions)  # which refuses
         distances, capacity = self.instance.distances, self.instance.capacity
-        decisions, seen = sightings
         states, places = after_service(decisions, SNP)
         choices = next_choices(states, capacity)
         levels = decisions.masks.shape[1] // seen.shape[1]
@@ -214,7 +240,19 @@ def _unsolved(instance: Instance, discipline: str, keep_policy: bool) -> ExactSo
 
 
 def exact_memory(instance: Instance, discipline: str = "snp", keep_policy: bool = True) -> int:
-    """The bytes that `solve_exact` would take."""
+    """Work out how much memory `solve_exact` would take, without solving.
+
+    Args:
+        instance: The instance.
+        discipline: The service discipline of VRPSD-v0.
+        keep_policy: As in `solve_exact`.
+
+    Returns:
+        Bytes. With day types, an estimate.
+
+    Raises:
+        InputError: The solver does not take this instance under this discipline.
+    """
     return _unsolved(instance, discipline, keep_policy).bytes
 
 
@@ -260,12 +298,19 @@ def solve_exact(
     """Solve VRPSD-v0 to optimality, on all cores; or, for day types, CorrelatedVRPSD-v0.
 
     Args:
-        instance: The instance. One vehicle is used.
+        instance: An `Instance`, or the path of one. One vehicle is used.
         discipline: "snp", "np", "cfrnp", "rnp" or "mdp1". With day types, only "snp".
         keep_policy: Whether to keep the tables behind ``q_values``, or just the value.
         max_memory: The bytes above which to refuse; by default, what is free.
         progress: Whether a long solve shows its progress on standard error.
         warn: Whether to warn that the optimum on scenarios has hindsight.
+
+    Returns:
+        The optimal ``value`` and, unless it is dropped, every state's `q_values`.
+
+    Raises:
+        TooLargeError: It would not fit in memory. The message names what would.
+        InputError: The solver does not take this instance under this discipline.
     """
     instance = as_instance(instance)
     check_fits(instance, discipline, keep_policy, max_memory)

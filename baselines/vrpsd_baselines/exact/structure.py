@@ -23,7 +23,14 @@ ACTIONS = ("serve, drive on", "serve, restock", "serve nothing, drive on")  # (r
 
 @dataclass(frozen=True)
 class ActionCosts:
-    """``costs[k, a]`` is the cost to go of ``ACTIONS[a]`` at a first visit with ``demands[k]``."""
+    """What each action costs at a first visit.
+
+    Attributes:
+        customer: Who is visited.
+        demands: Those that may be seen there.
+        costs: By demand, the expected cost to go of serving and driving on, of serving and
+            restocking, and of driving on without serving.
+    """
 
     customer: int
     demands: Array
@@ -36,7 +43,11 @@ class ActionCosts:
         return [ACTIONS[index] for index in (self.costs <= least * (1 + 1e-6)).argmax(axis=1)]
 
     def draw(self, axes: Any) -> None:
-        """Draw the cost of each action against the demand, as in figures 3.1 and 3.2."""
+        """Draw the cost of each action against the demand.
+
+        Args:
+            axes: Matplotlib's.
+        """
         axes.step(
             self.demands, self.costs.min(axis=1), "#e4e4e4", where="mid", lw=8, label="optimal"
         )
@@ -50,6 +61,14 @@ class ActionCosts:
 
 
 def plot_action_costs(curves: Iterable[ActionCosts]) -> "Figure":
+    """Plot each action's cost against the demand seen.
+
+    Args:
+        curves: From `action_costs` or `two_customers`.
+
+    Returns:
+        A Matplotlib figure, with a panel for each.
+    """
     from matplotlib.figure import Figure
 
     curves = list(curves)
@@ -76,7 +95,17 @@ class FirstVisit(ActionCosts):
 
 
 def two_customers(instance: Instance) -> tuple[FirstVisit, FirstVisit]:
-    """§3.3 in closed form, for each customer as the first. The lesser value is RNP's optimum."""
+    """Solve an instance of two customers in closed form (§3.3).
+
+    Args:
+        instance: With a metric, and demands that fit in the vehicle.
+
+    Returns:
+        One result for each customer as the first. The lesser ``value`` is the optimum under "rnp".
+
+    Raises:
+        InputError: The instance is not of that kind.
+    """
     if instance.num_customers != 2 or instance.largest_demand > instance.capacity:
         raise InputError("The closed forms need two customers whose demands fit in the vehicle.")
     if flaw := metric_flaw(instance.distances, shortest_paths(instance.distances)):
@@ -125,9 +154,19 @@ def action_costs(
     load: int | None = None,
     unseen: Iterable[int] | None = None,
 ) -> ActionCosts:
-    """Each action's cost at a first visit, for each demand that ``load`` covers.
+    """Price each action at a first visit, for each demand that the load covers.
 
-    By default the vehicle is full and everyone else is unseen; those not ``unseen`` are served.
+    Args:
+        solution: From `solve_exact`, with its policy kept.
+        customer: Who is visited.
+        load: On arrival; full by default.
+        unseen: Who remains; by default everyone else. The others are served.
+
+    Returns:
+        The costs, by demand and action.
+
+    Raises:
+        InputError: A customer or the load is out of range.
     """
     instance = solution.instance
     delta = _state(instance, customer, unseen)
@@ -150,10 +189,19 @@ def action_costs(
 def restocking_thresholds(
     solution: ExactSolution, unseen: Iterable[int] | None = None
 ) -> dict[int, int]:
-    """For each customer, the least load after serving it at which driving on is optimal.
+    """Find the load below which the vehicle should restock after each customer.
 
-    Below it the vehicle should restock. ``unseen`` is who remains: by default, everyone else.
     On a metric, driving on stays optimal at every greater load (Theorem 3.1).
+
+    Args:
+        solution: From `solve_exact`, with its policy kept.
+        unseen: Who remains; by default everyone else.
+
+    Returns:
+        By customer, the least load after serving it at which driving on is optimal.
+
+    Raises:
+        InputError: A customer is out of range.
     """
     instance, thresholds = solution.instance, {}
     remaining = None if unseen is None else list(unseen)

@@ -1,1 +1,1 @@
-"""Machinery that the solvers share: vector arithmetic, threads, memory and progress."""
+"""Machinery that the solvers share: budgets, threads, seeds, tables and progress."""
