@@ -120,9 +120,8 @@ def collect(agent, envs, obs, args):
 
     next_value, advantage = agent(tensors(obs))[1], 0
     for step, reward, ended in zip(steps[::-1], rewards[::-1], ends[::-1], strict=True):
-        surprise = (
-            reward + next_value * ~ended - step["value"]
-        )  # Days end, so there is no discount.
+        # Days end, so there is no discount.
+        surprise = reward + next_value * ~ended - step["value"]
         step["advantage"] = advantage = surprise + args.gae_lambda * advantage * ~ended
         next_value = step["value"]
     batch = {key: torch.cat([step[key] for step in steps]) for key in steps[0]}

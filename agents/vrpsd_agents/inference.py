@@ -33,6 +33,9 @@ class Learned(Generic[N]):
 
     Args:
         checkpoint: A training run's folder or description; the shipped weights by default.
+
+    Raises:
+        InputError: The checkpoint is missing, damaged, or another agent's.
     """
 
     AGENT: str
@@ -46,6 +49,14 @@ class Learned(Generic[N]):
 
     @classmethod
     def of(cls, network: N) -> Self:
+        """Make the policy for a network that is in memory, as in a run in progress.
+
+        Args:
+            network: It is used as it is, and not copied.
+
+        Returns:
+            The policy.
+        """
         policy = cls.__new__(cls)
         policy._network = network
         return policy

@@ -9,7 +9,14 @@ from vrpsd_gym.types import Observation
 
 
 class NdpFleetPolicy(AttentionPolicy):
-    """Gives the active vehicle the order that the network prices lowest: one pass, no search."""
+    """Gives the active vehicle the order that the network prices lowest: one pass, no search.
+
+    Args:
+        checkpoint: A training run's folder or its agent.json; the shipped weights by default.
+
+    Raises:
+        InputError: The checkpoint is missing, damaged, or another agent's.
+    """
 
     name = AGENT = "ndp-fleet"
     envs = FLEET_ENVS

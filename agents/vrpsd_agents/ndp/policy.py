@@ -18,7 +18,14 @@ class NdpPolicy(AttentionPolicy):
 
 
 class NdpRlPolicy(NdpPolicy):
-    """The same kind of network, which learned from rewards alone."""
+    """The same kind of network, which learned from rewards alone.
+
+    Args:
+        checkpoint: A training run's folder or its agent.json; the shipped weights by default.
+
+    Raises:
+        InputError: The checkpoint is missing, damaged, or another agent's.
+    """
 
     name = AGENT = "ndp-rl"
 
@@ -29,9 +36,15 @@ def reads_the_plane(checkpoint: PathLike | None) -> bool:
 
 
 def ndp(checkpoint: PathLike | None = None) -> NdpPolicy | PlanePolicy:
-    """The policy `ndp`.
+    """Make the policy ``ndp``, which takes the action that a network prices lowest.
 
     Args:
-        checkpoint: A training run's folder or description; the shipped weights by default.
+        checkpoint: A training run's folder or its agent.json; the shipped weights by default.
+
+    Returns:
+        The policy, for whichever kind of network the checkpoint holds.
+
+    Raises:
+        InputError: The checkpoint is missing, damaged, or another agent's.
     """
     return (PlanePolicy if reads_the_plane(checkpoint) else NdpPolicy)(checkpoint)

@@ -138,13 +138,19 @@ class NdpSearchPolicy(Learned[AttentionNetwork], RowByRow, LookaheadPolicy):
 def ndp_search(
     checkpoint: PathLike | None = None, opening: int = 256, proposals: int = 8, seed: int = 0
 ) -> NdpSearchPolicy | PlaneSearchPolicy:
-    """The policy `ndp-search`: the network proposes orders of visits, and those are searched.
+    """Make the policy ``ndp-search``: the network proposes orders of visits, which are searched.
 
     Args:
-        checkpoint: As for `ndp`.
+        checkpoint: A training run's folder or its agent.json; the shipped weights by default.
         opening: The days that the network imagines before the first; fewer on a large instance.
         proposals: The most that it makes at each stop.
         seed: For the imagined days and the searches.
+
+    Returns:
+        The policy, for whichever kind of network the checkpoint holds.
+
+    Raises:
+        InputError: The checkpoint is missing, damaged, or another agent's.
     """
     kind = PlaneSearchPolicy if reads_the_plane(checkpoint) else NdpSearchPolicy
     return kind(checkpoint, opening, proposals, seed)

@@ -111,9 +111,8 @@ class NdpTrainer(AttentionTrainer[NdpRecipe]):
         solution = solve_exact(instance, discipline, progress=False)
         count = max(1, round((solution.bytes / _BYTES_PER_DAY) ** 0.5 * (1 + is_free)))
         openings = rng.integers(1 + instance.num_customers // (6 if is_free else 4), size=count)
-        endings = rng.integers(
-            1 + instance.num_customers // 2, size=count
-        )  # The last stops are easy.
+        # A day ends early, since the last stops are easy.
+        endings = rng.integers(1 + instance.num_customers // 2, size=count)
         return [
             (new_day(instance, discipline, training_seed(rng), *ends), ExactTeacher(solution, rng))
             for ends in zip(openings.tolist(), endings.tolist(), strict=True)
@@ -125,9 +124,8 @@ class NdpTrainer(AttentionTrainer[NdpRecipe]):
         )
         instance, discipline = self._problem(size, is_free, rng)
         opening = Opening.of(instance, discipline, rng)
-        fewest = min(
-            instance.num_customers // 2, 7 if is_free else 12
-        )  # The solver teaches the rest.
+        # The solver teaches the end of a day.
+        fewest = min(instance.num_customers // 2, 7 if is_free else 12)
         return [
             (
                 new_day(instance, discipline, training_seed(rng), 0, fewest),

@@ -87,7 +87,21 @@ class _Heads(nn.Module):
 
 
 class PointerPolicy(MaskableActorCriticPolicy):
-    """Pass this class to MaskablePPO, on any of this project's envs."""
+    """Pass this class to MaskablePPO, on any of this project's envs with the "dict" observation.
+
+    It scores each node against a summary of the open ones, so it plays instances of any size. Give
+    its own options as ``policy_kwargs``.
+
+    Args:
+        args: MaskablePPO's, for any policy.
+        width: Of each node's vector.
+        sectors: Add features of how the demand lies around the depot.
+        paths: For one vehicle, add features of a short path through the customers.
+        options: MaskablePPO's, for any policy.
+
+    Raises:
+        InputError: The observations are "normalized" or "flat".
+    """
 
     def __init__(
         self,

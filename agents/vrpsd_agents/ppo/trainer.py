@@ -26,7 +26,7 @@ _FAILURES = (1.25, 0.75, 1.75)
 
 @dataclass(frozen=True)
 class PpoRecipe(Recipe):
-    """For one vehicle, the rounds take turns at chapter 5's three failure rates."""
+    """For one vehicle, the rounds take turns at three capacities, as the suites have them."""
 
     num_customers: int = 20
     width: int = 64
@@ -44,7 +44,7 @@ class PpoRecipe(Recipe):
 
 @dataclass(frozen=True)
 class FleetPpoRecipe(PpoRecipe):
-    """The rounds take turns at the sizes in ``fleets``, and at three failure rates.
+    """The rounds take turns at the sizes in ``fleets``, and at three capacities.
 
     ``num_customers`` is for two vehicles, and a larger fleet has more in proportion.
     """

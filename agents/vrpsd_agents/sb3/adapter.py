@@ -52,10 +52,11 @@ def _shows_posterior(model: Any) -> bool:
 
 
 class Sb3Policy(BasePolicy):
-    """Acts deterministically. An unmasked model's illegal action is replaced as the env would.
+    """Plays a Stable-Baselines3 model that was trained on one of this project's envs.
 
-    It feeds the model what it was trained on, or refuses. It plays the instances that the model's
-    env could and, if no weight depends on the size, those of any size.
+    It acts deterministically, and replaces an unmasked model's illegal action as the env would. It
+    feeds the model what it was trained on, or refuses. It plays the instances that the model's env
+    could and, if no weight depends on the size, those of any size.
 
     Stable-Baselines3's files are pickles: load only those that you trust.
 
@@ -66,8 +67,12 @@ class Sb3Policy(BasePolicy):
         wrapper: Applies the wrappers it was trained with to an env; a callable or
             ``"module:name"``. The envs' own forms of observation, `NormalizeFeatures` and plain
             flattening are recognised without it.
-        posterior: False for a model that was trained with the posterior hidden. By default, as in
-            a live model's env, and True for a saved model.
+        posterior: False for a model that was trained with the posterior hidden. By default, as in a
+            live model's env, and True for a saved model.
+
+    Raises:
+        InputError: A file cannot be loaded, or the model needs a ``normalization`` or ``wrapper``
+            that is not given.
     """
 
     name = "sb3"
@@ -102,14 +107,43 @@ class Sb3Policy(BasePolicy):
         self.envs = _envs_for(self._setup) if self._setup else (*SINGLE_ENVS, *FLEET_ENVS)
 
     def check_instance(self, instance: Instance, discipline: str) -> None:
+        """Refuse an instance that the model's spaces do not cover.
+
+        Args:
+            instance: The instance.
+            discipline: The service discipline of VRPSD-v0.
+
+        Raises:
+            InputError: They do not.
+        """
         self._fit(instance, discipline)
 
     def reset_batch(self, instances: Sequence[Instance], discipline: str = "snp") -> None:
+        """Begin many episodes at once.
+
+        Args:
+            instances: One for each row.
+            discipline: The service discipline of VRPSD-v0.
+
+        Raises:
+            InputError: The model does not fit them all in the same way.
+        """
         self._prepare(list(instances), discipline)
         self._planned_for = None
         self._begin(None)
 
     def act_batch(self, obs: Observation) -> Array:
+        """Choose the next action in each episode.
+
+        Args:
+            obs: The "dict" observations, stacked along a first axis.
+
+        Returns:
+            One action for each row.
+
+        Raises:
+            InputError: They are from another env than the model's.
+        """
         if _env_of(obs) not in (envs := _envs_for(self._expected)):
             raise InputError(f'The model was trained in {envs[0]}; give env="{envs[0]}".')
         if not self._posterior:

@@ -30,6 +30,9 @@ class NativeVecEnv(VecEnv):
         num_envs: The size of the batch.
         wrapper: Applied to the batch, as in ``lambda envs: RegretReward(envs, solve_exact)``.
         options: The env's own keywords.
+
+    Raises:
+        InputError: The env refuses its keywords.
     """
 
     def __init__(
@@ -50,6 +53,14 @@ class NativeVecEnv(VecEnv):
         self._began = time.time()
 
     def reset(self) -> Any:
+        """Begin an episode in every env.
+
+        Returns:
+            The observations.
+
+        Raises:
+            InputError: The envs were given different reset options.
+        """
         if any(not _same_options(options, self._options[0]) for options in self._options):
             raise InputError("The envs of a native batch share their reset options; give one dict.")
         obs, info = self._envs.reset(seed=self._seeds, options=self._options[0])
@@ -61,9 +72,19 @@ class NativeVecEnv(VecEnv):
         return obs
 
     def step_async(self, actions: Array) -> None:
+        """Note the actions for `step_wait`.
+
+        Args:
+            actions: One for each env.
+        """
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Take those actions, and restart the envs that end.
+
+        Returns:
+            The observations, rewards, ends of episodes, and each env's ``info``.
+        """
         obs, rewards, terminated, truncated, info = self._envs.step(self._actions)
         over = terminated | truncated
         self._returns += rewards
@@ -87,12 +108,27 @@ class NativeVecEnv(VecEnv):
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def action_masks(self) -> Array:
+        """Say which actions are legal.
+
+        Returns:
+            Booleans, by env and action.
+        """
         return self.batch.action_masks()
 
     def close(self) -> None:
+        """Close the batch."""
         self.batch.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Read an attribute of the batch, or each env's ``instance``.
+
+        Args:
+            attr_name: Its name.
+            indices: Which envs; all by default.
+
+        Returns:
+            Its value for each of those envs.
+        """
         rows = self._get_indices(indices)
         if attr_name == "instance":
             return [self.batch.get_instance(row) for row in rows]
@@ -100,6 +136,16 @@ class NativeVecEnv(VecEnv):
         return [value for _ in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set an attribute of the batch.
+
+        Args:
+            attr_name: Its name.
+            value: Its value.
+            indices: Only None, since the envs share it.
+
+        Raises:
+            InputError: ``indices`` is given.
+        """
         if indices is not None:
             raise InputError(
                 "The envs of a native batch share their attributes; leave out indices."
@@ -113,6 +159,20 @@ class NativeVecEnv(VecEnv):
         indices: VecEnvIndices = None,
         **method_kwargs: Any,
     ) -> list[Any]:
+        """Call ``action_masks`` for each env, as MaskablePPO does.
+
+        Args:
+            method_name: Only "action_masks".
+            method_args: Ignored.
+            indices: Which envs; all by default.
+            method_kwargs: Ignored.
+
+        Returns:
+            The mask of each of those envs.
+
+        Raises:
+            InputError: Another method is named.
+        """
         if method_name != "action_masks":
             raise InputError(f"A native batch has only action_masks per env, not {method_name!r}.")
         masks = self.action_masks()
@@ -121,7 +181,21 @@ class NativeVecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
+        """Answer as if each env were in a `Monitor`, and in nothing else.
+
+        Args:
+            wrapper_class: The wrapper in question.
+            indices: Which envs; all by default.
+
+        Returns:
+            The answer for each of those envs.
+        """
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Array | None]:
+        """Draw nothing, since a native batch keeps no history.
+
+        Returns:
+            None for each env.
+        """
         return [None] * self.num_envs

@@ -48,16 +48,23 @@ def train(
     report: Callable[[str], None] = print,
     **overrides: Any,
 ) -> dict[str, Any]:
-    """Train an agent into the folder ``output``, or resume the run there. Return its history.
+    """Train an agent into a folder, or resume the run there.
 
     Args:
         recipe: A shipped recipe's name, a TOML file, or the folder of a run to repeat or resume.
-        output: Receives agent.json, which the agent's ``checkpoint`` option takes, the state
-            to resume from, and TensorBoard logs.
+        output: Receives agent.json, which the agent's ``checkpoint`` option takes, the state to
+            resume from, and TensorBoard logs.
         device: A torch device; by default a GPU where there is one.
         report: Is given a line after each validation.
-        overrides: Settings that replace the recipe's. Every recipe takes ``suite`` or
-            ``instances`` to train on, their ``discipline``, and a checkpoint to ``start_from``.
+        overrides: Settings that replace the recipe's. Every recipe takes ``suite`` or ``instances``
+            to train on, their ``discipline``, and a checkpoint to ``start_from``.
+
+    Returns:
+        The run's history: its ``recipe``, ``steps``, ``seconds`` and each ``validation``.
+
+    Raises:
+        InputError: The recipe or a setting is invalid, or the folder holds a run with other
+            settings.
     """
     folder = Path(output)
     run = Run.of(recipe, folder, overrides)

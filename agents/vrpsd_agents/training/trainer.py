@@ -69,7 +69,7 @@ def training_seed(rng: np.random.Generator) -> int:
 def training_instance(
     size: int, rates: tuple[float, float], rng: np.random.Generator, unusual_share: float = 0.0
 ) -> Instance:
-    """One of chapter 5's instances with f̄′ within ``rates`` or, sometimes, an unusual one."""
+    """One from `generate` with ``failures`` within ``rates`` or, sometimes, an unusual one."""
     if rng.random() >= unusual_share:
         return generate(size, float(rng.uniform(*rates)), seed=training_seed(rng))
     failures = float(rng.uniform(0.3, min(5, size / 3)))

@@ -32,6 +32,15 @@ _INSISTENCE = np.dtype([("limit", float), ("rate", float)])
 _LEAST_RATE, _MOST_RATE = 2.0, 1e4
 _RECORD = np.dtype([("late", float), ("cost", float)])
 _UNPRICED = -1.0
+_OVERLOAD_FINE = 20  # times a route's cost, for each whole limit on load that it is over
+
+
+class _Priced(NamedTuple):
+    """One route's `_FIGURES`."""
+
+    cost: float
+    surplus: float
+    late: float
 
 
 class _Search(NamedTuple):
@@ -49,10 +58,8 @@ class _Search(NamedTuple):
 
 
 @lean_kernel
-def _price(
-    search: _Search, vehicle: int, stops: Array, surplus: float
-) -> tuple[float, float, float]:
-    """A route's `_FIGURES`. Given a ``surplus`` to assume, skip the recursion."""
+def _price(search: _Search, vehicle: int, stops: Array, surplus: float) -> _Priced:
+    """Given a ``surplus`` to assume, skip the recursion."""
     fleet, outlook, start = search.fleet, search.outlook, search.starts[vehicle]
     here, now, pinned = start.here, start.now, start.pinned
     route = search.scratch[: pinned + len(stops)]
@@ -70,7 +77,8 @@ def _price(
     spread = spread_of(fleet, outlook, here, route, direct + surplus)
     cost = risk_cost(now + direct + surplus, spread, fleet.clock)
     late = max(now + direct + surplus - search.insistence[0].limit, 0.0)
-    return cost * (1 + 20 * max(delivered - 1, collected - 1, 0.0)), surplus, late
+    overload = max(delivered - 1, collected - 1, 0.0)
+    return _Priced(cost * (1 + _OVERLOAD_FINE * overload), surplus, late)
 
 
 @inline_kernel
@@ -123,10 +131,10 @@ def _anneal(
             continue
         effort -= stop_effort * (draft.sizes[0] + draft.sizes[1] * (count - 1))
         first = _price(search, changed[0], draft.stops[0, : draft.sizes[0]], _UNPRICED)
-        second = 0.0, 0.0, 0.0
+        second = _Priced(0.0, 0.0, 0.0)
         if count == 2:
             second = _price(search, changed[1], draft.stops[1, : draft.sizes[1]], _UNPRICED)
-        if first[0] + second[0] + rate * (first[2] + second[2]) >= allowed:
+        if first.cost + second.cost + rate * (first.late + second.late) >= allowed:
             continue
         for row in range(count):
             new = figures[changed[row]]

@@ -57,7 +57,7 @@ class RouteFollower(BasePolicy):
         return bool((self._outlook.presence[stops] < 1).any())
 
     def _follow(self, me: int, obs: Observation, recourse: Any, drives_on: bool) -> int:
-        """``drives_on``: make for an uncertain stop before W, rather than wait to hear from it."""
+        """``drives_on``: make for an uncertain stop before the cut-off, and wait there for it."""
         vehicle, route, mask = Vehicle.of(obs, me), self._remaining[me], obs["action_mask"]
         if not len(route):
             return 0 if vehicle.here else self._nodes + FINISH
@@ -76,7 +76,7 @@ class RouteFollower(BasePolicy):
 
 
 class PlannedRoutesPolicy(RouteFollower):
-    """Each vehicle keeps to its route, with the better choice at W fixed in advance."""
+    """Each vehicle keeps to its route, and waits for the calls in the way that suits it best."""
 
     recourse: str
 

@@ -1,5 +1,6 @@
 """Whether a plan has more vehicles than are good for it."""
 
+from vrpsd_baselines.apriori.recursion import splits_deliveries
 from vrpsd_baselines.apriori.units import coarsened
 from vrpsd_baselines.fleet.plans import Plan, expected_cost, route_load, vehicles_needed
 
@@ -15,7 +16,7 @@ def fewer_vehicles(plan: Plan, limited: bool) -> tuple[int, float] | None:
     instance, routes = plan.instance, list(plan.routes)
     if instance.has_calls or instance.has_clock:  # The search has left idle vehicles at the depot.
         return None
-    coarse = coarsened(instance, plan.discipline != "cfrnp")
+    coarse = coarsened(instance, splits_deliveries(plan.discipline))
 
     def cost(route: list[int]) -> float:
         return expected_cost(coarse, [route], plan.recourse, plan.discipline)

@@ -25,7 +25,11 @@ _HERE, _PICKED, _DELIVERABLE, _TIME, _CHANCE = range(5)  # the rows of an array 
 
 @dataclass(frozen=True)
 class RouteOutcome:
-    """``drives_on`` is the better choice at W: option 1, rather than waiting (§6.2.2)."""
+    """The times at which a route may end, with their costs and chances.
+
+    A vehicle may be ready for a customer who has not yet called. ``drives_on`` says that it is
+    better to drive there and wait, than to wait where it is (§6.2.2).
+    """
 
     drives_on: bool
     times: Array
@@ -48,7 +52,7 @@ def _merging_key(loads: Array, side: Array, ticks: Array) -> Array:
 
 
 class _Day:
-    """One route under one pattern of calls and one choice at W."""
+    """One route under one pattern of calls and one way of waiting for them."""
 
     def __init__(self, instance: Instance, route: Array, recourse: str, drives_on: bool) -> None:
         self.instance, self.fleet, self.route = instance, fleet_of(instance), route
@@ -62,7 +66,7 @@ class _Day:
         self.had_choice = False
 
     def _rest(self, place: int, early: bool) -> Array:
-        """The route from ``place`` on, as it is known before or after W."""
+        """The route from ``place`` on, as it is known before or after the cut-off time."""
         self.outlook.presence[:] = self.prior if early else self.present
         rest = self.route[place:]
         return np.asarray(rest[self.outlook.presence[rest] > 0])
@@ -209,12 +213,12 @@ def _priced(instance: Instance, stops: tuple[int, ...], recourse: str) -> RouteO
 
 
 def price_route(instance: Instance, route: list[int], recourse: str) -> RouteOutcome:
-    """What one vehicle's day comes to, under the better choice at W."""
+    """What one vehicle's day comes to, under the better way to wait for the calls."""
     return _priced(instance, tuple(route), recourse)
 
 
 def exact_steps(instance: Instance, route: list[int]) -> int:
-    """How many stops `price_route` goes through, over all patterns and both choices at W."""
+    """How many stops `price_route` goes through, over all patterns and both ways of waiting."""
     uncertain = int((instance.presence[np.array(route, int) - 1] % 1 > 0).sum())
     return len(route) * (1 + bool(uncertain)) << min(uncertain, _MOST_UNCERTAIN)
 

@@ -49,20 +49,26 @@ def expected_cost(
     """The expected cost of fixed routes, one per vehicle, each driven in the order given.
 
     The routes need not cover every customer. On an instance with pickups, presence or time limits
-    this is the cost in the fleet envs, with the best loads and the better choice at W.
+    this is the cost in the fleet envs, with the best loads and the better way to wait for calls.
 
     With day types, optimal restocking goes by the belief that a vehicle forms from the demands on
     its own route. Where those beliefs are too many to list, near ones are merged, and this is the
     exact cost of the rule that results.
 
     Args:
-        instance: The instance.
+        instance: An `Instance`, or the path of one.
         routes: Lists of customers, without the depot.
         recourse: A shortfall always forces a round trip to the depot. Between two customers,
-            "optimal" goes by the depot whenever that pays (5.1.2, 5.1.3), "when-empty" only if
-            nothing could be served otherwise (§6.2.1), and "detour" never.
-        discipline: Under "cfrnp" a vehicle that is short serves nothing until it has refilled.
-            The others all give the same cost.
+            "optimal" goes by the depot whenever that pays, "when-empty" only if nothing could be
+            served otherwise, and "detour" never.
+        discipline: Under "cfrnp" a vehicle that is short serves nothing until it has refilled. The
+            others all give the same cost.
+
+    Returns:
+        The sum of the routes' expected costs.
+
+    Raises:
+        InputError: A route lists a customer twice or an unknown one, or an option is invalid.
     """
     instance = as_instance(instance)
     one_of(recourse, "recourse", recursion.RECOURSES)
@@ -107,9 +113,15 @@ class Plan:
 
     @property
     def feasible(self) -> bool:
+        """Whether it meets every limit that was asked for."""
         return not self.caveats
 
     def summary(self) -> str:
+        """Put the plan in words.
+
+        Returns:
+            Lines with its cost, its routes and any caveats.
+        """
         lines = [
             f"Vehicle {number}: {' → '.join(map(self.instance.node_name, route))}"
             for number, route in enumerate(self.routes, start=1)

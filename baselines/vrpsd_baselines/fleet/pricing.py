@@ -8,6 +8,7 @@ import numpy as np
 
 from vrpsd_baselines.apriori.cost import costs_by_load, sample_costs, sample_days
 from vrpsd_baselines.apriori.units import coarsened
+from vrpsd_baselines.beliefs.restocking import FEWEST_BELIEFS
 from vrpsd_baselines.fleet.outcomes import RouteOutcome, exact_steps, price_route
 from vrpsd_baselines.fleet.simulation import RouteSimulator
 from vrpsd_baselines.support.budget import Budget, OutOfTimeError
@@ -19,7 +20,6 @@ _MOST_DAYS, _FEWEST_DAYS = 20_000, 8
 _MOST_STOPS = 400_000  # over all the simulated days, so that no run is long even without a clock
 # What the exact ways get through in a second, and the seconds that they may take without a limit.
 _EXACT_STEPS, _EXACT_PRODUCTS, _UNLIMITED = 3_000, 2e9, 10.0
-_BELIEFS = 64  # at the fewest, in pricing a route on days of several types
 _MOST_EXACT_VALUES = 64  # of one demand, since each multiplies the states that are carried forward
 
 
@@ -83,7 +83,7 @@ def _exact_seconds(instance: Instance, routes: list[list[int]]) -> float:
         values = sum(
             len(d) for _, own in instance.day_types or [(1, instance.demands)] for d in own
         )
-        beliefs = _BELIEFS if instance.day_types and not instance.has_known_days else 1
+        beliefs = FEWEST_BELIEFS if instance.day_types and not instance.has_known_days else 1
         return instance.capacity * (values + 1) * beliefs / _EXACT_PRODUCTS
     is_coarse = coarsened(instance).capacity < instance.capacity
     if is_coarse or max(map(len, instance.demands)) > _MOST_EXACT_VALUES:

@@ -1,7 +1,7 @@
 """What a search takes a route to cost.
 
 Its finishing time is taken to be spread around its mean, so that the risk of overtime and of
-passing SL is paid for before either is expected.
+being late is paid for before either is expected.
 """
 
 import math

@@ -18,15 +18,17 @@ from vrpsd_gym.fleet_clock import cost_of, lateness, overtime
 from vrpsd_gym.tours import direct_cost
 
 Route = tuple[int, ...]
-_NEIGHBOURS, _TEST, _SEEDS_PER_VEHICLE = 6, 5, 5  # v, TEST and u / m
+_NEIGHBOURS = 6  # beside which a customer may be put (the thesis's v)
+_SEEDS_PER_VEHICLE = 5  # customers that an iteration tries to move (u / m)
+_TEST = 5  # Twice this many moves are priced exactly, and the tabu ones only among the first half.
 _UPDATE_EVERY = 10
 _MOST_EXAMINED = 60  # moves, in the order of their proxy, to find those that are allowed
-_SHIFT_FINE = 20  # per unit of time beyond SL, where a route starts out beyond it
+_SHIFT_FINE = 20  # per unit of time beyond the shift limit, where a route starts out late
 
 
 class _Price(NamedTuple):
-    cost: float  # τ*, with overtime
-    excess: float  # beyond SL
+    cost: float  # the expected time, with overtime at its price
+    excess: float  # the time beyond the shift limit
     recourse: float
 
 
@@ -51,7 +53,7 @@ class _Search:
         ]
         loads = instance.demand_mean * self.outlook.presence
         totals = np.bincount(self.fleet.pickup, loads, 2)[self.fleet.pickup.astype(int)]
-        self.weights = (loads / np.maximum(totals, 1e-12)).tolist()  # ω
+        self.weights = (loads / np.maximum(totals, 1e-12)).tolist()  # shares of their kind
         self.scale = float(instance.distances[0, 1:].mean()) / 0.38 or 1.0  # 1 on the unit square
         self.price = lru_cache(maxsize=100_000)(self._price)
         self.free_from = [0] * (count + 1)
@@ -77,7 +79,7 @@ class _Search:
         return price.cost + _SHIFT_FINE * price.excess * (1 + price.excess / self.scale)
 
     def _update_proxies(self) -> None:
-        """r, the recourse saved by removing each customer, and μ, its most by route and kind."""
+        """The recourse saved by removing each customer, and its most by route and kind."""
         self.saved: dict[int, float] = {}
         self.most_saved: dict[tuple[int, bool], float] = {}
         for key, route in self.routes.items():
@@ -88,7 +90,7 @@ class _Search:
                 self.most_saved[kind] = max(self.most_saved.get(kind, 0.0), saved)
 
     def _insertion(self, route: Route, left: int, stop: int, right: int) -> float:
-        """A(i, j, l), between two places of a route; the depot lies beyond its ends."""
+        """The expected detour for a stop between two places; the depot lies beyond the ends."""
         before, after = route[left] if left >= 0 else 0, route[right] if right < len(route) else 0
         lengths = self.lengths
         detour = lengths[before][stop] + lengths[stop][after] - lengths[before][after]
@@ -98,7 +100,7 @@ class _Search:
         return sum(self.pickup[stop] for stop in route[:2])
 
     def _candidates(self, iteration: int, epsilon: float) -> list[_Move]:
-        """The best moves by the proxy F̄ of (6.3.3)."""
+        """The best moves by a quick proxy (6.3.3). ``epsilon`` favours emptying short routes."""
         seeds = self.rng.permutation(self.count)[: _SEEDS_PER_VEHICLE * self.vehicles] + 1
         ranked = set()
         for customer in seeds.tolist():
@@ -135,7 +137,7 @@ class _Search:
         return moves
 
     def _is_allowed(self, changes: dict[int, Route]) -> bool:
-        """No move may bring a pickup before third place, or go further beyond SL."""
+        """No move may bring a pickup before third place, or make the routes later still."""
         pairs = [(self.routes[key], new) for key, new in changes.items()]
         if sum(self._early_pickups(new) - self._early_pickups(old) for old, new in pairs) > 0:
             return False
@@ -177,7 +179,7 @@ class _Search:
 
     def run(self, iterations: int) -> list[list[int]]:
         epsilon, infeasible = self.scale, deque[bool](maxlen=_UPDATE_EVERY)
-        record = np.inf  # F*
+        record = np.inf  # the least value met
         best: tuple[tuple[bool, float], list[Route]] = (True, np.inf), []
         for iteration in range(iterations + 1):
             if iteration == iterations // 4 and len(self.routes) > self.vehicles:
@@ -212,7 +214,7 @@ class _Search:
 
 @instance_cache(64)
 def tabutwin_plan(instance: Instance, iterations: int | None = None, seed: int = 0) -> Plan:
-    """Tabutwin's routes, after 40 n iterations by default. ``caveats`` says if they pass SL."""
+    """The routes after 40 iterations a customer, by default. ``caveats`` says if they end late."""
     began = clock.now()
     routes = _Search(instance, seed).run(iterations or 40 * instance.num_customers)
     cost = expected_cost(instance, routes, "when-empty")

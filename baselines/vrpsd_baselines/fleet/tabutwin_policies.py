@@ -22,7 +22,7 @@ class ShiftLimitWarning(UserWarning):
 
 
 class TabutwinPolicy(PlannedRoutesPolicy):
-    """Drives Tabutwin's routes with no preventive trips to the depot.
+    """Drives the routes of the thesis's tabu search (§6.3), and refills only when it must.
 
     Args:
         iterations: Of the tabu search; 40 for each customer by default.
@@ -45,7 +45,12 @@ class TabutwinPolicy(PlannedRoutesPolicy):
 
 
 class TabutwinDrPolicy(TabutwinPolicy):
-    """Once a route's calls are known, takes its best rotation at each stop, and restocks early."""
+    """Once a route's calls are known, takes its best rotation at each stop, and restocks early.
+
+    Args:
+        iterations: Of the tabu search; 40 for each customer by default.
+        seed: For the search.
+    """
 
     name = "tabutwin-dr"
 
@@ -78,7 +83,12 @@ class TabutwinDrPolicy(TabutwinPolicy):
 
 
 class TabutwinRrPolicy(TabutwinDrPolicy):
-    """As `tabutwin-dr`, but also weighs a fresh Lin-Kernighan tour from the depot."""
+    """As `tabutwin-dr`, but also weighs a fresh Lin-Kernighan tour from the depot.
+
+    Args:
+        iterations: Of the tabu search; 40 for each customer by default.
+        seed: For the search.
+    """
 
     name = "tabutwin-rr"
 
@@ -95,10 +105,10 @@ class TabutwinRrPolicy(TabutwinDrPolicy):
 
 
 class TabutwinDrhPolicy(TabutwinDrPolicy):
-    """As `tabutwin-dr`, but once a day a free vehicle may take another's last customer (B.2).
+    """As `tabutwin-dr`, but once a day a free vehicle may take another's last customer.
 
     A free vehicle waits at its last stop while another is heading for overtime, for as long as it
-    can still be home by OL. The customer changes hands if that cuts the expected overtime.
+    can still be home without any. The customer changes hands if that cuts the expected overtime.
 
     Args:
         iterations: Of the tabu search; 40 for each customer by default.

@@ -27,7 +27,7 @@ def skip_saving(fleet: Fleet, here: int, route: Array, place: int) -> float:
 def finish_time(
     fleet: Fleet, outlook: Outlook, vehicle: Vehicle, route: Array, recourse: Any
 ) -> tuple[float, bool]:
-    """The expected end, and whether driving on to the first uncertain stop beats waiting for W."""
+    """The expected end, and whether driving on to the first uncertain stop beats waiting here."""
     clock, plain_stop = fleet.clock, stop_time(fleet.clock, 1.0, 0.0)
     end = vehicle.now + distance_to_go(fleet, outlook, vehicle, route, recourse)
     empty, ready, last, uncertain = 1.0, vehicle.now, vehicle.here, -1

@@ -93,9 +93,7 @@ class LookaheadByType(NonPreemptivePolicy):
     def _plan(self) -> None:
         instance, began = self.instance, clock.now()
         self._kinds = [self._kind(own) for _, own in instance.by_day_type()]
-        morning = Stop(
-            0, instance.capacity, np.array([0] + [UNSEEN] * instance.num_customers), False
-        )
+        morning = Stop.morning(instance)
         self._first_endings, self._first_orders = dict[_Kind, Ending](), dict[_Kind, Array]()
         for kind, _ in self._likely(instance.type_table.chances):
             if ending := self._ending_for(kind.instance, morning):

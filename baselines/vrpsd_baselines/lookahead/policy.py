@@ -110,15 +110,15 @@ class LookaheadPolicy(BasePolicy):
     def _plan(self) -> None:
         instance = self.instance
         self._start.reset(instance, self.discipline)
-        began, count = clock.now(), instance.num_customers
+        began = clock.now()
         self._prior = model_of(instance, splits_deliveries(self.discipline))
         self._planner = self._sized_planner()
         self._visits = Visits(instance, self.discipline, self._planner)
         route = np.array(self._start.route)
         self._start_cost = float(costs_by_load(instance, route, "optimal", self._prior.splits)[-1])
-        morning = Stop(0, instance.capacity, np.array([0] + [UNSEEN] * count), False)
+        morning = Stop.morning(instance)
         self._whole_day = self._ending_from(morning)
-        self._opening = Visit(0, self._start_cost, {}, route, {}, {})
+        self._opening = Visit.unexamined(0, self._start_cost, route)
         if self._whole_day is None:
             outlook = outlook_of(self._prior, morning.delta, 0, morning.load)
             plan = self._planner.opening(outlook, route, self._start_cost)
@@ -176,7 +176,7 @@ class LookaheadPolicy(BasePolicy):
             )
         is_elsewhere = not is_shuttling and stop.position != self._visit.node
         if is_left_owed or is_elsewhere or self._ending is not None:
-            self._visit = Visit(stop.position, self._to_go, {}, order, {}, {})
+            self._visit = Visit.unexamined(stop.position, self._to_go, order)
 
     def _ending_from(self, stop: Stop) -> Ending | None:
         return _ending(self.instance, stop, self.discipline, self._window)

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vrpsd_gym import Instance
+from vrpsd_gym.single.dynamics import UNSEEN
 from vrpsd_gym.types import Array, Observation
 
 
@@ -19,6 +21,11 @@ class Stop(NamedTuple):
     def of(cls, obs: Observation) -> "Stop":
         delta = obs["delta"].astype(np.int64)
         return cls(obs["position"].item(), obs["load"].item(), delta, obs["first_visit"].item())
+
+    @classmethod
+    def morning(cls, instance: Instance) -> "Stop":
+        """Full, at the depot, and with nobody seen."""
+        return cls(0, instance.capacity, np.array([0] + [UNSEEN] * instance.num_customers), False)
 
     @property
     def owed(self) -> int:

@@ -34,6 +34,11 @@ class Visit(NamedTuple):
     sequels: dict[int, Plan]  # by what it is still owed after service
     tailored: dict[Service, Plan]  # better ones, each for one load
 
+    @classmethod
+    def unexamined(cls, node: int, cost: float, order: Array) -> "Visit":
+        """With no outcomes or sequels worked out yet."""
+        return cls(node, cost, {}, order, {}, {})
+
 
 class Visits:
     """Prices visits on one instance."""
@@ -61,7 +66,7 @@ class Visits:
         if node == 0:
             return self.finishing(leaving, node)
         amounts, chances = self._demand(leaving, node)
-        visit = Visit(node, 0.0, {}, leaving.plan.order, {}, {})
+        visit = Visit.unexamined(node, 0.0, leaving.plan.order)
         for amount in amounts.tolist():
             delta = leaving.delta.copy()
             delta[node] = amount

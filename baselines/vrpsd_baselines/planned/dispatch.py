@@ -45,8 +45,10 @@ class FleetAprioriPolicy(_FromBestPlan, PlannedRoutesPolicy):
 
 
 class DispatchPolicy(_FromBestPlan):
-    """Starts from `plan_routes`. At each event, any customer that no vehicle is heading for may
-    move to any place on any route, given where each vehicle will be and what it carries.
+    """Starts from the routes of `plan_routes`, and searches them again at each event.
+
+    Any customer that no vehicle is heading for may then move to any place on any route, given
+    where each vehicle will be and what it carries.
 
     Until the calls are known, it weighs each move and load against sampled patterns of calls.
 

@@ -52,7 +52,11 @@ class FixedRoutePolicy(NonPreemptivePolicy):
 
 
 class GivenRoutePolicy(FixedRoutePolicy):
-    """Follows a route that lists every customer once, under optimal restocking."""
+    """Follows a given route, and goes by the depot whenever that pays.
+
+    Args:
+        route: Every customer once, without the depot.
+    """
 
     name, envs = "route", SINGLE_ENVS
 
@@ -64,11 +68,11 @@ class GivenRoutePolicy(FixedRoutePolicy):
 
 
 class CyclicPolicy(FixedRoutePolicy):
-    """CH (§5.1): a tour of the customers, begun where the expected cost is least.
+    """The cyclic heuristic (§5.1): a short tour, begun where the expected cost is least.
 
     Args:
         tour: What improves the nearest-neighbour tour: "2-opt", or "lk" for Lin-Kernighan.
-        both_directions: Also try the tour backwards (§7.2).
+        both_directions: Also try the tour backwards.
     """
 
     name = "ch"
@@ -108,7 +112,7 @@ class AprioriPolicy(FixedRoutePolicy):
 
 
 class StochasticTourPolicy(FixedRoutePolicy):
-    """ST (§4.3): a tour from the depot, with a random first load, refilling only when empty.
+    """The stochastic tour (§4.3): it sets out with a random load, and refills only when empty.
 
     Pass ``reset_options`` to the env's ``reset``, as `evaluate` does, to take that load.
 

@@ -42,10 +42,21 @@ class Policy(Protocol):
     """
 
     def reset(self, instance: Instance) -> None:
-        """Begin an episode."""
+        """Begin an episode.
+
+        Args:
+            instance: All that is known before the day.
+        """
 
     def act(self, obs: Observation) -> int:
-        """Choose one of the actions that ``obs["action_mask"]`` allows."""
+        """Choose the next action.
+
+        Args:
+            obs: The env's observation, in the form "dict".
+
+        Returns:
+            One of the actions that ``obs["action_mask"]`` allows.
+        """
 
 
 def runs_in(policy: object, env_id: str) -> bool:
@@ -118,7 +129,16 @@ class BasePolicy(ABC):
     _stand_in: Any = None
 
     def reset(self, instance: Instance, discipline: str = "snp", seed: int | None = None) -> None:
-        """Begin an episode. ``seed`` fixes the episode's own random choices, not the plan."""
+        """Begin an episode, and plan first if the instance is a new one.
+
+        Args:
+            instance: All that is known before the day.
+            discipline: The service discipline of VRPSD-v0.
+            seed: Fixes the episode's own random choices, not the plan.
+
+        Raises:
+            InputError: The policy does not support this instance or discipline.
+        """
         instance = as_instance(instance)
         planned = getattr(self, "_planned_for", None)
         if planned != (instance, discipline):
@@ -141,6 +161,17 @@ class BasePolicy(ABC):
             self.planning_seconds = getattr(self._stand_in, "planning_seconds", 0.0)
 
     def act(self, obs: Observation) -> int:
+        """Choose the next action.
+
+        Args:
+            obs: The env's observation, in the form "dict". It may be padded.
+
+        Returns:
+            One of the actions that ``obs["action_mask"]`` allows.
+
+        Raises:
+            InputError: There was no `reset`, or the observation is not of its instance.
+        """
         own, widened = self._checked(obs)
         action = self._act(own) if self._stand_in is None else self._stand_in.act(own)
         return int(action if widened is None else widened[action])

@@ -22,7 +22,16 @@ class RowByRow(BasePolicy):
         discipline: str = "snp",
         seeds: Sequence[int | None] | None = None,
     ) -> None:
-        """Begin one episode for each of ``instances``."""
+        """Begin many episodes at once.
+
+        Args:
+            instances: One for each row.
+            discipline: The service discipline of VRPSD-v0.
+            seeds: One for each row, as in `reset`.
+
+        Raises:
+            InputError: As for `reset`.
+        """
         self._players: list[Any] = []
         latest: dict[int, Any] = {}
         for instance, seed in zip(instances, seeds or [None] * len(instances), strict=True):
@@ -32,7 +41,17 @@ class RowByRow(BasePolicy):
             self._players.append(player)
 
     def act_batch(self, obs: Observation) -> Array:
-        """One action for each row of ``obs``."""
+        """Choose the next action in each episode.
+
+        Args:
+            obs: The "dict" observations, stacked along a first axis.
+
+        Returns:
+            One action for each row.
+
+        Raises:
+            InputError: The rows are not those of `reset_batch`.
+        """
         rows = self._by_row(obs)
         if any(player._stand_in for player, _ in rows):
             return RowByRow._act_on_rows(self, obs, rows)

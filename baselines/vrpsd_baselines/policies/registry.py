@@ -55,7 +55,11 @@ def _registered() -> dict[str, str]:
 
 
 def policy_names() -> list[str]:
-    """Every name that `make_policy` knows, whether or not what it needs is installed."""
+    """List the policies.
+
+    Returns:
+        Every name that `make_policy` knows, whether or not what it needs is installed.
+    """
     return [*_registered(), *(name + SUFFIX for name in _TWINNED if name in _registered())]
 
 
@@ -123,10 +127,20 @@ def check_policy(policy: Any, label: str) -> None:
 
 
 def make_policy(name: str, **options: Any) -> Any:
-    """Make a policy from its name or from ``module:Class``, with its options as keywords.
+    """Make a policy.
 
-    Options may also be written into the name, as in ``"apex(nu=12)"``. A name followed by
-    "-independent" makes the policy's twin that ignores day types.
+    Args:
+        name: One of `policy_names`, or ``module:Class``. Options may be written into it, as in
+            ``"apex(nu=12)"``. A name followed by "-independent" makes the policy's twin that
+            ignores day types.
+        options: The policy's own, which replace any in the name.
+
+    Returns:
+        A `Policy`.
+
+    Raises:
+        InputError: The name or an option is unknown, or the policy needs an extra that is not
+            installed.
     """
     name, written = parse_spec(name)
     if name.endswith(SUFFIX) and name not in _registered():

@@ -10,7 +10,11 @@ from vrpsd_gym.types import Observation
 
 
 class RandomPolicy(BasePolicy):
-    """Takes any legal action with equal probability."""
+    """Takes any legal action with equal probability.
+
+    Args:
+        seed: Combines with each episode's seed.
+    """
 
     name = "random"
     envs = (*SINGLE_ENVS, *FLEET_ENVS)
@@ -51,9 +55,8 @@ class NearestPolicy(BasePolicy):
         me, mask, nodes = obs["vehicle"].item(), obs["action_mask"], len(obs["delta"])
         position, collects = obs["position"][me], obs["pickup"] != 0
         waiting = (obs["delta"] != 0) & (obs["presence"] == 1)
-        waiting[
-            obs["position"][(obs["status"] <= HANDLING) & (np.arange(len(obs["status"])) != me)]
-        ] = False
+        busy_others = (obs["status"] <= HANDLING) & (np.arange(len(obs["status"])) != me)
+        waiting[obs["position"][busy_others]] = False
         if (
             waiting.any()
             and collects[waiting].all()

@@ -13,12 +13,14 @@ from vrpsd_gym.types import Array
 
 
 class DynamicRolloutPolicy(ImprovingPolicy):
-    """DR (§5.1): after each service, takes the best rotation of the rest for the actual load.
+    """Dynamic rollout (§5.1): after each service, takes the best rotation for the actual load.
+
+    A rotation drives the rest of the route as a cycle, from another customer on.
 
     Args:
-        start: A route, or the policy that makes it; by default SR with the same options.
-        candidates: Try only this many of the nearest customers, and the incumbent (§7.2).
-        both_directions: Also try each rotation backwards (§7.2).
+        start: A route, or the policy that makes it; by default ``sr`` with the same options.
+        candidates: Try only this many of the nearest customers as the next, and the one planned.
+        both_directions: Also try each rotation backwards.
     """
 
     name = "dr"
@@ -46,9 +48,12 @@ class DynamicRolloutPolicy(ImprovingPolicy):
 
 
 class ReoptimizingRolloutPolicy(DynamicRolloutPolicy):
-    """RR (§5.2): DR, which also weighs going to the depot and starting a fresh tour of the rest.
+    """Dynamic rollout, which also weighs restocking and then driving a fresh tour (§5.2).
 
     Args:
+        start: A route, or the policy that makes it; by default ``sr`` with the same options.
+        candidates: Try only this many of the nearest customers as the next, and the one planned.
+        both_directions: Also try each rotation backwards.
         tour: How the fresh tour is made: "lk" for Lin-Kernighan, or "2-opt".
     """
 

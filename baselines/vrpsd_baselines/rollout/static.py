@@ -44,12 +44,15 @@ def _static_rollout(
 
 
 class StaticRolloutPolicy(FixedRoutePolicy):
-    """SR (§5.1): fixes each place in turn, by the best rotation on average over the load.
+    """Static rollout (§5.1): improves a route before the day, one place at a time.
+
+    A rotation drives the rest of the route as a cycle, from another customer on. Each place gets
+    the first customer of the rotation that is best on average over the load.
 
     Args:
         start: The route to improve, or the policy that makes it.
-        candidates: Try only this many of the nearest customers, and the incumbent (§7.2).
-        both_directions: Also try each rotation backwards (§7.2).
+        candidates: Try only this many of the nearest customers as the next, and the one planned.
+        both_directions: Also try each rotation backwards.
     """
 
     name = "sr"

@@ -39,12 +39,13 @@ class _Window:
 
 
 class ApexPolicy(ImprovingPolicy):
-    """APEX (§5.5): at each stop, solves the next ν customers exactly. The last solve is reused.
+    """At each stop, solves the next few customers exactly, with the rest of the route as it is.
 
-    A window's policy is still open to the next window, so the cost to go never rises.
+    This is the thesis's APEX (§5.5). A window's policy is still open to the next window, so the
+    cost to go never rises. The last solve is reused to the end.
 
     Args:
-        nu: The size of the window, ν.
+        nu: How many customers the window holds (ν).
         start: A route, or the policy that makes it.
     """
 
@@ -55,6 +56,15 @@ class ApexPolicy(ImprovingPolicy):
         self._nu = whole_number(nu, "nu", 1)
 
     def check_instance(self, instance: Instance, discipline: str) -> None:
+        """Refuse an instance on which the window's tables would not fit in memory.
+
+        Args:
+            instance: The instance.
+            discipline: The service discipline of VRPSD-v0.
+
+        Raises:
+            TooLargeError: They would not.
+        """
         size = min(self._nu, instance.num_customers)
         needed = 2 * 4 * size * 2 ** (size - 1) * max(instance.capacity + 1, 16)  # two tables
         if needed > free_memory():

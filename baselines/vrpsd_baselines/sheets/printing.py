@@ -22,10 +22,14 @@ if TYPE_CHECKING:
 class DriverSheets:
     """One `Sheet` per vehicle of a plan. Quantities are shown in real measure, not in units.
 
+    Args:
+        plan: From `plan_routes`.
+
     Attributes:
         cost: The expected cost if every driver follows its sheet. With pickups or absent customers
             it can be a little above the plan's, which restocks by rules too long for a sheet.
         margin: Half the 95% interval of that cost if it was simulated, and otherwise 0.
+        sheets: By vehicle.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -40,6 +44,11 @@ class DriverSheets:
         self._spec = decimals_for(self.cost)
 
     def spread(self) -> str:
+        """Say how a day's cost varies.
+
+        Returns:
+            A sentence with its mean, standard deviation, median and usual range.
+        """
         spec, (low, median, high) = self._spec, np.percentile(self._costs, [5, 50, 95])
         interval = f" ± {self.margin:{spec}}, by simulation" * bool(self.margin)
         is_distance = not (self._instance.has_clock or self._instance.cutoff)
@@ -51,7 +60,17 @@ class DriverSheets:
         )
 
     def replay(self, days: Days) -> Replay:
-        """What these sheets would have cost on a history's own days."""
+        """Drive the sheets through a history's own days.
+
+        Args:
+            days: From `import_tables`.
+
+        Returns:
+            Each day's cost, in ``costs``.
+
+        Raises:
+            InputError: The days are of other customers.
+        """
         return Replay.of(self._instance, self.sheets, days, self._splits)
 
     def _summary(self, remark: str) -> list[str]:
@@ -75,7 +94,14 @@ class DriverSheets:
         return [*lines, *plan.caveats]
 
     def text(self, remark: str = "") -> str:
-        """A ``remark`` on the expected cost goes below the first line."""
+        """Lay the sheets out for printing.
+
+        Args:
+            remark: Further lines for the summary, below the expected cost.
+
+        Returns:
+            A summary, each driver's table, and the rules for all.
+        """
         instance = self._instance
 
         def shown(table: wording.WordedTable, left: int) -> str:
@@ -98,6 +124,11 @@ class DriverSheets:
         return "\n\n".join([*parts, "\n".join(map(printable, rules))])
 
     def csv(self) -> str:
+        """List the stops.
+
+        Returns:
+            CSV, with a row for each stop and its rules.
+        """
         rows = [
             row
             for vehicle, sheet in enumerate(self.sheets, start=1)
@@ -106,11 +137,16 @@ class DriverSheets:
         return csv_text(list(rows[0]), [list(row.values()) for row in rows])
 
     def xlsx(self, remark: str = "") -> bytes:
-        """A workbook with a summary, and a worksheet for each driver that holds all its rules."""
-        from vrpsd_baselines.sheets.workbook import (
-            Page,
-            workbook_bytes,
-        )  # openpyxl is slow to import.
+        """Make a workbook with a summary, and a worksheet for each driver.
+
+        Args:
+            remark: Further lines for the summary, below the expected cost.
+
+        Returns:
+            The file's contents.
+        """
+        # openpyxl is slow to import.
+        from vrpsd_baselines.sheets.workbook import Page, workbook_bytes
 
         instance = self._instance
         rules = wording.general_rules(self._instance, self.sheets, self._splits)
@@ -126,9 +162,22 @@ class DriverSheets:
         return workbook_bytes(pages)
 
     def geojson(self) -> str:
+        """Describe the routes for a map.
+
+        Returns:
+            GeoJSON, with a line for each vehicle and a point for each stop.
+
+        Raises:
+            InputError: The instance has no coordinates.
+        """
         return geojson_text(self._instance, self.sheets)
 
     def plot(self) -> "Figure":
+        """Draw the routes.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from vrpsd_baselines.sheets.route_map import draw_routes  # Matplotlib is slow to import.
 
         instance = self._instance

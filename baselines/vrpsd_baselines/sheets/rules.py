@@ -75,7 +75,16 @@ def _by_load(instance: Instance, route: list[int], refills: Array) -> Sheet:
     limits = [
         _least(int(np.append(row, False).argmin()), capacity, len(row) - 1) for row in refills
     ]
-    return Sheet(route, limits, [0] * len(route), capacity, False, np.zeros(0), full, full)
+    return Sheet(
+        route,
+        least_load=limits,
+        least_space=[0] * len(route),
+        first_load=capacity,
+        drives_on=False,
+        costs=np.zeros(0),
+        reloads=full,
+        spare_loads=full,
+    )
 
 
 class _Fitting:
@@ -110,13 +119,13 @@ class _Fitting:
         first_load = next(iter(reloads), self._instance.capacity)
         sheet = Sheet(
             route,
-            [0] * len(route),
-            [0] * len(route),
-            first_load,
-            drives_on,
-            np.zeros(0),
-            reloads,
-            spares,
+            least_load=[0] * len(route),
+            least_space=[0] * len(route),
+            first_load=first_load,
+            drives_on=drives_on,
+            costs=np.zeros(0),
+            reloads=reloads,
+            spare_loads=spares,
         )
         driver = Driver(self._instance, sheet, business, True)
         for place, stop in enumerate(route):
@@ -139,15 +148,13 @@ class _Fitting:
         if stop not in self._tables:  # It is not expected ever to call.
             return (capacity // 2, capacity // 2) if collects else (capacity, capacity)
         arriving, served = self._tables[stop]
-        rest = min(
-            math.ceil(self._instance.demand_mean[stop] / self._unit / 2), fleet.capacity
-        )  # a usual shortfall
+        # What a usual shortfall leaves owed.
+        rest = min(math.ceil(self._instance.demand_mean[stop] / self._unit / 2), fleet.capacity)
         after = served[cell(fleet, rest * collects, 0) :][: fleet.capacity - rest + 1]
         spare = int(np.flatnonzero(after <= after.min() * TIE)[-1])
         is_most = spare == len(after) - 1 or not fleet.chooses_load
-        return self._real(best_load(fleet, arriving, stop)), capacity if is_most else self._real(
-            spare
-        )
+        reload = self._real(best_load(fleet, arriving, stop))
+        return reload, capacity if is_most else self._real(spare)
 
     def _limits(self, place: int, driver: Driver, days: Array) -> tuple[int, int]:
         """Of all pairs of limits, the one under which driving straight on loses least."""

@@ -42,9 +42,16 @@ class Drawn:
 
 @dataclass(frozen=True)
 class Suite:
-    """``solved`` says whether policies are scored against the optimum.
+    """A frozen set of instances and days.
 
-    ``discipline`` is the one that its references played; pass it to an env that trains for it.
+    Attributes:
+        name: With its version.
+        description: What its instances are like.
+        makers: For each instance, what makes it from a seed.
+        episodes: The days played on each instance.
+        solved: Whether policies are scored against the optimum, and not a lower bound.
+        env_id: The env that it is played in.
+        discipline: The one that its references played; pass it to an env that trains for it.
     """
 
     name: str
@@ -60,15 +67,20 @@ class Suite:
 
     @cached_property
     def instances(self) -> list[Instance]:
+        """The instances that policies are scored on. Do not train on them."""
         return [
             make(seed=seed).replace(name=f"{self.name}-{index}")
             for index, (make, seed) in enumerate(zip(self.makers, self._seeds(), strict=True))
         ]
 
     def training_source(self) -> Families:
-        """Fresh instances of this suite's distribution, for an env's ``instances``.
+        """Give fresh instances of this suite's distribution. No seed yields one of the suite's own.
 
-        No seed makes it yield one of the suite's own. Calling it with a seed gives one instance.
+        Returns:
+            A source for an env's ``instances``. Calling it with a seed gives one instance.
+
+        Raises:
+            InputError: The suite is one of your own, whose makers do not name their families.
         """
         families = [make.family for make in self.makers if isinstance(make, Drawn)]
         if len(families) < len(self.makers):
@@ -150,72 +162,81 @@ _VOLATILE_FLEETS = tuple(
     Drawn(fleet_family(14 * vehicles, vehicles, demand="volatile", pickup_share=0.5, version=1))
     for vehicles in (2, 4, 6)
 )
-_CENTRAL = "chapter 5's classes with a central depot and f̄′ of 0.75 to 1.75"
+_CENTRAL = "with a central depot, and two or three loads of demand"
 SUITES = {
     suite.name: suite
     for suite in [
         Suite(
             "small-v1",
-            "n of 8, 12 and 16, both depots",
+            "8, 12 and 16 customers, with a central or a corner depot",
             _plain((8, 12, 16), _RATES, _DEPOTS) * 2,
             5,
             True,
         ),
-        Suite("n10-v1", f"n = 10, {_CENTRAL}", _plain((10,), _RATES, ("center",)) * 40, 5, True),
-        Suite("n20-v1", f"n = 20, {_CENTRAL}", _plain((20,), _RATES, ("center",)) * 20, 4, True),
-        Suite("n40-v1", f"n = 40, {_CENTRAL}", _plain((40,), _RATES, ("center",)) * 10, 4),
+        Suite(
+            "n10-v1", f"10 customers {_CENTRAL}", _plain((10,), _RATES, ("center",)) * 40, 5, True
+        ),
+        Suite(
+            "n20-v1", f"20 customers {_CENTRAL}", _plain((20,), _RATES, ("center",)) * 20, 4, True
+        ),
+        Suite("n40-v1", f"40 customers {_CENTRAL}", _plain((40,), _RATES, ("center",)) * 10, 4),
         Suite(
             "chapter5-v1",
-            "every class of tables 5.2 and 5.3",
+            "20 to 100 customers, either depot, and two to four loads (thesis tables 5.2 and 5.3)",
             _plain((20, 40, 60, 80, 100), _ALL_RATES, _DEPOTS),
             4,
         ),
         Suite(
             "chapter6-v1",
-            "every class of table 6.2, with a fine that decides the ranking; prefer chapter6-v2",
+            "2 to 8 vehicles with pickups; a fine decides the ranking, so prefer chapter6-v2",
             _chapter_6() * 2,
             6,
             env_id="VRPSCDB-v0",
         ),
         Suite(
             "clustered-v1",
-            "n = 16 in three clusters",
+            "16 customers in three clusters",
             _sixteen(_Clustered, clusters=_CLUSTERS),
             5,
             True,
         ),
         Suite(
             "poisson-v1",
-            "n = 16 with Poisson demands",
+            "16 customers with Poisson demands",
             _sixteen_with(_poisson),
             5,
             True,
         ),
         Suite(
             "two-point-v1",
-            "n = 16 with rare large demands",
+            "16 customers with rare large demands",
             _sixteen_with(_two_point),
             5,
             True,
         ),
-        Suite("large-v1", "n = 200, both depots", _plain((200,), _RATES, _DEPOTS), 2),
+        Suite(
+            "large-v1",
+            "200 customers, with a central or a corner depot",
+            _plain((200,), _RATES, _DEPOTS),
+            2,
+        ),
         Suite(
             "volatile-v1",
-            "n = 20 with volatile demands and a corner depot",
+            "20 customers with volatile demands and a corner depot",
             _cornered("volatile", 20) * 60,
             episodes=16,
             solved=True,
         ),
         Suite(
             "volatile-large-v1",
-            "n of 50 and 100 with volatile demands and a corner depot",
+            "50 and 100 customers with volatile demands and a corner depot",
             _cornered("volatile", 50, 100) * 20,
             episodes=6,
         ),
         *(
             Suite(
                 f"bulky-{discipline}-v1",
-                f"n = 8 with bulky demands and a corner depot, under {discipline}",
+                f"8 customers with bulky demands and a corner depot, under {discipline}",
                 _cornered("bulky", 8) * 100,
                 episodes=20,
                 solved=True,
@@ -226,7 +247,7 @@ SUITES = {
         *(
             Suite(
                 f"bulky-{discipline}-large-v1",
-                f"n = 30 with bulky demands and a corner depot, under {discipline}",
+                f"30 customers with bulky demands and a corner depot, under {discipline}",
                 _cornered("bulky", 30) * 40,
                 episodes=8,
                 discipline=discipline,
@@ -235,7 +256,7 @@ SUITES = {
         ),
         Suite(
             "correlated-v1",
-            "four types of day: n = 12 with a shared level, and n = 14 with a busy district",
+            "four types of day: 12 customers with a shared level, or 14 with a busy district",
             (Drawn(correlated_family(12, "level")), Drawn(correlated_family(14, "district"))) * 20,
             episodes=16,
             solved=True,
@@ -243,14 +264,14 @@ SUITES = {
         ),
         Suite(
             "chapter6-v2",
-            "every class of table 6.2, with calibrated limits",
+            "2 to 8 vehicles with pickups, and 14 customers for each (thesis table 6.2)",
             _chapter_6(version=1) * 3,
             episodes=10,
             env_id="VRPSCDB-v1",
         ),
         Suite(
             "multi-v1",
-            "the deliveries of every class of table 6.2: 2 to 8 vehicles, ten customers for each",
+            "2 to 8 vehicles that only deliver, and 10 customers for each",
             _chapter_6(version=1, pickup_share=0) * 3,
             episodes=10,
             env_id="MultiVRPSD-v1",
@@ -267,5 +288,15 @@ SUITES = {
 
 
 def get_suite(name: str) -> Suite:
-    """A suite by its full name; a name without a version means version 1."""
+    """Look up a suite.
+
+    Args:
+        name: As ``vrpsd list`` shows it. Without a version, it means version 1.
+
+    Returns:
+        The suite.
+
+    Raises:
+        InputError: There is no such suite.
+    """
     return SUITES[one_of(f"{name}-v1" if f"{name}-v1" in SUITES else name, "suite", SUITES)]

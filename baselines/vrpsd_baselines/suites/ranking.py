@@ -13,9 +13,21 @@ from vrpsd_gym import InputError
 def evaluate_suite(
     policies: Any, name: str, episodes: int | None = None, seed: int = 0, **options: Any
 ) -> Results:
-    """`evaluate` on a suite, by default under its discipline and through its references' days.
+    """Run `evaluate` on a suite, by default under its discipline and through its references' days.
 
-    ``regret=False`` skips the exact solutions, and so the gap. The bounds are the stored ones.
+    Args:
+        policies: As in `evaluate`.
+        name: A suite, such as "volatile-v1".
+        episodes: Days per instance; by default the suite's.
+        seed: Any other than 0 gives other days.
+        options: Those of `evaluate`. ``regret=False`` skips the exact solutions, and so the gap.
+            The bounds are the stored ones.
+
+    Returns:
+        The results of these policies alone; `with_references` adds the stored ones.
+
+    Raises:
+        InputError: There is no such suite, or `evaluate` refuses the input.
     """
     suite = get_suite(name)
     days = suite.episodes if episodes is None else episodes
@@ -59,15 +71,34 @@ def _shipped_bounds(suite: Suite, discipline: str) -> list[dict[str, float]] | N
 
 
 def reference_results(name: str) -> Results:
-    """The stored scores on a suite, as one mean per policy and instance."""
+    """Read the built-in policies' stored scores.
+
+    Args:
+        name: A suite, such as "volatile-v1".
+
+    Returns:
+        One mean per policy and instance.
+
+    Raises:
+        InputError: There is no such suite.
+    """
     return read_results(STORED_RESULTS / f"{get_suite(name).name}.json")
 
 
 def with_references(results: Results) -> Results:
-    """A suite's results followed by the stored ones, for ``summary(ranked=True)``.
+    """Set a suite's results among the stored ones, for ``summary(ranked=True)``.
 
     A policy that was run by its registered name replaces its stored row. Any other that bears a
     stored row's label is relabelled, as in "ch (yours)".
+
+    Args:
+        results: From `evaluate_suite`.
+
+    Returns:
+        Those results, followed by the stored ones.
+
+    Raises:
+        InputError: They are not a suite's, or were played under another discipline.
     """
     if "suite" not in results.settings:
         raise InputError("Only the results of evaluate_suite have references.")
