@@ -70,7 +70,7 @@ def parameters(function):
     return [[each.name, each.kind.name, default(each.default)] for each in listed]
 
 
-def _is_ours(value):
+def is_ours(value):
     return getattr(value, "__module__", "").startswith("vrpsd_")
 
 
@@ -83,7 +83,7 @@ def public_names():
         value = pkgutil.resolve_name(name)
         is_error = inspect.isclass(value) and issubclass(value, BaseException)
         found[name] = parameters(value) if callable(value) and not is_error else None
-        for owner in filter(_is_ours, getattr(value, "__mro__", ())):
+        for owner in filter(is_ours, getattr(value, "__mro__", ())):
             for member in (each for each in vars(owner) if not each.startswith("_")):
                 part = getattr(value, member)
                 found[f"{name}.{member}"] = parameters(part) if callable(part) else None
