@@ -1,6 +1,7 @@
 """Install a wheel, an sdist and a git URL into new venvs, and use them outside the checkout.
 
-`make check-install` runs this; it takes several minutes. The git URL installs the last commit.
+`make check-install` runs this; it takes several minutes. The tutorials are followed with the wheel,
+and the git URL installs the last commit.
 """
 
 import os
@@ -40,11 +41,22 @@ def check(source, folder):
         run("chmod", "-R", "u+w", *packages.glob("vrpsd*"), check=True)
         return result
 
+    def follow(*tutorials):
+        path = f"{programs}{os.pathsep}{os.environ['PATH']}"
+        variables = os.environ | {"PATH": path, "PYTHONPATH": ""}
+        for name in tutorials if source.endswith(".whl") else ():
+            (folder / name).mkdir()
+            command = programs / "python", ROOT / "tests/pages.py", ROOT / f"docs/{name}.md"
+            result = run(*command, cwd=folder / name, env=variables)
+            assert result.returncode == 0, result.stderr
+
     run(*install, f"vrpsd-gym @ {source}", check=True)
     ranked = evaluate("--suite", "n10-v1", "--episodes", 1, "-p", "ch")
     assert "lookahead" in ranked.stdout, ranked.stderr
     assert "vrpsd-gym[agents]" in evaluate("-p", "ndp").stderr
+    follow("compare-a-method", "plan-from-orders")
     run(*install, f"vrpsd-gym[agents] @ {source}", check=True)
+    follow("train-and-score")
     scored = evaluate("-p", "ndp", "--episodes", 3)
     assert "gap to optimum" in scored.stdout, scored.stderr
     assert (packages / "vrpsd_agents/_recipes/ndp.toml").exists()

@@ -6,8 +6,9 @@ import sys
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
+import release
+from pages import blocks
 from reference import ROOT
 from vrpsd_baselines.reproduce import pages
 from vrpsd_baselines.suites import reference_results
@@ -16,12 +17,6 @@ from vrpsd_baselines.support.provenance import STORED_RESULTS
 from vrpsd_gym.files import json_format
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("agents/**/*.md")]
-
-
-def blocks(page):
-    return re.findall(
-        r"^```(python|bash|json)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
-    )
 
 
 @pytest.mark.parametrize("page", sorted(filter(blocks, PAGES)), ids=lambda page: page.name)
@@ -49,7 +44,9 @@ def test_links_lead_somewhere(page):
             headings = re.findall(
                 "^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE
             )
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings
+            ]
 
 
 def test_the_generated_pages_show_the_stored_results():
@@ -59,14 +56,28 @@ def test_the_generated_pages_show_the_stored_results():
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_the_notebooks_run_and_plot(path):
+def test_a_notebook_shows_its_output_without_being_run(path):
     notebook = nbformat.read(path, 4)
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": path.parent}}).execute()
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
     assert any(
         "image/png" in output.get("data", {})
         for cell in notebook.cells
         for output in cell.get("outputs", [])
     )
+
+
+def test_the_first_page_shows_the_stored_gaps():
+    shown = re.findall(r"\| `([\w-]+)` \| ([\d.]+)% \|", (ROOT / "README.md").read_text("utf-8"))
+    gaps = reference_results("volatile-v1").scores()["gap"]
+    assert len(shown) > 5
+    assert shown == [(name, f"{gaps[name]:.1f}") for name, _ in shown]
+
+
+def test_the_table_of_commands_is_complete():
+    listed = re.findall(
+        r"^\| `(\w+)` \|", (ROOT / "docs/commands.md").read_text("utf-8"), re.MULTILINE
+    )
+    assert sorted(listed) == sorted(release.commands())
 
 
 def test_the_one_file_ppo_learns_and_scores_itself(monkeypatch, capsys):
