@@ -1,4 +1,4 @@
-"""Fit the weights behind the -v1 envs' limits, so that Tabutwin ends within SL 70% of the time.
+"""Fit the weights behind the -v1 envs' limits, so that 70% of Tabutwin's plans end in time.
 
 Each trial draws a class and an instance, and plans it with a slack near the fit so far. The chance
 of success is taken to be logistic in the logarithm of the slack. It takes about twenty minutes.

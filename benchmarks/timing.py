@@ -1,4 +1,4 @@
-"""What the benchmarks share: a stopwatch, peak memory, and a table of ratios against targets."""
+"""What the benchmarks share: a stopwatch, peak memory, and a table of ratios."""
 
 import multiprocessing
 import operator
@@ -56,10 +56,11 @@ def slowest_decision(name: str, suite: Suite, instance: Instance) -> float:
 
 
 class Report:
-    """Rows of ours, a baseline and their ratio. `finish` fails if a target is missed."""
+    """Rows of ours, a baseline and their ratio. `finish` fails if one misses its target."""
 
     def __init__(self) -> None:
         self._rows: list[list[str]] = []
+        self._misses: list[str] = []
 
     def add(
         self,
@@ -71,14 +72,15 @@ class Report:
         target: str = "",
     ) -> None:
         """``target`` bounds ours / baseline, or ours where there is no baseline, as in "<= 6"."""
-        value, verdict = ours / baseline if baseline else ours, ""
+        value = ours / baseline if baseline else ours
         if target:
             sign, bound = target.split()
-            verdict = "met" if _COMPARISONS[sign](value, float(bound)) else "MISSED"
+            if not _COMPARISONS[sign](value, float(bound)):
+                self._misses.append(f"MISSED: {what}: {value:.3g} is not {target}")
         compared = [f"{against}: {baseline:.3g}", f"{value:.3g}"] if baseline else ["", ""]
-        self._rows.append([what, f"{ours:.3g} {unit}", *compared, target, verdict])
+        self._rows.append([what, f"{ours:.3g} {unit}", *compared])
 
     def finish(self) -> None:
-        print(text_table(["benchmark", "ours", "baseline", "ratio", "target", ""], self._rows))
+        print(text_table(["benchmark", "ours", "baseline", "ratio"], self._rows))
         print("\n{processor}, {cores} cores, {memory_gib} GiB".format(**provenance()["hardware"]))
-        raise SystemExit(any(row[-1] == "MISSED" for row in self._rows))
+        raise SystemExit("\n".join(self._misses) or 0)
