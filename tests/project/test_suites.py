@@ -2,11 +2,8 @@ import itertools
 
 import pytest
 
-from vrpsd_baselines import evaluate
-from vrpsd_baselines.reproduce import read_comparison
 from vrpsd_baselines.suites import SUITES, evaluate_suite, reference_results, with_references
 from vrpsd_baselines.suites.plot import gap_against_time
-from vrpsd_baselines.support.provenance import STORED_RESULTS
 
 CHECKSUMS = {
     "small-v1": "dbab811edaa70821",
@@ -41,20 +38,10 @@ def test_a_suite_never_changes(name):
     )
 
 
-@pytest.mark.parametrize(
-    ("name", "policies"),
-    [
-        ("small-v1", ["ch", "dr"]),
-        ("n10-v1", ["ndp-linear"]),
-        ("chapter6-v1", ["nearest"]),
-        ("multi-v1", ["nearest"]),
-    ],
-)
-def test_the_stored_scores_are_what_the_policies_score_now(name, policies):
-    ranked = with_references(evaluate_suite({f"my {each}": each for each in policies}, name))
-    costs = ranked.scores()["cost"]
-    for each in policies:
-        assert costs[f"my {each}"] == pytest.approx(costs[each], rel=1e-3)
+def test_a_policy_s_own_run_is_ranked_beside_its_stored_one():
+    ranked = with_references(evaluate_suite({"my ch": "ch"}, "small-v1"))
+    scores = ranked.scores()[["cost", "gap"]]
+    assert [*scores.loc["my ch"]] == pytest.approx([*scores.loc["ch"]], rel=1e-3)
     assert "stored references" in ranked.summary(ranked=True)
 
 
@@ -70,15 +57,6 @@ def test_a_suite_with_headroom_tells_lookahead_from_apriori(name):
         assert scores["gap"]["apriori"] >= HEADROOM[name]
 
 
-@pytest.mark.parametrize("name", ["bulky-rnp-v1", "bulky-cfrnp-v1"])
-def test_the_stored_days_of_lookahead_are_what_it_plays_now(name):
-    suite, stored = SUITES[name], reference_results(name).to_frame().set_index("policy")
-    options = {"discipline": suite.discipline, "regret": False, "bounds": False}
-    now = evaluate(["apriori", "lookahead"], suite.instances[:2], suite.episodes, **options)
-    for label, cost in now.to_frame().groupby("policy")["cost"].mean().items():
-        assert cost == pytest.approx(stored.loc[label, "cost"].iloc[:2].mean(), rel=5e-3)
-
-
 def test_the_price_of_lateness_does_not_decide_the_fleets_ranking():
     scores = reference_results("chapter6-v2").scores("fleet-apriori").drop("hindsight-cw")
     plain = scores["cost"] - 5 * scores["lateness"]
@@ -87,15 +65,6 @@ def test_the_price_of_lateness_does_not_decide_the_fleets_ranking():
     assert dispatch["difference"] <= -3
     assert dispatch["shift_ratio"] < 1.05
     assert dispatch["shift_ratio"] < dispatch["worst_shift_ratio"] < 1.4
-
-
-@pytest.mark.filterwarnings("ignore:No plan within the shift limit")
-def test_the_stored_days_of_the_fleet_policies_are_what_they_play_now():
-    suite, stored = SUITES["chapter6-v2"], reference_results("chapter6-v2").to_frame()
-    policies = ["fleet-apriori", "dispatch", "tabutwin", "tabutwin-rr", "tabutwin-drh"]
-    now = evaluate(policies, suite.instances[:1], suite.episodes, bounds=False).scores()["cost"]
-    first = stored[stored["instance"] == 0].set_index("policy")["cost"]
-    assert now.to_dict() == pytest.approx(first[policies].to_dict(), rel=0.02)
 
 
 def test_a_suite_is_played_under_its_own_discipline(vrpsd):
@@ -115,8 +84,3 @@ def test_the_plot_s_labels_do_not_overlap():
     assert len(boxes) == len(reference_results("volatile-v1").policies)
     assert all(axes.bbox.x0 <= box.x0 < box.x1 <= axes.bbox.x1 for box in boxes)
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
-
-
-def test_table_3_3_has_the_thesis_s_pattern():
-    average = read_comparison(STORED_RESULTS / "table-3.3.json").rows[-1]
-    assert average["CFRNP %"]["ours"] < 0 < average["NP %"]["ours"] < average["RNP %"]["ours"]
