@@ -13,6 +13,8 @@ from vrpsd_gym.core.worlds import InstanceSource
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.sources import Families, Pool
 
+_SUFFIXES = (".json", ".vrp", ".xml", ".txt")  # of the files that are taken from a folder
+
 
 class OwnInstances:
     """What a recipe's ``suite`` or ``instances`` name.
@@ -67,9 +69,9 @@ class OwnInstances:
 def _files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    found = sorted(
-        each for each in path.iterdir() if each.suffix.lower() in (".json", ".vrp", ".txt")
-    )
+    found = sorted(each for each in path.iterdir() if each.suffix.lower() in _SUFFIXES)
     if not found:
-        raise InputError(f"{path} holds no instance; name files that end in .json, .vrp or .txt.")
+        raise InputError(
+            f"{path} holds no instance; name files that end in {', '.join(_SUFFIXES)}."
+        )
     return found
