@@ -105,7 +105,7 @@ class Demand(Mapping[int, float]):
     def in_units(
         cls, quantities: Array, weights: Array, unit: float, field: str = "demand"
     ) -> "Demand":
-        """Count real quantities in ``unit``s.
+        """Count real quantities in multiples of ``unit``.
 
         One that falls between two whole numbers is split between them, which keeps the mean.
 

@@ -18,9 +18,9 @@ def listed():
         module = ""
         for directive, name in re.findall(r"^\.\. (\w+):: (\S+)", page.read_text(), re.MULTILINE):
             if directive == "currentmodule":
-                module = "" if name == "None" else f"{name}."
+                module = name
             else:
-                yield pkgutil.resolve_name(module + name)
+                yield pkgutil.resolve_name(name if "." in name else f"{module}.{name}")
 
 
 def functions():
