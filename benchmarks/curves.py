@@ -24,9 +24,8 @@ def keep(folders: list[str]) -> None:
         for point in saved.training["validation"]
     ]
     CURVES.mkdir(exist_ok=True)
-    for agent, points in pd.DataFrame(
-        rows, columns=["agent", "seed", "steps", "cost", "gap"]
-    ).groupby("agent"):
+    table = pd.DataFrame(rows, columns=["agent", "seed", "steps", "cost", "gap"])
+    for agent, points in table.groupby("agent"):
         points.drop(columns="agent").round(4).to_csv(CURVES / f"{agent}.csv", index=False)
 
 

@@ -1,11 +1,11 @@
 """Time and memory at a usual size, and at ten times that size."""
 
-import datetime
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from timing import Report, seconds_and_gigabytes
 from vrpsd_baselines import evaluate
@@ -14,33 +14,17 @@ from vrpsd_gym import Demand, generate, read_instance, read_tables, write_instan
 
 def _tables(folder: Path, size: int) -> list[Path]:
     """Customers, with a year of daily orders and a full matrix."""
-    rng, names = np.random.default_rng(0), ["depot", *(f"shop {k}" for k in range(size))]
-    days = [datetime.date(2026, 1, 1) + datetime.timedelta(k) for k in range(250)]
-    instance = generate(size)
-    distances = instance.distances
-    contents = [
-        [
-            "name,x,y",
-            *(
-                f"{name},{x:.4f},{y:.4f}"
-                for name, (x, y) in zip(names, instance.layout, strict=True)
-            ),
-        ],
-        [
-            "customer,date,quantity",
-            *(f"{n},{day},{rng.integers(1, 20)}" for n in names[1:] for day in days),
-        ],
-        [
-            ",".join(["", *names]),
-            *(
-                ",".join([n, *map("{:.4f}".format, row)])
-                for n, row in zip(names, distances, strict=True)
-            ),
-        ],
+    instance, names = generate(size), ["depot", *(f"shop {k}" for k in range(size))]
+    days = pd.date_range("2026-01-01", periods=250).date
+    orders = pd.MultiIndex.from_product([names[1:], days], names=["customer", "date"])
+    tables = [
+        pd.DataFrame(instance.layout, pd.Index(names, name="name"), ["x", "y"]),
+        pd.DataFrame({"quantity": np.random.default_rng(0).integers(1, 20, len(orders))}, orders),
+        pd.DataFrame(instance.distances, names, names),
     ]
-    paths = [folder / f"{size}-{index}.csv" for index in range(3)]
-    for path, lines in zip(paths, contents, strict=True):
-        path.write_text("\n".join(lines))
+    paths = [folder / f"{size}-{index}.csv" for index in range(len(tables))]
+    for path, table in zip(paths, tables, strict=True):
+        table.to_csv(path, float_format="%.4f")
     return paths
 
 

@@ -18,7 +18,7 @@ from vrpsd_gym.types import Array
 
 
 class Place(IntEnum):
-    """The first of a token's columns."""
+    """The columns that every token begins with."""
 
     ALONG = 0  # the line from the depot through the vehicle
     ACROSS = auto()  # the only feature that a reflection changes

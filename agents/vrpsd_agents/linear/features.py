@@ -54,12 +54,20 @@ def _numbers(
 
 
 @kernel
-def state_features(model: Model, moments: Array, here: int, load: int, rest: Array) -> Array:
-    """``moments`` holds each node's mean demand and its variance."""
+def _demand_of(moments: Array, rest: Array) -> tuple[float, float]:
+    """The mean and the standard deviation of these customers' total."""
     total = variance = 0.0
     for node in rest:
-        total, variance = total + moments[0, node], variance + moments[1, node]
-    numbers = np.array(_numbers(load, model.capacity, total, math.sqrt(variance), len(rest)))
+        total += moments[0, node]
+        variance += moments[1, node]
+    return total, math.sqrt(variance)
+
+
+@kernel
+def state_features(model: Model, moments: Array, here: int, load: int, rest: Array) -> Array:
+    """``moments`` holds each node's mean demand and its variance."""
+    total, spread = _demand_of(moments, rest)
+    numbers = np.array(_numbers(load, model.capacity, total, spread, len(rest)))
     return np.outer(_lengths(model.distances, here, rest), numbers)
 
 
@@ -73,9 +81,7 @@ def action_costs(
     for index, customer in enumerate(remaining):
         if index:
             rest[index - 1] = remaining[index - 1]
-        total = variance = 0.0
-        for node in rest:
-            total, variance = total + moments[0, node], variance + moments[1, node]
+        total, spread = _demand_of(moments, rest)
         prices = (_lengths(distances, customer, rest).reshape(-1, 1) * weights).sum(axis=0)
         round_trip = distances[customer, 0] + distances[0, customer]
         for refill in range(2):
@@ -86,9 +92,7 @@ def action_costs(
             for entry in range(model.starts[customer], model.starts[customer + 1]):
                 left = carried - model.quantities[entry]
                 after = round_trip if left < 0 else 0.0
-                numbers = _numbers(
-                    left + capacity * (left < 0), capacity, total, math.sqrt(variance), len(rest)
-                )
+                numbers = _numbers(left + capacity * (left < 0), capacity, total, spread, len(rest))
                 for number in range(NUMBERS):
                     after += prices[number] * numbers[number]
                 cost += model.probabilities[entry] * after

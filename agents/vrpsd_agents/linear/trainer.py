@@ -17,6 +17,7 @@ from vrpsd_gym import Instance
 from vrpsd_gym.types import Array
 
 _FAILURE_RATES = (0.65, 1.9)
+_EXPLORED_ACTIONS = 8
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,8 @@ class LinearTrainer(Trainer[LinearRecipe]):
                 model, moments, self._weights, here, load, remaining
             ).ravel()
             explores = rng.random() < self.recipe.exploration
-            action = (
-                rng.choice(costs.argsort()[: min(8, np.isfinite(costs).sum())])
-                if explores
-                else costs.argmin()
-            )
+            promising = costs.argsort()[: min(_EXPLORED_ACTIONS, np.isfinite(costs).sum())]
+            action = rng.choice(promising) if explores else costs.argmin()
             rows.append(features.state_features(model, moments, here, load, remaining).ravel())
             backups.append(costs.min())
             greedy.append(costs[action] == costs.min())
@@ -88,7 +86,6 @@ class LinearTrainer(Trainer[LinearRecipe]):
             rows.T @ rows + 1e-4 * len(rows) * np.eye(rows.shape[1]), rows.T @ errors
         )
         step = self.recipe.step_size * min(1, 2 - 2 * index / self.recipe.rounds)
-        self._weights += (step if index or self.recipe.start_from else 1) * change.reshape(
-            self._weights.shape
-        )
+        is_first_fit = index == 0 and not self.recipe.start_from
+        self._weights += (1 if is_first_fit else step) * change.reshape(self._weights.shape)
         return {"error": float(np.sqrt((errors**2).mean())), "steps": len(rows) - len(episodes)}

@@ -24,28 +24,30 @@ class NormalizationWarning(UserWarning):
     """A model was trained under `VecNormalize`, and is played without it."""
 
 
-def load_model(path: Any) -> Any:
-    """A saved model does not name its algorithm, but its policy and settings show it."""
-    try:
-        settings = load_from_zip_file(path, device="cpu")[0] or {}
-        module = settings["policy_class"].__module__
-        lineage = [kind.__module__ for kind in settings["policy_class"].__mro__]
-    except (ValueError, KeyError, RuntimeError) as error:
-        raise InputError(f"{path} is not a saved Stable-Baselines3 model ({error}).") from None
-    by_module = {
+def _algorithm(modules: list[str], settings: dict[str, Any]) -> Any:
+    """A saved model does not name it, but its policy's ``modules`` and its settings show it."""
+    by_package = {
         "maskable": sb3_contrib.MaskablePPO,
         "recurrent": sb3_contrib.RecurrentPPO,
         "qrdqn": sb3_contrib.QRDQN,
         "dqn": sb3.DQN,
         "ars": sb3_contrib.ARS,
     }
-    kinds: list[Any] = [
-        k for part, k in by_module.items() if any(f".{part}." in m for m in [module, *lineage])
-    ]
-    kinds += [sb3_contrib.TRPO] * ("cg_max_steps" in settings) + [sb3.PPO] * (
-        "clip_range" in settings
-    )
-    return (*kinds, sb3.A2C)[0].load(path, device="cpu")
+    for package, algorithm in by_package.items():
+        if any(f".{package}." in module for module in modules):
+            return algorithm
+    if "cg_max_steps" in settings:
+        return sb3_contrib.TRPO
+    return sb3.PPO if "clip_range" in settings else sb3.A2C
+
+
+def load_model(path: Any) -> Any:
+    try:
+        settings = load_from_zip_file(path, device="cpu")[0] or {}
+        modules = [kind.__module__ for kind in settings["policy_class"].__mro__]
+    except (ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path} is not a saved Stable-Baselines3 model ({error}).") from None
+    return _algorithm(modules, settings).load(path, device="cpu")
 
 
 def load_normalization(path: Any) -> VecNormalize:

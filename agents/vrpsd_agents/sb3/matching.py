@@ -55,18 +55,17 @@ def _spaces_of(setup: Setup, wrap: Wrap | None, instance: Instance | None) -> tu
 
 
 def _flat_layouts(size: int, actions: int) -> Iterator[Layout]:
-    """Those whose observation has this size, with or without padding, ``seen`` and a one-hot."""
+    """Those whose observation may have this size. `dict_space` has the keys counted here."""
     for nodes in range(2, actions + 1):
-        rest = size - actions - 5 * nodes
-        if actions % nodes == 0 and rest in (
-            4,
-            4 + nodes,
-            4 + 2 * nodes,
-            3 + nodes,
-            3 + 2 * nodes,
-            3 + 3 * nodes,
-        ):
+        rest = size - actions - 5 * nodes  # less the mask, and the keys that every node has
+        # One vehicle has three numbers and a position, which is a number or a one-hot. Beyond
+        # those, it may have "padding" and "seen".
+        optional = (0, nodes, 2 * nodes)
+        sizes = {3 + position + extra for position in (1, nodes) for extra in optional}
+        if actions % nodes == 0 and rest in sizes:
             yield Layout(nodes, 0, actions)
+        # A fleet has six numbers, two more for each node or three with "padding", and five for
+        # each vehicle.
         for by_vehicle in (rest - 6 - 2 * nodes, rest - 6 - 3 * nodes):
             if by_vehicle > 0 and by_vehicle % 5 == 0 and actions >= nodes + TAKE:
                 yield Layout(nodes, by_vehicle // 5, actions)

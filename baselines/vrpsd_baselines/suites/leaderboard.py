@@ -12,7 +12,7 @@ from vrpsd_baselines.support.tables import figure, text_table
 PLOT_FILE = "images/gap-against-time.png"
 SATURATED = 1.0  # percent of headroom, below which a suite cannot show that a policy adapts
 _NOT_IN_OVERVIEW = ("exact", "random")
-_INTRODUCTION = """\
+_INTRODUCTION = f"""\
 # Leaderboard
 
 `vrpsd report docs` writes this page from `baselines/results/`. [Scoring](scoring.md) explains the
@@ -24,6 +24,10 @@ say what each name does: `apriori` is the best fixed route, and `lookahead` the 
 Each cell is a policy's cost in percent above the optimum or, on a suite marked *, above the best
 policy of its row. The headroom is that figure for the fixed routes: `apriori`, or `fleet-apriori`
 for a fleet. A cell is empty where the policy cannot run or was not scored.
+
+A suite with under {SATURATED:g}% of headroom is saturated: a policy that never changes its order of
+visits does nearly as well there as one that does. To show that a policy adapts, use a suite that
+separates.
 """
 
 
@@ -35,9 +39,7 @@ def _overview(references: dict[str, Results]) -> str:
     above = {name: excesses_of(results) for name, results in references.items()}
     means = {name: each.by_policy.mean() for name, each in above.items()}
     headroom = {name: means[name][_fixed_routes(references[name])] for name in references}
-    names = sorted(
-        references, key=lambda name: (SUITES[name].env_id not in SINGLE_ENVS, -headroom[name])
-    )
+    names = sorted(references, key=lambda name: -headroom[name])
     # The columns follow the ranking on the first suite that has them all, or most of them.
     fullest = sorted(names, key=lambda name: -len(means[name]))
     labels = [label for name in fullest for label in means[name].sort_values(kind="stable").index]
@@ -55,18 +57,19 @@ def _overview(references: dict[str, Results]) -> str:
         ]
         for name in names
     ]
-    table = text_table(["suite", "verdict", "headroom", *policies], rows, left=2)
-    return (
-        f"{table}\n\nA suite with under {SATURATED:g}% of headroom is saturated: a policy that "
-        "never changes its order of visits\ndoes nearly as well there as one that does. To show "
-        "that a policy adapts, use a suite that separates.\n\n"
-        f"![Gap to the optimum against time per decision]({PLOT_FILE})\n"
-    )
+    return text_table(["suite", "verdict", "headroom", *policies], rows, left=2)
 
 
 def leaderboard_page() -> str:
     references = {name: reference_results(name) for name in SUITES}
-    parts = [_INTRODUCTION, _overview(references)]
+    fleets = {name: references[name] for name in SUITES if SUITES[name].env_id not in SINGLE_ENVS}
+    alone = {name: references[name] for name in SUITES if name not in fleets}
+    parts = [
+        _INTRODUCTION,
+        f"### One vehicle\n\n{_overview(alone)}\n",
+        f"![Gap to the optimum against time per decision]({PLOT_FILE})\n",
+        f"### Fleets\n\n{_overview(fleets)}\n",
+    ]
     for name, results in references.items():
         title, table, notes = results.summary(_fixed_routes(results), ranked=True).split("\n\n")
         hardware = "{processor}, {threads} thread(s)".format(**results.provenance["hardware"])
