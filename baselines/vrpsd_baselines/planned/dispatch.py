@@ -9,6 +9,7 @@ from vrpsd_baselines.fleet.timing import finish_time
 from vrpsd_baselines.planned.anticipation import STAY, Future, Weighing, sampled_futures
 from vrpsd_baselines.planned.situation import Situation
 from vrpsd_baselines.planning import cached_plan
+from vrpsd_baselines.support import clock
 from vrpsd_baselines.support.budget import Budget
 from vrpsd_baselines.support.random_stream import new_stream
 from vrpsd_gym.checks import whole_number
@@ -75,7 +76,8 @@ class DispatchPolicy(_FromBestPlan):
 
     def _plan(self) -> None:
         super()._plan()
-        instance, self._first_futures = self.instance, list[Future]()
+        instance, began = self.instance, clock.now()
+        self._first_futures: list[Future] = []
         if self._scenarios and instance.cutoff and (instance.presence % 1).any():
             self._first_futures = sampled_futures(
                 instance,
@@ -86,6 +88,7 @@ class DispatchPolicy(_FromBestPlan):
         start, stream = Situation.at_start(instance), new_stream(self._seed)
         for future in self._first_futures:
             self._improve(future, start, 6 * self._event_iterations, stream)
+        self.planning_seconds += clock.now() - began
 
     def _begin(self, seed: int | None) -> None:
         super()._begin(seed)
