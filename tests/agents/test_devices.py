@@ -3,7 +3,7 @@ import contextlib
 import pytest
 import torch
 
-from vrpsd_agents.training.devices import chosen_device, has_bfloat16
+from vrpsd_agents.training.devices import WithoutBfloat16, chosen_device, has_bfloat16
 
 
 @pytest.mark.parametrize(
@@ -24,3 +24,19 @@ def test_emulated_bfloat16_is_not_used(monkeypatch):
     monkeypatch.setattr(torch.cuda, "device", lambda _: contextlib.nullcontext())
     monkeypatch.setattr(torch.cpu, "_is_avx512_bf16_supported", lambda: True)
     assert [has_bfloat16(torch.device(kind)) for kind in ("cuda", "mps", "cpu")] == [0, 0, 1]
+
+
+def test_muon_can_take_its_step_in_single_precision():
+    gradient = torch.randn(24, 8, generator=torch.Generator().manual_seed(0))
+    usual, single = (torch.nn.Parameter(torch.zeros(24, 8)) for _ in range(2))
+    usual.grad, single.grad = gradient.clone(), gradient.clone()
+    torch.optim.Muon([usual], lr=1, adjust_lr_fn="match_rms_adamw").step()
+    with WithoutBfloat16():
+        torch.optim.Muon([single], lr=1, adjust_lr_fn="match_rms_adamw").step()
+
+    def distinct(weights):
+        return len(weights.abs().unique())
+
+    assert torch.allclose(single, usual, atol=0.03)
+    assert distinct(usual) < distinct(single) == gradient.numel()  # Few digits make ties.
+    assert torch.equal(single.grad, gradient)

@@ -1,6 +1,7 @@
 """Fitting the network to labelled states."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from enum import IntEnum, auto
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from vrpsd_agents.attention.network import TRIPS, AttentionNetwork, Batch, Forec
 from vrpsd_agents.attention.places import Place
 from vrpsd_agents.attention.relaxation import VEHICLE
 from vrpsd_agents.attention.views import NO_ACTION, View, padded
-from vrpsd_agents.training.devices import has_bfloat16
+from vrpsd_agents.training.devices import WithoutBfloat16, has_bfloat16
 from vrpsd_gym.types import Array
 
 NO_TARGET = -100  # what torch's cross-entropy ignores
@@ -138,6 +139,7 @@ class Fitter:
             (weight * (losses[0] + _FORECAST_WEIGHT * losses[1])).backward()
             yield losses[0].item() / len(examples), losses[1].item() / len(examples)
         torch.nn.utils.clip_grad_norm_(self._network.parameters(), 3.0, foreach=True)
-        for optimizer in self.optimizers:
-            optimizer.step()
-            optimizer.zero_grad()
+        with nullcontext() if self._half else WithoutBfloat16():
+            for optimizer in self.optimizers:
+                optimizer.step()
+                optimizer.zero_grad()

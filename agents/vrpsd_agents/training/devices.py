@@ -1,6 +1,10 @@
 """Where to train, and in which precision."""
 
+from collections.abc import Callable
+from typing import Any
+
 import torch
+from torch.overrides import TorchFunctionMode
 
 from vrpsd_gym import InputError
 
@@ -25,3 +29,20 @@ def has_bfloat16(device: torch.device) -> bool:
             return bool(torch.cuda.is_bf16_supported(including_emulation=False))
     is_native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)
     return device.type == "cpu" and bool(is_native())
+
+
+class WithoutBfloat16(TorchFunctionMode):
+    """A context in which ``Tensor.bfloat16()`` only copies.
+
+    Torch's Muon always converts to that type. Where it is emulated, a step of the optimiser then
+    takes longer than the passes through the network.
+    """
+
+    def __torch_function__(
+        self,
+        func: Callable[..., Any],
+        types: Any,
+        args: tuple[Any, ...] = (),
+        kwargs: dict[str, Any] | None = None,
+    ) -> Any:
+        return args[0].clone() if func is torch.Tensor.bfloat16 else func(*args, **(kwargs or {}))
