@@ -214,7 +214,7 @@ def test_with_merged_beliefs_the_cost_is_still_that_of_the_rule(monkeypatch):
     instance = instance.replace(capacity=instance.largest_demand + 1)
     exact = expected_cost(instance, route)
     monkeypatch.setattr(restocking, "_MOST_VALUES", 1)
-    monkeypatch.setattr(restocking, "_FEWEST_BELIEFS", 1)
+    monkeypatch.setattr(restocking, "FEWEST_BELIEFS", 1)
     for discipline in ("cfrnp", "snp"):
         policy = make_policy("route", route=route)
         assert enumerated_cost(instance, policy, discipline) == pytest.approx(policy.expected_cost)
