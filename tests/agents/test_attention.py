@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from strategies import fleet_instances, instances, seeds
 from vrpsd_agents.attention.focus import MOST_CUSTOMER_TOKENS
+from vrpsd_agents.attention.lessons import Chauffeur, Day
 from vrpsd_agents.attention.network import AttentionNetwork
 from vrpsd_agents.attention.relaxation import relax
 from vrpsd_agents.attention.views import NO_ACTION
@@ -21,11 +22,12 @@ from vrpsd_agents.fleet.teacher import FleetTeacher
 from vrpsd_agents.ndp.policy import NdpPolicy
 from vrpsd_agents.ndp.teachers.planned import Opening, PlannedTeacher
 from vrpsd_agents.ndp.trainer import SIZES, new_day
-from vrpsd_baselines import evaluate, make_policy, plan_routes, solve_exact
+from vrpsd_baselines import evaluate, expected_cost, make_policy, plan_routes, solve_exact
 from vrpsd_baselines.evaluation.episodes import day_seed
 from vrpsd_gym import Demand, generate, generate_fleet
 from vrpsd_gym.geometry import euclidean
 from vrpsd_gym.single.dynamics import DISCIPLINES
+from vrpsd_gym.single.env import VrpsdEnv
 
 SHAPE = {"width": 16, "layers": 2, "heads": 2}
 
@@ -149,6 +151,20 @@ def test_the_planned_teachers_prices_bound_the_optimal_ones_closely(discipline, 
             day.take(action)
         regrets.append(regret / solution.value)
     assert np.mean(regrets) < 0.015
+
+
+@pytest.mark.parametrize("capacity", [10, 20])
+def test_as_a_chauffeur_the_teacher_drives_its_order_at_that_routes_expected_cost(capacity):
+    choices, rng = [(2, 9), (1, 6), (4, 10), (3, 5), (1, 8)], np.random.default_rng(0)
+    demands = [Demand(dict.fromkeys(each, 0.5)) for each in choices]
+    instance = generate(5, depot="corner").replace(demands=demands, capacity=capacity)
+    opening = Opening.of(instance, "snp", rng)
+    chauffeur, costs = Chauffeur(PlannedTeacher(opening, rng).own_action, 1.0, rng), []
+    for day in itertools.product(*choices):
+        env = VrpsdEnv(instance, "snp", "raise")
+        env.reset(options={"demands": day})
+        costs.append(Day(env, chauffeur.or_else(pytest.fail)).cost)
+    assert np.mean(costs) == pytest.approx(expected_cost(instance, opening.order.tolist()))
 
 
 def test_the_fleets_teacher_plays_about_as_well_as_dispatch():

@@ -1,10 +1,12 @@
 """The network plays many days at once, and a teacher prices the actions in the states it reaches.
 
 Most decisions are plain, so a state is priced the more often the less sure the network is of it.
+From all the states of a long day it would learn that day's route by heart, and little of use on
+another. So the teacher drives most of such a day, and the time saved goes into more instances.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from vrpsd_agents.attention.views import View
 from vrpsd_gym.types import Array, Observation
 
 Routes = Sequence[Sequence[int]]
+See = Callable[[Observation], View | int]
 _PRICED_WHEN_SURE, _UNSURE = 0.15, 0.3  # a chance; and the doubt from which all states are priced
 _FAVOURITES = 5
 _EXPLORATION = 0.7  # the temperature at which the network plays
@@ -33,6 +36,17 @@ class Teacher(Protocol):
         """For each state that it has priced, routes by which it might end the day."""
 
 
+class Chauffeur(NamedTuple):
+    """Takes a share of a day's decisions, at random, so that the network never sees them."""
+
+    action: Callable[[Observation], int]
+    share: float
+    rng: np.random.Generator
+
+    def or_else(self, see: See) -> See:
+        return lambda obs: self.action(obs) if self.rng.random() < self.share else see(obs)
+
+
 class Day:
     """An episode in progress, paused where there is a choice.
 
@@ -42,7 +56,7 @@ class Day:
         fewest: Stop early, once fewer customers than this are waiting.
     """
 
-    def __init__(self, env: Any, see: Callable[[Observation], View | int], fewest: int = 0) -> None:
+    def __init__(self, env: Any, see: See, fewest: int = 0) -> None:
         self._env, self._see, self._fewest = env, see, fewest
         self.obs: Observation = env.observation()
         self.cost, self.is_over = 0.0, False

@@ -7,7 +7,7 @@ from vrpsd_agents.training.variety import unusual
 from vrpsd_gym import Instance, generate
 
 _VOLATILE_SHARE, _BULKY_SHARE = 0.25, 0.02
-_PLANNED_VOLATILE_SHARE = 0.07  # Each of these is played for three times as many days.
+_PLANNED_VOLATILE_SHARE = 0.05  # Each of these yields several times as many states.
 _FREE_DISCIPLINES = {"np": 0.12, "rnp": 0.42, "cfrnp": 0.46}  # Under mdp1 it plays as under rnp.
 
 

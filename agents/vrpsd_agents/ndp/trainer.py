@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from vrpsd_agents.attention.fitting import Example, imitation_loss
-from vrpsd_agents.attention.lessons import Day, Teacher, lessons
+from vrpsd_agents.attention.lessons import Chauffeur, Day, Teacher, lessons
 from vrpsd_agents.attention.places import PAIRS
 from vrpsd_agents.attention.scene import scene_of
 from vrpsd_agents.attention.trainer import AttentionRecipe, AttentionTrainer, token_count
@@ -28,7 +28,8 @@ from vrpsd_gym.single.env import VrpsdEnv
 SIZES = {"features": FEATURES, "pair_features": PAIRS, "outputs": SERVICES}
 _DAYS_AT_ONCE, _PLANNED_DAYS_AT_ONCE = 48, 16
 _MOST_BYTES = 250e6  # for one exact solution
-_BYTES_PER_DAY = 2e5  # A solution that is k times this size is used for about √k days.
+_BYTES_PER_DAY = 1e6  # A solution that is k times this size is used for about √k days.
+_LEAST_DECISIONS, _DECISIONS_PER_STOP = 12, 0.25  # that the network takes along a fixed route
 Lesson = list[tuple[Day, Teacher]]
 
 
@@ -51,11 +52,16 @@ class NdpRecipe(AttentionRecipe):
     free_exact_sizes: tuple[int, ...] = (6, 7)
     free_rollout_sizes: tuple[int, ...] = (12, 20)
     unusual_share: float = bounded(0.3, 0, 1)
-    epochs: int = 3
+    epochs: int = 2
 
 
 def new_day(
-    instance: Instance, discipline: str, seed: int, opening: int = 0, fewest: int = 0
+    instance: Instance,
+    discipline: str,
+    seed: int,
+    opening: int = 0,
+    fewest: int = 0,
+    chauffeur: Chauffeur | None = None,
 ) -> Day:
     """A day whose first few customers, ``opening`` of them, have been served in a random order."""
     env, rng = VrpsdEnv(instance, discipline, "raise"), np.random.default_rng(seed)
@@ -66,7 +72,8 @@ def new_day(
         obs = env.step(rng.choice(customers) if len(customers) else 0)[0]
     if refills and obs["action_mask"][0]:
         env.step(0)
-    return Day(env, partial(see, scene_of(instance), discipline), fewest)
+    seeing = partial(see, scene_of(instance), discipline)
+    return Day(env, chauffeur.or_else(seeing) if chauffeur else seeing, fewest)
 
 
 def _some_customers(instance: Instance, count: int, rng: np.random.Generator) -> Instance:
@@ -126,13 +133,13 @@ class NdpTrainer(AttentionTrainer[NdpRecipe]):
         opening = Opening.of(instance, discipline, rng)
         # The solver teaches the end of a day.
         fewest = min(instance.num_customers // 2, 7 if is_free else 12)
-        return [
-            (
-                new_day(instance, discipline, training_seed(rng), 0, fewest),
-                PlannedTeacher(opening, rng),
-            )
-            for _ in range(6 if opening.search_window > 1 else 2)
-        ]
+        if opening.search_window > 1:  # Such a plan is dear, and its days differ.
+            days = [new_day(instance, discipline, training_seed(rng), 0, fewest) for _ in range(2)]
+            return [(day, PlannedTeacher(opening, rng)) for day in days]
+        teacher, stops = PlannedTeacher(opening, rng), instance.num_customers - fewest
+        decided = _DECISIONS_PER_STOP + _LEAST_DECISIONS / stops if discipline == "snp" else 1.0
+        chauffeur = Chauffeur(teacher.own_action, 1 - decided, rng)
+        return [(new_day(instance, discipline, training_seed(rng), 0, fewest, chauffeur), teacher)]
 
     def _gather(
         self, lesson: Callable[[], Lesson], tokens: float, at_once: int, rng: np.random.Generator

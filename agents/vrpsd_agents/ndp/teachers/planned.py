@@ -37,9 +37,11 @@ from vrpsd_gym.types import Array, Observation
 # Windows pay where a trip has few stops, and are quick where the capacity is small.
 _FEW_STOPS, _SMALL_CAPACITY = 7, 48
 _SEARCH_WINDOW, _SNP_WINDOW, _FREE_WINDOW = 4, 8, 4
+_ROUTE_ITERATIONS = 2  # per customer. Ten times as many would gain under 1%.
 _OPENING_TRIES = 150  # per customer
 _POLISH = 35_000  # operations per customer, in the search for one action's order
 _POLISHED = 3  # the cheapest actions' fixed routes; with a window, only the cheapest's order
+_MOST_POLISHED_STOPS = 24  # A longer fixed route is searched only once its action is taken.
 _OPENING_HEAT, _POLISH_HEAT = 0.4, 0.04
 
 
@@ -78,8 +80,8 @@ class Opening(NamedTuple):
         has_short_trips = capacity <= min(
             _FEW_STOPS * instance.demand_mean[1:].mean(), _SMALL_CAPACITY
         )
-        iterations = 3 * count if has_short_trips else min(count + count**2 // 6, 16 * count)
-        order = np.array(search_routes(Task(instance, splits=splits), Budget(iterations), seed)[0])
+        budget = Budget(_ROUTE_ITERATIONS * count)
+        order = np.array(search_routes(Task(instance, splits=splits), budget, seed)[0])
         if not has_short_trips:
             return cls(instance, discipline, prior, 1, Planner(prior, 1, np.inf, 0, seed), order)
         morning = outlook_of(prior, np.array([0] + [UNSEEN] * count), 0, capacity)
@@ -101,6 +103,7 @@ class _Option(NamedTuple):
     delta: Array  # likewise
     node: int
     order: Array
+    is_polished: bool = False
 
 
 class PlannedTeacher:
@@ -117,7 +120,8 @@ class PlannedTeacher:
             obs, {*favourites, 0} if mask[0] else set(favourites), with_planned=True
         )
         ranked = sorted(options, key=lambda each: options[each].cost)
-        for action in ranked[: _POLISHED if self._opening.search_window == 1 else 1]:
+        is_short = len(options[ranked[0]].order) <= _MOST_POLISHED_STOPS
+        for action in ranked[: 1 if self._opening.search_window > 1 else _POLISHED * is_short]:
             options[action] = self._polished(options[action])
         costs = np.full(len(mask), np.nan)
         for action in ranked:
@@ -134,13 +138,26 @@ class PlannedTeacher:
         return costs
 
     def follow(self, obs: Observation, action: int) -> None:
-        options, self._options = self._options, {}
-        if action in options:
-            self._order = options[action].order
-            return
+        option, self._options = self._options.get(action), {}
         waiting = self._order[obs["delta"][self._order] != 0]
-        if action not in waiting[waiting != obs["position"]][:1]:
-            self._order = self._polished(self._drafts(obs, {action})[action]).order
+        is_planned = action in waiting[waiting != obs["position"]][:1]
+        if option is None and not is_planned:
+            option = self._drafts(obs, {action})[action]
+        if option is not None:
+            self._order = (
+                option if option.is_polished or is_planned else self._polished(option)
+            ).order
+
+    def own_action(self, obs: Observation) -> int:
+        """Under snp: the next move along its order as a fixed route, with optimal restocking."""
+        stop, legal = Stop.of(obs), np.flatnonzero(obs["action_mask"])
+        if len(legal) == 1:
+            return int(legal[0])
+        delta = stop.with_owed(0)
+        outlook = outlook_of(self._opening.prior, delta, stop.position, stop.load - stop.owed)
+        order = self._order[delta[self._order] != 0]
+        plan = Plan(order, first_arrivals(outlook, order, 1), outlook.model.distances)
+        return int(legal[plan.moves(outlook.position, outlook.load)[legal].argmin()])
 
     def futures(self) -> list[Routes]:
         return self._futures
@@ -194,7 +211,7 @@ class PlannedTeacher:
         there, width = outlook._replace(position=node, load=load), self._opening.search_window
         rest = better_order(there, rest, width, _POLISH * len(rest), _POLISH_HEAT, self._stream)
         polished = self._priced(option._replace(order=np.concatenate([head, rest])))
-        return min(option, polished, key=lambda each: each.cost)
+        return min(option, polished, key=lambda each: each.cost)._replace(is_polished=True)
 
     def _plan(self, option: _Option) -> Plan:
         return self._opening.planner.priced(option.outlook, option.order)
