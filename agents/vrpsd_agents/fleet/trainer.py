@@ -30,7 +30,7 @@ from vrpsd_gym.fleet.env import VrpscdbV1Env
 from vrpsd_gym.fleet.versions import without_fine
 
 SIZES = {"features": FEATURES, "pair_features": PAIRS, "outputs": LOADS}
-_INSTANCES_AT_ONCE = 4
+_INSTANCES_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,9 @@ class _Fleets:
 class FleetRecipe(_Fleets, AttentionRecipe):
     """The teacher's first plan has ``planning`` times `dispatch`'s budget."""
 
-    planning: float = 0.3
-    days_per_plan: int = 3
-    epochs: int = 3
+    planning: float = 0.1
+    days_per_plan: int = 1
+    epochs: int = 2
 
 
 @dataclass(frozen=True)
