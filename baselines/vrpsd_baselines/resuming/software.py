@@ -20,6 +20,7 @@ def _python_folders() -> list[Path]:
     return [Path(sysconfig.get_path(name)) for name in ("stdlib", "platstdlib", "scripts")]
 
 
+@cache  # Each saved piece asks this of every loaded module, and torch has thousands.
 def is_installed(file: str) -> bool:
     """Whether a file came with Python or was put in place by an installer."""
     path = Path(file)
