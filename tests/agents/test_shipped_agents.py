@@ -20,9 +20,8 @@ def test_the_agents_beat_the_baselines_that_they_should():
     gaps = evaluate([*AGENTS, "nearest", "ch"], problems, 3).scores()["gap"]
     assert gaps[AGENTS[1]] < gaps["ndp"] < gaps["ch"]
     assert max(gaps["ndp-linear"], gaps["ppo"]) < gaps["nearest"]
-    costs = evaluate(
-        ["ppo-fleet", "nearest"], [generate_fleet(seed) for seed in range(8)], 2
-    ).scores()["cost"]
+    fleets = [generate_fleet(seed) for seed in range(8)]
+    costs = evaluate(["ppo-fleet", "nearest"], fleets, 2, bounds=False).scores()["cost"]
     assert costs["ppo-fleet"] < costs["nearest"]
 
 

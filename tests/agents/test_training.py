@@ -33,6 +33,7 @@ BRIEF = {
         "tokens_per_round": 2500,
         "fleets": [2],
         "deliveries_per_vehicle": 3,
+        "days_per_plan": 5,
         **NETWORK,
     },
     "ndp-linear": {"rounds": 16, "sizes": [7], "episodes_per_round": 150},
@@ -58,7 +59,9 @@ def test_brief_training_improves_the_agent(recipe, changes, tmp_path):
 
 @pytest.mark.parametrize("recipe", ["ndp", "ndp-rl", "ndp-fleet", "ndp-linear", "ppo"])
 def test_an_interrupted_run_resumes_to_the_same_weights(recipe, tmp_path, monkeypatch):
-    train(recipe, tmp_path / "whole", rounds=2)
+    least = {"rounds": 2, "validation_instances": 2}
+    least |= {"tokens_per_round": 600} if "tokens_per_round" in BRIEF[recipe] else {}
+    train(recipe, tmp_path / "whole", **least)
     write, files = loop.Checkpoint.save, []
 
     def dying(checkpoint, path):
@@ -69,10 +72,10 @@ def test_an_interrupted_run_resumes_to_the_same_weights(recipe, tmp_path, monkey
 
     monkeypatch.setattr(loop.Checkpoint, "save", dying)
     with pytest.raises(KeyboardInterrupt):
-        train(recipe, tmp_path / "cut", rounds=2)
+        train(recipe, tmp_path / "cut", **least)
     with pytest.raises(InputError, match="another seed"):
-        train(recipe, tmp_path / "cut", rounds=2, seed=1)
-    train(recipe, tmp_path / "cut", rounds=2)
+        train(recipe, tmp_path / "cut", **least, seed=1)
+    train(recipe, tmp_path / "cut", **least)
     whole, cut = (Checkpoint.load(tmp_path / name, recipe).tensors for name in ("whole", "cut"))
     torch.testing.assert_close(cut, whole, rtol=0, atol=0)
     assert len(files) == 3 + 1 + 2  # The first round was not trained again.

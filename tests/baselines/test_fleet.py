@@ -84,7 +84,8 @@ def test_both_options_at_the_cutoff(presence, drives_on, cost):
 
 
 def test_at_the_thesis_s_size_the_expected_cost_is_within_sampling_error():
-    score = evaluate(["tabutwin(iterations=300)"], generate_fleet(3), 1500).scores().iloc[0]
+    results = evaluate(["tabutwin(iterations=300)"], generate_fleet(3), 1500, bounds=False)
+    score = results.scores().iloc[0]
     assert score["cost"] == pytest.approx(score["expected_cost"], abs=1.5 * score["cost_margin"])
 
 
@@ -120,8 +121,8 @@ def test_each_improvement_pays_on_average():
         "tabutwin-dr(iterations=400)",
         "dispatch(iterations=200, event_iterations=2)",
     ]
-    costs = evaluate(specs, [generate_fleet(seed) for seed in range(3)], 10).scores()["cost"]
-    assert costs.is_monotonic_decreasing
+    results = evaluate(specs, [generate_fleet(seed) for seed in range(3)], 10, bounds=False)
+    assert results.scores()["cost"].is_monotonic_decreasing
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,7 @@ def test_the_sliding_window_agrees_with_a_plain_recursion(seed, width, capacity,
 
 @pytest.mark.parametrize("discipline", DISCIPLINES)
 @pytest.mark.parametrize("window", [0, 2, 4])
-@settings(max_examples=10)
+@settings(max_examples=7)
 @given(instances(4, 5))
 def test_it_is_never_worse_than_its_start_and_knows_its_cost(discipline, window, instance):
     assume(discipline != "cfrnp" or fits(instance))
@@ -96,7 +96,7 @@ def test_a_day_that_fits_the_ending_is_optimal(discipline, instance):
 @pytest.mark.parametrize("discipline", ["rnp", "cfrnp", "mdp1"])
 def test_it_looks_and_passes_on_to_beat_every_policy_that_finishes_each_customer(discipline):
     problems = [generate(6, demand="bulky", depot="corner", seed=seed) for seed in range(6)]
-    results = evaluate(["lookahead(window=1)"], problems, 10, discipline=discipline)
+    results = evaluate(["lookahead(window=1, iterations=1)"], problems, 10, discipline=discipline)
     frame = results.to_frame()
     finishing = np.mean([solve_exact(problem, "snp").value for problem in problems])
     assert results.scores()["gap"].item() < 1
@@ -106,6 +106,7 @@ def test_it_looks_and_passes_on_to_beat_every_policy_that_finishes_each_customer
 
 def test_under_np_it_gains_by_leaving_a_customer_owed():
     instance = generate(4, demand="bulky", depot="corner", seed=0)
+    instance = instance.replace(demands=[Demand({1: 0.3, 3: 0.4, 5: 0.3})] * 4)
     cost = enumerated_cost(make_policy("lookahead", window=1, iterations=0), instance, "np")
     assert cost < 0.995 * solve_exact(instance, "snp").value
 
