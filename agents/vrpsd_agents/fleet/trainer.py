@@ -30,7 +30,7 @@ from vrpsd_gym.fleet.env import VrpscdbV1Env
 from vrpsd_gym.fleet.versions import without_fine
 
 SIZES = {"features": FEATURES, "pair_features": PAIRS, "outputs": LOADS}
-_INSTANCES_AT_ONCE = 8
+_DAYS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class FleetTrainer(AttentionTrainer[FleetRecipe]):
 
     def _lessons(self, rng: np.random.Generator) -> list[Example]:
         days, teachers = [], []
-        for _ in range(_INSTANCES_AT_ONCE):
+        while len(days) < _DAYS_AT_ONCE:
             instance = coarsened(self.recipe.drawn(self._own, rng))
             budget = Budget(max(1, self.recipe.planning * default_iterations(instance)))
             vehicles = min(instance.num_vehicles, instance.num_customers)
