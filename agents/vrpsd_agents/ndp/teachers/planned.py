@@ -37,10 +37,10 @@ from vrpsd_gym.types import Array, Observation
 # Windows pay where a trip has few stops, and are quick where the capacity is small.
 _FEW_STOPS, _SMALL_CAPACITY = 7, 48
 _SEARCH_WINDOW, _SNP_WINDOW, _FREE_WINDOW = 4, 8, 4
-_ROUTE_ITERATIONS = 2  # per customer. Ten times as many would gain under 1%.
+_ROUTE_ITERATIONS = 2  # per customer. With 100 customers, eight times as many gain under 1%.
 _OPENING_TRIES = 150  # per customer
 _POLISH = 35_000  # operations per customer, in the search for one action's order
-_POLISHED = 3  # the cheapest actions' fixed routes; with a window, only the cheapest's order
+_POLISHED = 3  # the cheapest actions' fixed routes
 _MOST_POLISHED_STOPS = 24  # A longer fixed route is searched only once its action is taken.
 _OPENING_HEAT, _POLISH_HEAT = 0.4, 0.04
 
@@ -120,8 +120,7 @@ class PlannedTeacher:
             obs, {*favourites, 0} if mask[0] else set(favourites), with_planned=True
         )
         ranked = sorted(options, key=lambda each: options[each].cost)
-        is_short = len(options[ranked[0]].order) <= _MOST_POLISHED_STOPS
-        for action in ranked[: 1 if self._opening.search_window > 1 else _POLISHED * is_short]:
+        for action in ranked[: self._polished_actions(len(options[ranked[0]].order))]:
             options[action] = self._polished(options[action])
         costs = np.full(len(mask), np.nan)
         for action in ranked:
@@ -144,9 +143,8 @@ class PlannedTeacher:
         if option is None and not is_planned:
             option = self._drafts(obs, {action})[action]
         if option is not None:
-            self._order = (
-                option if option.is_polished or is_planned else self._polished(option)
-            ).order
+            is_ready = option.is_polished or is_planned
+            self._order = option.order if is_ready else self._polished(option).order
 
     def own_action(self, obs: Observation) -> int:
         """Under snp: the next move along its order as a fixed route, with optimal restocking."""
@@ -161,6 +159,12 @@ class PlannedTeacher:
 
     def futures(self) -> list[Routes]:
         return self._futures
+
+    def _polished_actions(self, stops: int) -> int:
+        """How many of a state's cheapest actions have their orders searched."""
+        if self._opening.search_window > 1:
+            return 1
+        return _POLISHED if stops <= _MOST_POLISHED_STOPS else 0
 
     def _drafts(
         self, obs: Observation, actions: set[int], with_planned: bool = False
