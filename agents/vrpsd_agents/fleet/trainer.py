@@ -76,7 +76,7 @@ class FleetTrainer(AttentionTrainer[FleetRecipe]):
         return NdpFleetPolicy.of(self._network)
 
     def _lessons(self, rng: np.random.Generator) -> list[Example]:
-        days, teachers = [], []
+        days, teachers = list[Day](), list[FleetTeacher]()
         while len(days) < _DAYS_AT_ONCE:
             instance = coarsened(self.recipe.drawn(self._own, rng))
             budget = Budget(max(1, self.recipe.planning * default_iterations(instance)))
