@@ -151,9 +151,7 @@ class PlannedTeacher:
         stop, legal = Stop.of(obs), np.flatnonzero(obs["action_mask"])
         if len(legal) == 1:
             return int(legal[0])
-        delta = stop.with_owed(0)
-        outlook = outlook_of(self._opening.prior, delta, stop.position, stop.load - stop.owed)
-        order = self._order[delta[self._order] != 0]
+        _, outlook, order = self._after(stop, full_and_passing("snp", stop)[0])
         plan = Plan(order, first_arrivals(outlook, order, 1), outlook.model.distances)
         return int(legal[plan.moves(outlook.position, outlook.load)[legal].argmin()])
 
@@ -183,10 +181,14 @@ class PlannedTeacher:
                 options[first + option.node] = option
         return options
 
-    def _drafts_after(self, stop: Stop, service: Service, targets: list[int]) -> list[_Option]:
+    def _after(self, stop: Stop, service: Service) -> tuple[Array, Outlook, Array]:
+        """Once that service is given: δ, the outlook, and the order of those still waiting."""
         delta = stop.with_owed(service.owed)
         outlook = outlook_of(self._opening.prior, delta, stop.position, service.load)
-        order = self._order[delta[self._order] != 0]
+        return delta, outlook, self._order[delta[self._order] != 0]
+
+    def _drafts_after(self, stop: Stop, service: Service, targets: list[int]) -> list[_Option]:
+        delta, outlook, order = self._after(stop, service)
         usual = np.where(delta > 0, delta, np.rint(self._opening.instance.demand_mean)).astype(
             np.int64
         )
