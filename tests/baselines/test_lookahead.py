@@ -67,7 +67,7 @@ def test_the_sliding_window_agrees_with_a_plain_recursion(seed, width, capacity,
 
 @pytest.mark.parametrize("discipline", DISCIPLINES)
 @pytest.mark.parametrize("window", [0, 2, 4])
-@settings(max_examples=7)
+@settings(max_examples=10)
 @given(instances(4, 5))
 def test_it_is_never_worse_than_its_start_and_knows_its_cost(discipline, window, instance):
     assume(discipline != "cfrnp" or fits(instance))
