@@ -103,16 +103,16 @@ class Fitter:
         ]
 
     def steps(
-        self, examples: Sequence[Example], epochs: int, rng: np.random.Generator
+        self, examples: Sequence[Example], mirrored: Sequence[bool], rng: np.random.Generator
     ) -> list[list[tuple[list[Example], bool]]]:
-        """Each step's batches, and whether each is seen in the mirror."""
+        """Each step's batches, and whether each is seen in the mirror; ``mirrored`` is by epoch."""
         batches = []
-        for epoch in range(epochs):
+        for is_mirrored in mirrored:
             shuffled = [examples[index] for index in rng.permutation(len(examples))]
             sizes = [len(each.labels) for each in shuffled]
             groups = similar_sizes(sizes, self._tokens_per_batch)
             for group in rng.permutation(len(groups)):
-                batches.append(([shuffled[row] for row in groups[group]], epoch % 2 == 1))
+                batches.append(([shuffled[row] for row in groups[group]], is_mirrored))
         starts = range(0, len(batches), _BATCHES_PER_STEP)
         return [batches[start : start + _BATCHES_PER_STEP] for start in starts]
 

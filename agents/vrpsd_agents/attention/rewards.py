@@ -96,7 +96,7 @@ class RewardTrainer(AttentionTrainer[R]):
                 index + update / recipe.updates_per_round,
                 index + (update + 1) / recipe.updates_per_round,
             )
-            self._fit(examples, loss, 1, span, rng)
+            self._fit(examples, loss, [False], span, rng)
             steps += sum(len(day.actions) for day in days)
             figures.append(np.mean([day.cost for day in days]))
         return {"cost": float(np.mean(figures)), "steps": steps}

@@ -49,12 +49,12 @@ class AttentionTrainer(Trainer[R]):
         self,
         examples: list[Example],
         loss: Loss,
-        epochs: int,
+        mirrored: list[bool],
         span: tuple[float, float],
         rng: np.random.Generator,
     ) -> dict[str, float]:
-        """``span`` is the number of rounds done before this fit, and after it."""
-        steps, losses = self._fitter.steps(examples, epochs, rng), list[tuple[float, float]]()
+        """``mirrored`` is by epoch. ``span`` is the rounds done before this fit, and after it."""
+        steps, losses = self._fitter.steps(examples, mirrored, rng), list[tuple[float, float]]()
         for done, step in zip(np.linspace(*span, len(steps) + 1)[1:], steps, strict=True):
             share = min(done / _WARM_UP, 1, (1.005 - done / self.recipe.rounds) / _DECAY)
             self.set_learning_rate(float(share * self.recipe.learning_rate))

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from vrpsd_agents.attention.fitting import Example, imitation_loss
+from vrpsd_agents.attention.fitting import Example
+from vrpsd_agents.attention.imitation import ImitationRecipe, ImitationTrainer
 from vrpsd_agents.attention.lessons import Day, lessons
 from vrpsd_agents.attention.places import PAIRS
 from vrpsd_agents.attention.rewards import RewardRecipe, RewardTrainer
 from vrpsd_agents.attention.scene import scene_of
-from vrpsd_agents.attention.trainer import AttentionRecipe, AttentionTrainer, token_count
+from vrpsd_agents.attention.trainer import token_count
 from vrpsd_agents.fleet.curriculum import fleet_instance
 from vrpsd_agents.fleet.features import FEATURES, LOADS, see
 from vrpsd_agents.fleet.policy import NdpFleetPolicy
@@ -50,12 +51,11 @@ class _Fleets:
 
 
 @dataclass(frozen=True)
-class FleetRecipe(_Fleets, AttentionRecipe):
+class FleetRecipe(_Fleets, ImitationRecipe):
     """The teacher's first plan has ``planning`` times `dispatch`'s budget."""
 
     planning: float = 0.1
     days_per_plan: int = 1
-    epochs: int = 2
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def new_day(instance: Instance, seed: int) -> Day:
     return Day(env, partial(see, scene_of(instance), fleet_of(instance)))
 
 
-class FleetTrainer(AttentionTrainer[FleetRecipe]):
+class FleetTrainer(ImitationTrainer[FleetRecipe]):
     RECIPE, SIZES = FleetRecipe, SIZES
 
     def policy(self) -> Policy:
@@ -87,12 +87,11 @@ class FleetTrainer(AttentionTrainer[FleetRecipe]):
                 teachers.append(FleetTeacher(instance, routes, rng))
         return lessons(self._network, days, teachers, rng)
 
-    def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
+    def _labelled(self, rng: np.random.Generator) -> list[Example]:
         examples: list[Example] = []
         while token_count(examples) < self.recipe.tokens_per_round and (more := self._lessons(rng)):
             examples += more
-        figures = self._fit(examples, imitation_loss, self.recipe.epochs, (index, index + 1), rng)
-        return figures | {"steps": len(examples)}
+        return examples
 
 
 class FleetRewardTrainer(RewardTrainer[FleetRewardRecipe]):

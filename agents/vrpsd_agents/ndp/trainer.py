@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from vrpsd_agents.attention.fitting import Example, imitation_loss
+from vrpsd_agents.attention.fitting import Example
+from vrpsd_agents.attention.imitation import ImitationRecipe, ImitationTrainer
 from vrpsd_agents.attention.lessons import Chauffeur, Day, Teacher, lessons
 from vrpsd_agents.attention.places import PAIRS
 from vrpsd_agents.attention.scene import scene_of
-from vrpsd_agents.attention.trainer import AttentionRecipe, AttentionTrainer, token_count
+from vrpsd_agents.attention.trainer import token_count
 from vrpsd_agents.ndp import curriculum
 from vrpsd_agents.ndp.features import FEATURES, SERVICES, see
 from vrpsd_agents.ndp.policy import NdpPolicy
@@ -34,7 +35,7 @@ Lesson = list[tuple[Day, Teacher]]
 
 
 @dataclass(frozen=True)
-class NdpRecipe(AttentionRecipe):
+class NdpRecipe(ImitationRecipe):
     """Shares are of the tokens, and sizes are drawn uniformly from their lists.
 
     Attributes:
@@ -42,7 +43,6 @@ class NdpRecipe(AttentionRecipe):
         free_share: The part of each in which customers may be left owed.
         exact_sizes: Under snp, as are ``rollout_sizes``, for the plans.
         unusual_share: The instances with other places, distances or demands than the suites' own.
-        epochs: How often each example is seen, in turn as it is and in the mirror.
     """
 
     exact_share: float = bounded(0.55, 0, 1)
@@ -52,7 +52,6 @@ class NdpRecipe(AttentionRecipe):
     free_exact_sizes: tuple[int, ...] = (6, 7)
     free_rollout_sizes: tuple[int, ...] = (12, 20)
     unusual_share: float = bounded(0.3, 0, 1)
-    epochs: int = 2
 
 
 def new_day(
@@ -94,7 +93,7 @@ def _some_customers(instance: Instance, count: int, rng: np.random.Generator) ->
     return Instance(None, demands, capacity, distances=instance.distances[np.ix_(nodes, nodes)])
 
 
-class NdpTrainer(AttentionTrainer[NdpRecipe]):
+class NdpTrainer(ImitationTrainer[NdpRecipe]):
     RECIPE, SIZES = NdpRecipe, SIZES
 
     def policy(self) -> Policy:
@@ -156,7 +155,7 @@ class NdpTrainer(AttentionTrainer[NdpRecipe]):
             examples += lessons(self._network, days, teachers, rng)
         return examples
 
-    def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
+    def _labelled(self, rng: np.random.Generator) -> list[Example]:
         recipe, examples = self.recipe, list[Example]()
         free_share = (
             recipe.free_share if self._own is None else float(self._own.discipline != "snp")
@@ -169,5 +168,4 @@ class NdpTrainer(AttentionTrainer[NdpRecipe]):
             examples += self._gather(
                 planned, (1 - recipe.exact_share) * tokens, _PLANNED_DAYS_AT_ONCE, rng
             )
-        figures = self._fit(examples, imitation_loss, recipe.epochs, (index, index + 1), rng)
-        return figures | {"steps": len(examples)}
+        return examples

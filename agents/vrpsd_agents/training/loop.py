@@ -99,7 +99,8 @@ def train(
     def save(name: str, tensors: dict[str, torch.Tensor]) -> None:
         Checkpoint(plan.agent, trainer.architecture, history, tensors).save(folder / name)
 
-    with log, Progress(f"Training {plan.agent}", plan.rounds - done) as bar:
+    progress = Progress(f"Training {plan.agent}", plan.rounds - done)
+    with log, trainer.working_in(folder), progress as bar:
         if done:
             report(f"Resuming after round {done} of {plan.rounds}.")
             save(AGENT_FILE, trainer.network.state_dict())

@@ -1,6 +1,8 @@
 """What the training loop needs of each kind of agent."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -15,7 +17,7 @@ R = TypeVar("R", bound=Recipe)
 
 
 class Trainer(ABC, Generic[R]):
-    """A round depends only on the network, optimisers and its generator, so a run can resume."""
+    """A round depends only on its generator and on what the run's folder holds, so it resumes."""
 
     RECIPE: type[R]
     SHAPE: tuple[str, ...] = ()  # the settings that decide the network's shape
@@ -34,6 +36,10 @@ class Trainer(ABC, Generic[R]):
     @abstractmethod
     def policy(self) -> Policy:
         """The agent as it is now."""
+
+    def working_in(self, folder: Path) -> AbstractContextManager[None]:
+        """Surrounds the rounds, for a trainer that keeps files of its own in the run's folder."""
+        return nullcontext()
 
     def set_learning_rate(self, rate: float) -> None:
         for optimizer in self.optimizers:

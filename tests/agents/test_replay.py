@@ -1,0 +1,69 @@
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from vrpsd_agents.attention.fitting import Example
+from vrpsd_agents.attention.replay import SPACING, Replay
+from vrpsd_agents.attention.views import View
+from vrpsd_gym import InputError
+
+
+def example(name):
+    """One of its own size and content, whose unit is its name."""
+    rng, size = np.random.default_rng(name), 2 + name % 7
+    view = View(
+        rng.random((size, 5), np.float32),
+        rng.random((size, size, 3)).astype(np.float16),
+        rng.integers(-1, 9, (size, 2)),
+        rng.integers(-1, size, size + 3),
+        float(name),
+    )
+    labels = rng.choice([0.5, np.nan, np.inf], (size, 2))
+    return Example(view, labels, rng.integers(size, size=(size, 3)))
+
+
+@pytest.mark.parametrize("count", [0, 3, 12])
+def test_each_example_returns_whole_as_often_as_asked_and_rounds_apart(count, tmp_path):
+    replay, returns = Replay(tmp_path, times=2), defaultdict(list)
+    for index in range(4 * SPACING):
+        for found in replay.due(index):
+            kept = example(name := int(found.view.unit))
+            np.testing.assert_equal(found, kept)
+            assert found.view.pairs.dtype == np.float16
+            returns[name].append(index)
+        replay.keep(index, [example(100 * index + each) for each in range(count)])
+    for name in (100 * index + each for index in range(SPACING) for each in range(count)):
+        first, second = returns[name]
+        assert name // 100 < first == second - SPACING
+    assert len(list(tmp_path.iterdir())) == (2 * SPACING + 1) * SPACING
+
+
+def test_a_round_that_is_run_again_meets_the_same_examples(tmp_path):
+    replay = Replay(tmp_path, times=1)
+    for index in range(2 * SPACING):
+        due = replay.due(index)
+        replay.keep(index, [example(100 * index + each) for each in range(SPACING)])
+        np.testing.assert_equal(Replay(tmp_path, times=1).due(index), due)
+    assert len(due) == SPACING
+
+
+def test_a_damaged_part_is_named_and_the_run_goes_on_without_it(tmp_path):
+    replay = Replay(tmp_path, times=1)
+    replay.keep(0, [example(each) for each in range(SPACING)])
+    (part,) = tmp_path.glob("*part-1.*")
+    part.write_bytes(part.read_bytes()[:-9])
+    with pytest.raises(InputError, match=f"{part.name} is damaged; delete it"):
+        replay.due(1)
+    part.unlink()
+    assert [len(replay.due(index)) for index in (1, 2)] == [0, 1]
+
+
+def test_clearing_leaves_what_is_not_its_own(tmp_path):
+    for name in ("alone", "shared"):
+        replay = Replay(tmp_path / name, times=1)
+        replay.keep(0, [example(1)])
+        if name == "shared":
+            (tmp_path / name / "notes.txt").write_text("mine")
+        replay.clear(rounds=1)
+    assert [path.name for path in tmp_path.rglob("*")] == ["shared", "notes.txt"]
