@@ -36,12 +36,16 @@ def _apart(distances: Array, one: int, other: int) -> float:
 @kernel
 def _ranked(distances: Array, here: int, customers: Array, reach: float, count: int) -> Array:
     """The nearest, and then always the one worst covered for its remoteness."""
-    onward, homeward = distances[here][customers], distances[0][customers]
-    remoteness = np.minimum(onward, _DEPOT_BLUR * homeward) + 0.3 * reach
-    nearest, uncovered = np.argsort(onward, kind="mergesort"), np.full(len(customers), np.inf)
     ranked = np.empty(min(len(customers), count), np.int64)
+    uncovered = np.full(len(customers), np.inf)  # -1 once ranked
     for place in range(len(ranked)):
-        chosen = nearest[place] if place < _ALWAYS_ALONE else np.argmax(uncovered / remoteness)
+        chosen, highest = 0, -np.inf
+        for index, node in enumerate(customers):
+            onward = distances[here, node]
+            remoteness = min(onward, _DEPOT_BLUR * distances[0, node]) + 0.3 * reach
+            claim = -onward if place < _ALWAYS_ALONE else uncovered[index] / remoteness
+            if uncovered[index] >= 0 and claim > highest:
+                chosen, highest = index, claim
         ranked[place] = customers[chosen]
         for index, node in enumerate(customers):
             uncovered[index] = min(uncovered[index], _apart(distances, ranked[place], node))

@@ -13,7 +13,7 @@ import numpy as np
 from vrpsd_agents.attention.focus import Focus
 from vrpsd_agents.attention.relaxation import DEPOT, ENDS, VEHICLE
 from vrpsd_agents.attention.scene import Scene, squashed
-from vrpsd_gym.compiled import kernel
+from vrpsd_gym.compiled import kernel, lean_kernel
 from vrpsd_gym.types import Array
 
 
@@ -69,12 +69,14 @@ class Wants(NamedTuple):
     load: float
 
 
-@kernel
+@lean_kernel
 def _heading(scene: Scene, focus: Focus) -> float:
     """At the depot, the customers' centre gives the direction."""
-    here = focus.nodes[VEHICLE]
-    towards = scene.layout[here] if here else scene.layout[focus.token_of >= ENDS].sum(axis=0)
-    return math.atan2(towards[1], towards[0])
+    here, x, y = focus.nodes[VEHICLE], 0.0, 0.0
+    for node, token in enumerate(focus.token_of):
+        if node == here if here else token >= ENDS:
+            x, y = x + scene.layout[node, 0], y + scene.layout[node, 1]
+    return math.atan2(y, x)
 
 
 @kernel
@@ -113,14 +115,14 @@ def write_places(scene: Scene, focus: Focus, wants: Wants, tokens: Array) -> Non
 def _swept(scene: Scene, focus: Focus, demands: Array) -> tuple[Array, float]:
     """By token, the demand that a ray from the depot passes before it; and all the demand."""
     angles = np.arctan2(scene.layout[:, 1], scene.layout[:, 0])
-    customers = np.flatnonzero(focus.token_of >= ENDS)
-    customers = customers[np.argsort(angles[customers])]
-    passed, angles_passed = np.zeros(len(customers) + 1), angles[customers]
-    passed[1:] = np.cumsum(demands[customers])
-    own = angles[focus.nodes]
-    short_of = np.searchsorted(angles_passed, own)
-    through = np.searchsorted(angles_passed, own, side="right")
-    return (passed[short_of] + passed[through]) / 2, passed[-1]
+    swept, total = np.zeros(len(focus.nodes)), 0.0
+    for customer, angle in enumerate(angles):
+        if focus.token_of[customer] >= ENDS:
+            total += demands[customer]
+            for token, node in enumerate(focus.nodes):
+                if angle <= angles[node]:
+                    swept[token] += demands[customer] / (2 if angle == angles[node] else 1)
+    return swept, total
 
 
 @kernel

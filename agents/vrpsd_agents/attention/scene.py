@@ -7,7 +7,7 @@ import numpy as np
 
 from vrpsd_baselines.support.caches import instance_cache
 from vrpsd_gym import Instance, geometry
-from vrpsd_gym.compiled import inline_kernel, kernel
+from vrpsd_gym.compiled import inline_kernel, kernel, lean_kernel
 from vrpsd_gym.types import Array
 
 
@@ -42,25 +42,19 @@ class Scene(NamedTuple):
 def scene_of(instance: Instance) -> Scene:
     layout = instance.layout if instance.is_euclidean else geometry.embed(instance.distances)
     starts, quantities, probabilities = instance.demand_table
-    shapes, at_most = _shapes(starts, quantities, probabilities)
+    values, chances = np.split(quantities, starts[1:-1]), np.split(probabilities, starts[1:-1])
+    shapes = np.array([*map(_shape, values, chances)])
+    at_most = np.concatenate([each.cumsum() for each in chances])
     layout = np.ascontiguousarray(layout - layout[0])
     return Scene(instance.distances, layout, shapes, starts, quantities, at_most, instance.capacity)
 
 
-@kernel
-def _shapes(starts: Array, quantities: Array, probabilities: Array) -> tuple[Array, Array]:
-    shapes, at_most = np.zeros((len(starts) - 1, Shape.TOP + 1)), np.empty(len(quantities))
-    for node in range(len(shapes)):
-        first, end = starts[node], starts[node + 1]
-        values, chances = quantities[first:end], probabilities[first:end]
-        at_most[first:end] = np.cumsum(chances)
-        mean = (values * chances).sum()
-        std = np.sqrt(((values - mean) ** 2 * chances).sum())
-        shapes[node, Shape.MEAN], shapes[node, Shape.STD] = mean, std
-        shapes[node, Shape.SKEW] = ((values - mean) ** 3 * chances).sum() / (std**3 + 1e-9)
-        for index, level in enumerate(_LEVELS):
-            shapes[node, Shape.LOW + index] = values[np.searchsorted(at_most[first:end], level)]
-    return shapes, at_most
+def _shape(values: Array, chances: Array) -> Array:
+    """In the order of `Shape`."""
+    mean = values @ chances
+    std = np.sqrt((values - mean) ** 2 @ chances)
+    skew = (values - mean) ** 3 @ chances / (std**3 + 1e-9)
+    return np.array([mean, std, skew, *values[np.searchsorted(chances.cumsum(), _LEVELS)]])
 
 
 @kernel
@@ -74,14 +68,15 @@ def known_shapes(scene: Scene, delta: Array) -> Array:
     return shapes
 
 
-@kernel
+@lean_kernel
 def chance_above(scene: Scene, delta: Array, node: int, amount: float) -> float:
     """That the node wants more than ``amount``."""
     if delta[node] >= 0:
         return 1.0 if delta[node] > amount else 0.0
-    first, end = scene.starts[node], scene.starts[node + 1]
-    within = np.searchsorted(scene.quantities[first:end], amount, side="right")
-    return float(1 - scene.at_most[first + within - 1]) if within else 1.0
+    for entry in range(scene.starts[node + 1] - 1, scene.starts[node] - 1, -1):
+        if scene.quantities[entry] <= amount:
+            return float(1 - scene.at_most[entry])
+    return 1.0
 
 
 @inline_kernel
