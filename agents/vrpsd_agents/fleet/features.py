@@ -218,7 +218,7 @@ def _actions(sight: _Sight, nodes: Array, tokens: int) -> Array:
 @kernel
 def _view(scene: Scene, pickup: Array, clock: Clock, state: _State, customers: Array) -> View:
     shapes, capacity = known_shapes(scene, state.delta), scene.capacity
-    demands, pickups = np.zeros((2, len(pickup)))
+    demands, pickups = np.zeros(len(pickup)), np.zeros(len(pickup))
     for node in customers:
         (pickups if pickup[node] else demands)[node] = (
             state.presence[node] * shapes[node, Shape.MEAN] / capacity

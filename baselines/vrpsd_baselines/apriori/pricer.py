@@ -63,7 +63,8 @@ class Pricer(NamedTuple):
             known = np.ascontiguousarray(model.quantities.reshape(types, nodes).T, float)
         return cls(
             model=model,
-            chances=np.ones(1) if chances is None else chances,
+            # A read-only array would have the whole search compiled a second time.
+            chances=np.ones(1) if chances is None else chances.copy(),
             known=known,
             recourse=recourse,
             origin=origin,

@@ -107,7 +107,8 @@ def expected_entries(loads: Loads, listed: Array, calls: Array, sets: Array) -> 
     Also returns the work, in about nanoseconds.
     """
     entries, work, presence = np.zeros(len(sets)), 0.0, np.zeros(len(loads.pickup))
-    presence[listed] = calls
+    for place, node in enumerate(listed):
+        presence[node] = calls[place]
     for row in range(len(sets)):
         nodes = listed[sets[row] & (calls > 0)]
         anyone, either = 1 - np.prod(1 - presence[nodes]), np.zeros(len(nodes))
