@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import gymnasium as gym
@@ -82,7 +83,15 @@ def test_the_value_alone_takes_less_memory():
         solve_exact(generate(), keep_policy=False).q_values(obs)
 
 
-def test_ctrl_c_stops_every_thread():
+@pytest.fixture
+def ctrl_c_heeded():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_ctrl_c_stops_every_thread(ctrl_c_heeded):
     both_running = threading.Barrier(2)
 
     def endless(thread):
