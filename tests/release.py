@@ -9,6 +9,7 @@ import inspect
 import json
 import pkgutil
 import random
+import re
 from pathlib import Path
 
 import gymnasium as gym
@@ -17,26 +18,16 @@ import typer
 
 import vrpsd_gym
 from vrpsd_baselines.cli import build_app
+from vrpsd_baselines.policies.independent import SUFFIX
 from vrpsd_baselines.policies.registry import policy_class, policy_names
 
 RELEASES = Path(__file__).parent / "data/releases"
+REFERENCE = Path(__file__).parents[1] / "docs/reference"
 WITH_ALL = [
-    *("vrpsd_gym", "vrpsd_gym.files", "vrpsd_baselines", "vrpsd_baselines.bounded"),
-    *("vrpsd_baselines.reproduce", "vrpsd_baselines.suites", "vrpsd_agents.sb3"),
+    *("vrpsd_gym", "vrpsd_gym.files", "vrpsd_gym.sources", "vrpsd_gym.wrappers"),
+    *("vrpsd_baselines", "vrpsd_baselines.bounded", "vrpsd_baselines.reproduce"),
+    *("vrpsd_baselines.sheets", "vrpsd_baselines.suites", "vrpsd_agents.sb3"),
 ]
-# What the manual, the notebooks and the examples use beyond those.
-DOCUMENTED = {
-    "vrpsd_gym.wrappers": "FlatObservation NormalizeFeatures RegretReward normalize_features",
-    "vrpsd_gym.fleet.aec": "FleetAecEnv",
-    "vrpsd_gym.single.env": "VrpsdEnv VrpsdVectorEnv",
-    "vrpsd_gym.fleet.env": "MultiVrpsdEnv MultiVrpsdVectorEnv VrpscdbEnv VrpscdbVectorEnv",
-    "vrpsd_baselines.exact.structure": (
-        "action_costs plot_action_costs restocking_thresholds two_customers"
-    ),
-    "vrpsd_baselines.sheets": "DriverSheets",
-    "vrpsd_agents.ppo.network": "PointerPolicy",
-    "vrpsd_agents.training.loop": "train",
-}
 SKEWED = {
     "distances": [[(3 * row + 7 * column) % 11 for column in range(5)] for row in range(5)],
     "demands": [{"0": 0.3, "2": 0.7}, {"1": 0.5, "9": 0.5}, {"3": 1.0}, {"1": 0.9, "4": 0.1}],
@@ -55,6 +46,14 @@ SETTINGS = [
     ("VRPSCDB-v0", {}),
     ("VRPSCDB-v0", {"num_vehicles": 4, "handling_time": 0.05, "shuffle_time": 0.1}),
     ("VRPSCDB-v0", {"instance": CALLED | {"shuffle_time": 1}}),
+    ("VRPSD-v0", {"demand": "volatile", "depot": "corner"}),
+    ("VRPSD-v0", {"demand": "bulky", "discipline": "cfrnp"}),
+    ("CorrelatedVRPSD-v0", {"demand": "level"}),
+    ("CorrelatedVRPSD-v0", {"demand": "district", "posterior": False}),
+    ("MultiVRPSD-v1", {}),
+    ("MultiVRPSD-v1", {"instance": TIMED | {"lateness_rate": 3}}),
+    ("VRPSCDB-v1", {}),
+    ("VRPSCDB-v1", {"instance": CALLED | {"shuffle_time": 1, "lateness_rate": 3}}),
 ]
 
 
@@ -74,12 +73,28 @@ def is_ours(value):
     return getattr(value, "__module__", "").startswith("vrpsd_")
 
 
+def exported_names():
+    """What the packages list in `__all__`, as "module:name"."""
+    return [f"{each}:{name}" for each in WITH_ALL for name in importlib.import_module(each).__all__]
+
+
+def reference_names():
+    """What the API reference's pages show, as "module:name"."""
+    names = []
+    for page in sorted(REFERENCE.glob("*.rst")):
+        module = ""
+        for directive, name in re.findall(r"^\.\. (\w+):: (\S+)", page.read_text(), re.MULTILINE):
+            if directive == "currentmodule":
+                module = name
+            else:
+                names.append(":".join(name.rsplit(".", 1)) if "." in name else f"{module}:{name}")
+    return names
+
+
 def public_names():
     """Each public name and member, with its parameters if it can be called."""
-    names = [f"{m}:{name}" for m in WITH_ALL for name in importlib.import_module(m).__all__]
-    names += [f"{m}:{name}" for m, listed in DOCUMENTED.items() for name in listed.split()]
     found = {}
-    for name in names:
+    for name in dict.fromkeys(exported_names() + reference_names()):
         value = pkgutil.resolve_name(name)
         is_error = inspect.isclass(value) and issubclass(value, BaseException)
         found[name] = parameters(value) if callable(value) and not is_error else None
@@ -88,6 +103,11 @@ def public_names():
                 part = getattr(value, member)
                 found[f"{name}.{member}"] = parameters(part) if callable(part) else None
     return found
+
+
+def policies():
+    """Each policy's class by its name. A twin that ignores day types has none of its own."""
+    return {name: policy_class(name) for name in policy_names() if not name.endswith(SUFFIX)}
 
 
 def commands():
@@ -130,7 +150,7 @@ def spaces(env_id, options):
 def describe():
     return {
         "names": public_names(),
-        "policies": {name: parameters(policy_class(name)) for name in policy_names()},
+        "policies": {name: parameters(each) for name, each in policies().items()},
         "commands": commands(),
         "days": {
             f"{index} {env_id}": [env_id, options, days(env_id, options), spaces(env_id, options)]

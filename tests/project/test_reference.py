@@ -1,6 +1,5 @@
 """The API reference covers what is public, and says what each function takes and returns."""
 
-import importlib
 import inspect
 import pkgutil
 import re
@@ -8,19 +7,11 @@ import re
 import pytest
 
 import release
-from reference import ROOT
-from vrpsd_baselines.policies.registry import policy_class, policy_names
 
 
 def listed():
     """What the reference's pages show."""
-    for page in ROOT.glob("docs/reference/*.rst"):
-        module = ""
-        for directive, name in re.findall(r"^\.\. (\w+):: (\S+)", page.read_text(), re.MULTILINE):
-            if directive == "currentmodule":
-                module = name
-            else:
-                yield pkgutil.resolve_name(name if "." in name else f"{module}.{name}")
+    return map(pkgutil.resolve_name, release.reference_names())
 
 
 def functions():
@@ -47,16 +38,7 @@ def functions():
 
 
 def test_every_public_name_is_in_the_reference():
-    modules = [
-        *release.WITH_ALL,
-        "vrpsd_gym.wrappers",
-        "vrpsd_gym.sources",
-        "vrpsd_baselines.sheets",
-    ]
-    names = [f"{each}:{name}" for each in modules for name in importlib.import_module(each).__all__]
-    names += [f"{each}:{name}" for each, own in release.DOCUMENTED.items() for name in own.split()]
-    public = [*map(pkgutil.resolve_name, names)]
-    public += [policy_class(name) for name in policy_names() if "-independent" not in name]
+    public = [*map(pkgutil.resolve_name, release.exported_names()), *release.policies().values()]
     assert set(filter(callable, public)) - set(listed()) == set()
 
 
