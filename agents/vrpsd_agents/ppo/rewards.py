@@ -1,4 +1,4 @@
-"""Rewards without a unit of length, for a critic whose features have none."""
+"""Rewards free of the unit of length and the fleet's size, as the critic's features are."""
 
 from typing import Any
 
@@ -10,22 +10,26 @@ from vrpsd_gym.types import Observation
 
 
 class ScaleFreeReward(VectorWrapper):
-    """Gives the rewards that each instance would have at the size of the unit square.
+    """Gives the rewards that each instance would have in the unit square, per vehicle.
+
+    Where a batch mixes fleets, the largest one counts.
 
     Args:
         envs: A batch with observations of the form "dict".
         stretch: The unit of the coordinates, in that of the distances.
+        scale: A further factor on every reward.
     """
 
-    def __init__(self, envs: VectorEnv[Any, Any, Any], stretch: float) -> None:
+    def __init__(self, envs: VectorEnv[Any, Any, Any], stretch: float, scale: float = 1) -> None:
         super().__init__(envs)
-        self._stretch = stretch
+        self._stretch, self._scale = stretch, scale
 
     def _measure(self, obs: Observation) -> None:
         squares = (obs["x"] - obs["x"][:, :1]) ** 2 + (obs["y"] - obs["y"][:, :1]) ** 2
         nodes = squares.shape[1] - (obs["padding"].sum(axis=1) if "padding" in obs else 0)
         radii = self._stretch * np.sqrt(squares.sum(axis=1) / nodes)
-        self._factors = USUAL_RADIUS / np.where(radii > 0, radii, USUAL_RADIUS)
+        per_vehicle = self._scale / obs["position"].shape[1]
+        self._factors = per_vehicle * USUAL_RADIUS / np.where(radii > 0, radii, USUAL_RADIUS)
 
     def reset(self, **options: Any) -> Any:
         obs, info = self.env.reset(**options)

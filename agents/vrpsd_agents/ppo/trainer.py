@@ -26,7 +26,11 @@ _FAILURES = (1.25, 0.75, 1.75)
 
 @dataclass(frozen=True)
 class PpoRecipe(Recipe):
-    """For one vehicle, the rounds take turns at three capacities, as the suites have them."""
+    """For one vehicle, the rounds take turns at three capacities, as the suites have them.
+
+    ``reward_scale`` multiplies the reward per vehicle. The critic and the policy share their first
+    layers, so with large rewards the critic's errors drown what the policy has to learn.
+    """
 
     num_customers: int = 20
     width: int = 64
@@ -40,6 +44,7 @@ class PpoRecipe(Recipe):
     learning_rate: float = 0.001
     gae_lambda: float = bounded(0.9, 0, 1)
     entropy: float = bounded(0.005, 0, 1)
+    reward_scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class FleetPpoRecipe(PpoRecipe):
 
     env: str = "VRPSCDB-v0"
     fleets: tuple[int, ...] = (2,)
+    reward_scale: float = 2.0  # which leaves the rewards of two vehicles as they are
 
 
 def _stretch(instance: Instance) -> float:
@@ -104,7 +110,7 @@ class PpoTrainer(Trainer[PpoRecipe]):
             options = {"instances": self._own.source}
             stretch = _stretch(self._own.for_validation(0))
             options |= {"discipline": self._own.discipline} if self._env_id() == SINGLE_ENV else {}
-        wrapper = partial(ScaleFreeReward, stretch=stretch)
+        wrapper = partial(ScaleFreeReward, stretch=stretch, scale=self.recipe.reward_scale)
         return NativeVecEnv(self._env_id(), self.recipe.num_envs, wrapper, **options)
 
     def policy(self) -> Policy:
