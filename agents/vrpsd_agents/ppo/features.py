@@ -17,12 +17,21 @@ Batch = Mapping[str, Tensor]
 
 def _places(obs: Batch) -> tuple[Tensor, Tensor]:
     """Complex positions, with the depot at 0 and a mean square radius of 1; and the scale."""
-    places = torch.complex(obs["x"] - obs["x"][:, :1], obs["y"] - obs["y"][:, :1])
-    squares = places.abs().square().mean(1, keepdim=True)
+    x, y = obs["x"] - obs["x"][:, :1], obs["y"] - obs["y"][:, :1]
+    squares = (x * x + y * y).mean(1, keepdim=True)
     if "padding" in obs:  # Those nodes lie at the depot.
         squares = squares / (1 - obs["padding"].float().mean(1, keepdim=True))
     scale = squares.sqrt().clamp(min=1e-20)
-    return places / scale, scale
+    return torch.complex(x / scale, y / scale), scale
+
+
+def _precise(places: Tensor) -> Tensor:
+    """For the angles and distances whose ties decide a feature.
+
+    In single precision torch rounds them by where they lie in the batch, so equal ones come out
+    unequal. The result is on the CPU, since an Apple GPU has no double precision.
+    """
+    return places.cpu().cdouble()
 
 
 def _shared(
@@ -66,9 +75,9 @@ def _sectors(
     capacity, here, is_open = obs["capacity"], places.gather(1, position), owed != 0
     wanted = torch.where(owed < 0, obs["demand_mean"], owed) * obs.get("presence", 1) / capacity
     load, total, homeward = able / capacity, wanted.sum(1, keepdim=True), places.abs()
-    angles = places.angle()
+    angles = _precise(places).angle().float().to(places.device)
     turns = torch.remainder(angles[:, None] - angles[:, :, None], 2 * math.pi)  # to the column's
-    ahead = torch.remainder(angles - here.angle(), 2 * math.pi)
+    ahead = torch.remainder(angles - angles.gather(1, position), 2 * math.pi)
     passed = ((ahead[:, None] < ahead[:, :, None]) * wanted[:, None]).sum(2)
     sector = torch.where(ahead < math.pi, passed + wanted, total - passed)
     side = torch.where(ahead < math.pi, 1.0, -1.0)  # Signed features are from the vehicle's ray.
@@ -102,8 +111,9 @@ def _paths(
     obs: Batch, places: Tensor, position: Tensor, able: Tensor, owed: Tensor
 ) -> list[Tensor]:
     wanted = torch.where(owed < 0, obs["demand_mean"], owed) / obs["capacity"]
-    apart, load = (places[:, :, None] - places[:, None]).abs(), able / obs["capacity"]
-    parts = apart.double(), position[:, 0], owed != 0, wanted.double(), load[:, 0].double()
+    apart = _precise(places[:, :, None] - places[:, None]).abs().float().double()
+    wanted, load = wanted.cpu().double(), (able / obs["capacity"]).cpu().double()
+    parts = apart, position[:, 0], owed != 0, wanted, load[:, 0]
     hints = path_hints(*(part.cpu().contiguous().numpy() for part in parts))
     hints[..., Hint.LENGTH] /= PATH_UNIT
     return list(torch.from_numpy(hints).to(places.device).unbind(2))
