@@ -31,7 +31,7 @@ def _precise(places: Tensor) -> Tensor:
     In single precision torch rounds them by where they lie in the batch, so equal ones come out
     unequal. The result is on the CPU, since an Apple GPU has no double precision.
     """
-    return places.cpu().cdouble()
+    return places.cpu().to(torch.complex128)
 
 
 def _shared(
