@@ -85,3 +85,17 @@ def random_typed_instance(seed, size, types=3, metric=True, oversize=False, valu
 def typed_instances(fewest=1, most=4):
     sizes, types = st.integers(fewest, most), st.integers(1, 3)
     return st.builds(random_typed_instance, seeds, sizes, types, st.booleans(), st.booleans())
+
+
+def random_day(env, seed, options=None):
+    """Each observation, the actions between them, the total reward and the last info."""
+    (obs, info), rng = env.reset(seed=seed, options=options), np.random.default_rng(seed)
+    history, actions, total, over = [obs], [], 0, False
+    while not over:
+        assert obs["action_mask"].any()
+        assert len(actions) < 2000
+        actions.append(legal_action(obs, rng))
+        obs, reward, over, _, info = env.step(actions[-1])
+        history.append(obs)
+        total += reward
+    return history, actions, total, info

@@ -5,18 +5,9 @@ import numpy as np
 import pytest
 import torch
 
+from strategies import random_day
 from vrpsd_agents.ppo.features import fleet_tokens, single_tokens
 from vrpsd_gym import Instance, generate, generate_fleet
-
-
-def random_day(env_id, instance):
-    env, rng = gym.make(env_id, instance=instance), np.random.default_rng(0)
-    states, is_over = [env.reset(seed=0)[0]], False
-    while not is_over:
-        action = rng.choice(np.flatnonzero(states[-1]["action_mask"]))
-        obs, _, is_over, _, _ = env.step(action)
-        states.append(obs)
-    return states[:-1]
 
 
 def as_batch(states):
@@ -39,6 +30,7 @@ def on_a_grid():
     ],
 )
 def test_a_state_has_the_same_features_alone_and_in_a_batch(env_id, instance, tokens):
-    states = random_day(env_id, instance)
+    history, *_ = random_day(gym.make(env_id, instance=instance), seed=0)
+    states = history[:-1]
     alone = torch.cat([tokens(as_batch([each]))[0] for each in states])
     torch.testing.assert_close(tokens(as_batch(states))[0], alone, atol=1e-4, rtol=0)

@@ -5,23 +5,9 @@ from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given, settings
 from pettingzoo.test import api_test
 
-from strategies import fleet_instances, instances, legal_action, seeds
+from strategies import fleet_instances, instances, random_day, seeds
 from vrpsd_gym import InputError, Instance, generate_fleet
 from vrpsd_gym.fleet.aec import FleetAecEnv
-
-
-def random_day(env, seed, options=None):
-    """Each observation, the actions between them, the total reward and the last info."""
-    (obs, info), rng = env.reset(seed=seed, options=options), np.random.default_rng(seed)
-    history, actions, total, over = [obs], [], 0, False
-    while not over:
-        assert obs["action_mask"].any()
-        assert len(actions) < 2000
-        actions.append(legal_action(obs, rng))
-        obs, reward, over, _, info = env.step(actions[-1])
-        history.append(obs)
-        total += reward
-    return history, actions, total, info
 
 
 @settings(max_examples=200)
