@@ -29,7 +29,8 @@ def _precise(places: Tensor) -> Tensor:
     """For the angles and distances whose ties decide a feature.
 
     In single precision torch rounds them by where they lie in the batch, so equal ones come out
-    unequal. The result is on the CPU, since an Apple GPU has no double precision.
+    unequal. Work them out from this, and round to single precision afterwards, which drops the
+    bits that differ. The result is on the CPU, since an Apple GPU has no double precision.
     """
     return places.cpu().to(torch.complex128)
 
