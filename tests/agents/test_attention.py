@@ -114,17 +114,32 @@ def test_padding_changes_no_cost():
         assert together == pytest.approx(network.costs([view])[0], abs=1e-4)
 
 
+@pytest.fixture
+def checkpoint(tmp_path):
+    path = tmp_path / "agent.json"
+    Checkpoint("ndp", SHAPE | SIZES, {}, untrained(SIZES).state_dict()).save(path)
+    return path
+
+
 @pytest.mark.parametrize("discipline", ["snp", "rnp", "cfrnp"])
-def test_search_works_with_any_weights_and_improves_on_them(discipline, tmp_path):
-    Checkpoint("ndp", SHAPE | SIZES, {}, untrained(SIZES).state_dict()).save(
-        tmp_path / "agent.json"
-    )
-    policies = {name: make_policy(name, checkpoint=tmp_path) for name in ("ndp", "ndp-search")}
+def test_search_works_with_any_weights_and_improves_on_them(discipline, checkpoint):
+    policies = {name: make_policy(name, checkpoint=checkpoint) for name in ("ndp", "ndp-search")}
     instance = generate(22 if discipline == "snp" else 9, demand="bulky")
     costs = evaluate(
         policies, instance, 1, discipline=discipline, regret=False, bounds=False
     ).scores()["cost"]
     assert costs["ndp-search"] < costs["ndp"]
+
+
+def test_search_records_the_same_planned_costs_in_a_batch(checkpoint):
+    policy = make_policy("ndp-search", checkpoint=checkpoint, opening=4)
+    instance, options = generate(9, demand="bulky"), {"regret": False, "bounds": False}
+    together, alone = (
+        evaluate([policy], instance, 3, discipline="rnp", batch=batch, **options).to_frame()
+        for batch in (True, False)
+    )
+    assert together["planned_cost"].nunique() > 1
+    assert together["planned_cost"].tolist() == alone["planned_cost"].tolist()
 
 
 def legal_actions(day):
