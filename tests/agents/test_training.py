@@ -149,6 +149,28 @@ def test_the_command_fine_tunes_on_a_suite_under_its_discipline(vrpsd, tmp_path)
 
 
 @pytest.mark.parametrize("recipe", ["ndp-linear", "ppo"])
+def test_a_start_share_blends_the_weights_even_after_a_resume(recipe, tmp_path, monkeypatch):
+    least = {"rounds": 2, "validation_instances": 2, "start_from": "shipped"}
+    train(recipe, tmp_path / "plain", **least)
+
+    def interrupt(trainer):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(loop.Trainer, "finish", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            train(recipe, tmp_path / "blend", **least, start_share=0.25)
+    for _ in range(2):  # A finished run is not blended again.
+        train(recipe, tmp_path / "blend", **least, start_share=0.25)
+    start, plain, blend = (
+        Checkpoint.load(source, recipe).tensors
+        for source in (None, tmp_path / "plain", tmp_path / "blend")
+    )
+    assert any(not torch.allclose(blend[name], plain[name]) for name in plain)
+    torch.testing.assert_close(blend, {key: (start[key] + 3 * plain[key]) / 4 for key in plain})
+
+
+@pytest.mark.parametrize("recipe", ["ndp-linear", "ppo"])
 def test_fine_tuning_starts_from_the_shipped_weights(recipe, tmp_path):
     fresh, tuned = (
         train(recipe, tmp_path / name, rounds=1, start_from=name.removeprefix("fresh"))[
@@ -166,6 +188,7 @@ def test_fine_tuning_starts_from_the_shipped_weights(recipe, tmp_path):
         ("ndp", {"suite": "chapter6-v2"}, "pickups or customers who may be absent"),
         ("ndp", {"discipline": "rnp"}, "name those too"),
         ("ndp", {"heads": 5}, "divide the width"),
+        ("ndp", {"start_share": 0.5}, "needs weights to start from"),
         ("ndp", {"method": "magic"}, "Unknown method"),
         ("ppo", {"suite": "bulky-cfrnp-v1"}, "does not support the discipline"),
         ("ppo", {"start_from": "shipped", "width": 8}, "have a width of"),

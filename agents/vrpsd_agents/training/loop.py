@@ -111,6 +111,8 @@ def train(
             rng = np.random.default_rng([plan.seed, index])
             torch.manual_seed(int(rng.integers(2**62)))
             figures = trainer.train_round(index, rng)
+            if index + 1 == plan.rounds:
+                trainer.finish()
             history["rounds_done"] = index + 1
             history["steps"] += int(figures.pop("steps", 0))
             history["seconds"] += time.perf_counter() - began

@@ -36,6 +36,8 @@ class Recipe:
         instances: Or on these files, and on those in these folders.
         discipline: For those instances; by default the suite's own, or snp.
         start_from: A checkpoint to fine-tune, or "shipped".
+        start_share: The run ends on a weighted mean of that checkpoint's weights and the trained
+            ones. This is the checkpoint's part in it.
     """
 
     agent: str = ""
@@ -44,6 +46,7 @@ class Recipe:
     instances: tuple[str, ...] = ()
     discipline: str = ""
     start_from: str = ""
+    start_share: float = bounded(0.0, 0, 1)
     seed: int = bounded(0, 0, 2**32)
     rounds: int = 100
     validate_every: int = 10

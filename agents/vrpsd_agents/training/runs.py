@@ -54,6 +54,8 @@ class Run(NamedTuple):
         kind = pkgutil.resolve_name(f"vrpsd_agents.{methods[method]}")
         plan = kind.RECIPE.checked(settings)
         if not source:
+            if plan.start_share:
+                raise InputError("start_share needs weights to start from; give --start-from.")
             return cls(kind, plan, None)
         path = folder / RESUME_FILE if is_resumed else None if source == "shipped" else source
         start = Checkpoint.load(path, plan.agent)
@@ -72,7 +74,7 @@ class Run(NamedTuple):
         trainer = self.kind(self.recipe, device)
         if self.start is not None:
             try:
-                trainer.network.load_state_dict(self.start.tensors)
+                trainer.start_from(self.start.tensors)
             except RuntimeError:
                 raise InputError(
                     f"{self.recipe.start_from} holds another kind of network than this recipe "

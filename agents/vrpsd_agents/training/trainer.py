@@ -1,6 +1,7 @@
 """What the training loop needs of each kind of agent."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -25,6 +26,7 @@ class Trainer(ABC, Generic[R]):
     architecture: dict[str, Any]
     network: torch.nn.Module
     optimizers: list[torch.optim.Optimizer]
+    _start: Mapping[str, torch.Tensor] = {}  # the weights that a run with a start_share began with
 
     @abstractmethod
     def __init__(self, recipe: R, device: torch.device) -> None: ...
@@ -46,24 +48,36 @@ class Trainer(ABC, Generic[R]):
             for group in optimizer.param_groups:
                 group["lr"] = rate
 
+    def start_from(self, weights: Mapping[str, torch.Tensor]) -> None:
+        self.network.load_state_dict(weights)
+        self._start = weights if self.recipe.start_share else {}
+
+    def finish(self) -> None:
+        """After the last round, move the weights back towards the start by the recipe's share."""
+        weights = self.network.state_dict()
+        for name, start in self._start.items():
+            weights[name].lerp_(start.to(weights[name]), self.recipe.start_share)
+
     def state(self) -> dict[str, torch.Tensor]:
         tensors = {f"network/{name}": value for name, value in self.network.state_dict().items()}
+        tensors |= {f"start/{name}": value for name, value in self._start.items()}
         for number, optimizer in enumerate(self.optimizers):
             for index, moments in optimizer.state_dict()["state"].items():
                 tensors |= {f"{number}/{index}/{name}": value for name, value in moments.items()}
         return tensors
 
     def load_state(self, tensors: dict[str, torch.Tensor]) -> None:
-        weights: dict[str, torch.Tensor] = {}
+        weights: dict[str, dict[str, torch.Tensor]] = {"network": {}, "start": {}}
         states = [optimizer.state_dict() for optimizer in self.optimizers]
         for key, value in tensors.items():
             owner, _, rest = key.partition("/")
-            if owner == "network":
-                weights[rest] = value
+            if owner in weights:
+                weights[owner][rest] = value
             else:
                 index, name = rest.split("/")
                 states[int(owner)]["state"].setdefault(int(index), {})[name] = value
-        self.network.load_state_dict(weights)
+        self.network.load_state_dict(weights["network"])
+        self._start = weights["start"]
         for optimizer, state in zip(self.optimizers, states, strict=True):
             optimizer.load_state_dict(state)
 
