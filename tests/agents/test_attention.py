@@ -168,6 +168,24 @@ def test_the_planned_teachers_prices_bound_the_optimal_ones_closely(discipline, 
     assert np.mean(regrets) < 0.015
 
 
+def test_a_window_brings_a_fixed_routes_prices_closer_to_the_optimal_ones():
+    excess = {1: [], 6: []}
+    for seed, window in itertools.product(range(4), excess):
+        instance, rng = generate(14, seed=seed, capacity=50), np.random.default_rng(0)
+        solution, day = solve_exact(instance), new_day(instance, "snp", seed)
+        opening = Opening.of(instance, "snp", rng, window)
+        assert opening.search_window == 1
+        teacher = PlannedTeacher(opening, rng)
+        while not day.is_over:
+            legal, optimal = legal_actions(day), solution.q_values(day.obs)
+            costs = teacher.costs(day.obs, legal)
+            assert (costs[legal] >= optimal[legal] * (1 - 1e-5)).all()
+            excess[window].append(costs[legal].min() - optimal.min())
+            teacher.follow(day.obs, int(optimal.argmin()))
+            day.take(int(optimal.argmin()))
+    assert sum(excess[6]) < 0.7 * sum(excess[1])
+
+
 @pytest.mark.parametrize("capacity", [10, 20])
 def test_as_a_chauffeur_the_teacher_drives_its_order_at_that_routes_expected_cost(capacity):
     choices, rng = [(2, 9), (1, 6), (4, 10), (3, 5), (1, 8)], np.random.default_rng(0)

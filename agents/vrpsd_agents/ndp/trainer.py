@@ -43,6 +43,8 @@ class NdpRecipe(ImitationRecipe):
         free_share: The part of each in which customers may be left owed.
         exact_sizes: Under snp, as are ``rollout_sizes``, for the plans.
         unusual_share: The instances with other places, distances or demands than the suites' own.
+        window: Where a plan is a fixed route, its labels allow for serving any of this many next
+            customers. That sees most of what adapting gains.
     """
 
     exact_share: float = bounded(0.55, 0, 1)
@@ -52,6 +54,7 @@ class NdpRecipe(ImitationRecipe):
     free_exact_sizes: tuple[int, ...] = (6, 7)
     free_rollout_sizes: tuple[int, ...] = (12, 20)
     unusual_share: float = bounded(0.3, 0, 1)
+    window: int = bounded(1, 1, 18)
 
 
 def new_day(
@@ -129,7 +132,7 @@ class NdpTrainer(ImitationTrainer[NdpRecipe]):
             rng.choice(self.recipe.free_rollout_sizes if is_free else self.recipe.rollout_sizes)
         )
         instance, discipline = self._problem(size, is_free, rng)
-        opening = Opening.of(instance, discipline, rng)
+        opening = Opening.of(instance, discipline, rng, self.recipe.window)
         # The solver teaches the end of a day.
         fewest = min(instance.num_customers // 2, 7 if is_free else 12)
         if opening.search_window > 1:  # Such a plan is dear, and its days differ.

@@ -40,6 +40,7 @@ _SEARCH_WINDOW, _SNP_WINDOW, _FREE_WINDOW = 4, 8, 4
 _ROUTE_ITERATIONS = 2  # per customer. With 100 customers, eight times as many gain under 1%.
 _OPENING_TRIES = 150  # per customer
 _POLISH = 35_000  # operations per customer, in the search for one action's order
+_PRICING = 30_000_000  # operations at most, for a window along a fixed route
 _POLISHED = 3  # the cheapest actions' fixed routes
 _MOST_POLISHED_STOPS = 24  # A longer fixed route is searched only once its action is taken.
 _OPENING_HEAT, _POLISH_HEAT = 0.4, 0.04
@@ -72,7 +73,10 @@ class Opening(NamedTuple):
     order: Array
 
     @classmethod
-    def of(cls, instance: Instance, discipline: str, rng: np.random.Generator) -> "Opening":
+    def of(
+        cls, instance: Instance, discipline: str, rng: np.random.Generator, window: int = 1
+    ) -> "Opening":
+        """``window`` is the widest in which a fixed route is priced, under snp."""
         count = instance.num_customers
         capacity = instance.capacity
         splits = splits_deliveries(discipline)
@@ -83,7 +87,8 @@ class Opening(NamedTuple):
         budget = Budget(_ROUTE_ITERATIONS * count)
         order = np.array(search_routes(Task(instance, splits=splits), budget, seed)[0])
         if not has_short_trips:
-            return cls(instance, discipline, prior, 1, Planner(prior, 1, np.inf, 0, seed), order)
+            planner = Planner(prior, window if discipline == "snp" else 1, _PRICING, 0, seed)
+            return cls(instance, discipline, prior, 1, planner, order)
         morning = outlook_of(prior, np.array([0] + [UNSEEN] * count), 0, capacity)
         effort = _OPENING_TRIES * count * operations(prior, count, _SEARCH_WINDOW)
         order = better_order(
@@ -120,7 +125,8 @@ class PlannedTeacher:
             obs, {*favourites, 0} if mask[0] else set(favourites), with_planned=True
         )
         ranked = sorted(options, key=lambda each: options[each].cost)
-        for action in ranked[: self._polished_actions(len(options[ranked[0]].order))]:
+        polished = ranked[: self._polished_actions(len(options[ranked[0]].order))]
+        for action in polished:
             options[action] = self._polished(options[action])
         costs = np.full(len(mask), np.nan)
         for action in ranked:
@@ -130,8 +136,10 @@ class PlannedTeacher:
             elif self._opening.search_window == 1:
                 costs[action] = option.cost
             elif action == 0 or np.isnan(costs[action]):  # A window prices many at once.
-                moves = self._plan(option).moves(option.outlook.position, option.outlook.load)
-                costs = np.fmin(costs, np.where(np.isfinite(moves) & (mask != 0), moves, np.nan))
+                costs = np.fmin(costs, self._moves_in_window(option, mask))
+        if polished and self._reorders_fixed_routes(len(options[ranked[0]].order)):
+            for action in {*polished, 0} & options.keys():
+                costs = np.fmin(costs, self._moves_in_window(options[action], mask))
         self._options = options
         self._futures.append(self._future(min(options.values(), key=lambda each: each.cost)))
         return costs
@@ -157,6 +165,15 @@ class PlannedTeacher:
 
     def futures(self) -> list[Routes]:
         return self._futures
+
+    def _reorders_fixed_routes(self, stops: int) -> bool:
+        opening = self._opening
+        return opening.search_window == 1 and not opening.planner.is_fixed_route(stops)
+
+    def _moves_in_window(self, option: _Option, mask: Array) -> Array:
+        """Under snp: by action, the cost along the option's order; NaN outside its first window."""
+        moves = self._plan(option).moves(option.outlook.position, option.outlook.load)
+        return np.where(np.isfinite(moves) & (mask != 0), moves, np.nan)
 
     def _polished_actions(self, stops: int) -> int:
         """How many of a state's cheapest actions have their orders searched."""
