@@ -21,7 +21,7 @@ from vrpsd_baselines.lookahead.policy import LookaheadPolicy
 from vrpsd_baselines.lookahead.sliding import first_arrivals
 from vrpsd_baselines.planned.fixed_routes import FixedRoutePolicy
 from vrpsd_baselines.policies.base import SINGLE_ENV
-from vrpsd_baselines.policies.batches import RowByRow, Rows
+from vrpsd_baselines.policies.batches import RowByRow
 from vrpsd_gym.checks import whole_number
 from vrpsd_gym.single.env import VrpsdEnv
 from vrpsd_gym.types import Array, Observation, PathLike
@@ -87,12 +87,6 @@ class NdpSearchPolicy(Learned[AttentionNetwork], RowByRow, LookaheadPolicy):
     def _act(self, obs: Observation) -> int:
         self._obs, self._opinion = obs, None
         return super()._act(obs)
-
-    def _act_on_rows(self, obs: Observation, rows: Rows) -> Array:
-        """In a batch, ``planned_cost`` holds one value for each row."""
-        actions = super()._act_on_rows(obs, rows)
-        vars(self)["planned_cost"] = np.array([player.planned_cost for player, _ in rows])
-        return actions
 
     def _regrets(self, level: int) -> Array:
         """By next node, the network's cost above that of its favourite action."""

@@ -14,7 +14,10 @@ Rows = list[tuple[Any, Observation]]  # each row's player, and its observation
 
 
 class RowByRow(BasePolicy):
-    """Plays each row of a batch with a copy of itself. Copies on one instance share its plan."""
+    """Plays each row of a batch with a copy of itself. Copies on one instance share its plan.
+
+    Where the copies have a ``planned_cost``, this policy's holds one value for each row.
+    """
 
     def reset_batch(
         self,
@@ -54,8 +57,12 @@ class RowByRow(BasePolicy):
         """
         rows = self._by_row(obs)
         if any(player._stand_in for player, _ in rows):
-            return RowByRow._act_on_rows(self, obs, rows)
-        return self._act_on_rows(obs, rows)
+            actions = RowByRow._act_on_rows(self, obs, rows)
+        else:
+            actions = self._act_on_rows(obs, rows)
+        if all(hasattr(player, "planned_cost") for player, _ in rows):
+            vars(self)["planned_cost"] = np.array([player.planned_cost for player, _ in rows])
+        return actions
 
     def _act_on_rows(self, obs: Observation, rows: Rows) -> Array:
         """For a subclass that can share work between the players."""
