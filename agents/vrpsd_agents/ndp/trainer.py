@@ -21,6 +21,7 @@ from vrpsd_agents.training.recipe import bounded
 from vrpsd_agents.training.trainer import training_seed
 from vrpsd_baselines.apriori.units import coarsened
 from vrpsd_baselines.exact.solution import exact_memory, solve_exact
+from vrpsd_baselines.lookahead.policy import MOST_WINDOW
 from vrpsd_baselines.policies.base import Policy
 from vrpsd_gym import Instance
 from vrpsd_gym.single.dynamics import UNSEEN
@@ -54,7 +55,7 @@ class NdpRecipe(ImitationRecipe):
     free_exact_sizes: tuple[int, ...] = (6, 7)
     free_rollout_sizes: tuple[int, ...] = (12, 20)
     unusual_share: float = bounded(0.3, 0, 1)
-    window: int = bounded(1, 1, 18)
+    window: int = bounded(1, 1, MOST_WINDOW)
 
 
 def new_day(

@@ -36,14 +36,15 @@ _PLANS_BY_TYPE = 8  # that a decision prices, about, on a day of several types
 _SEARCH_ITERATION = 3_000_000
 _SNP_ENDING = 40_000_000
 _ENDING_BYTES = 20_000_000  # where customers may be left owed
-_MOST_WINDOW, _MOST_IN_FREE_ENDING = 18, 8
+MOST_WINDOW = 18  # customers that are solved exactly together
+_MOST_IN_FREE_ENDING = 8
 _RIVALS, _LOOKS = 1, 3  # the visits weighed besides the plan's: its next best, and those on the way
 
 
 def _ending(instance: Instance, stop: Stop, discipline: str, window: int | None) -> Ending | None:
     """The exact solution of the rest of the day, if that is small enough."""
     count = int(np.count_nonzero(stop.delta)) + (stop.position > 0 and stop.owed == 0)
-    if not 1 < count <= (_MOST_WINDOW if window is None else window):
+    if not 1 < count <= (MOST_WINDOW if window is None else window):
         return None
     if discipline == "snp":
         fits = (
@@ -90,13 +91,13 @@ class LookaheadPolicy(BasePolicy):
         seed: int = 0,
     ) -> None:
         self._start = starting_policy(AprioriPolicy(seed=seed) if start is None else start)
-        self._window = None if window is None else whole_number(window, "window", 0, _MOST_WINDOW)
+        self._window = None if window is None else whole_number(window, "window", 0, MOST_WINDOW)
         self._iterations = whole_number(iterations, "iterations")
         self._seed = whole_number(seed, "seed")
 
     def _for_day_types(self) -> LookaheadByType:
         vars(self).pop("planned_cost", None)
-        most = _MOST_WINDOW if self._window is None else self._window
+        most = MOST_WINDOW if self._window is None else self._window
         planner_for = partial(
             Planner,
             most=max(most, 1),
@@ -136,7 +137,7 @@ class LookaheadPolicy(BasePolicy):
             self.discipline != "snp" and plans * sliding.operations(self._prior, count, 1) <= budget
         )
         budget /= 2 + plans * self._weighs_visits
-        most = _MOST_WINDOW if self._window is None else max(self._window, 1)
+        most = MOST_WINDOW if self._window is None else max(self._window, 1)
         return Planner(self._prior, most, budget, self._iterations * _SEARCH_ITERATION, self._seed)
 
     def _begin(self, seed: int | None) -> None:

@@ -125,7 +125,8 @@ class PlannedTeacher:
             obs, {*favourites, 0} if mask[0] else set(favourites), with_planned=True
         )
         ranked = sorted(options, key=lambda each: options[each].cost)
-        polished = ranked[: self._polished_actions(len(options[ranked[0]].order))]
+        stops = len(options[ranked[0]].order)
+        polished = ranked[: self._polished_actions(stops)]
         for action in polished:
             options[action] = self._polished(options[action])
         costs = np.full(len(mask), np.nan)
@@ -137,7 +138,7 @@ class PlannedTeacher:
                 costs[action] = option.cost
             elif action == 0 or np.isnan(costs[action]):  # A window prices many at once.
                 costs = np.fmin(costs, self._moves_in_window(option, mask))
-        if polished and self._reorders_fixed_routes(len(options[ranked[0]].order)):
+        if polished and self._reorders_fixed_routes(stops):
             for action in {*polished, 0} & options.keys():
                 costs = np.fmin(costs, self._moves_in_window(options[action], mask))
         self._options = options
