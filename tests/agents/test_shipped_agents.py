@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from strategies import fleet_instances, instances
 from vrpsd_agents.checkpoint import SHIPPED
 from vrpsd_baselines import evaluate, make_policy
-from vrpsd_gym import InputError, generate, generate_fleet
+from vrpsd_gym import InputError, generate, generate_fleet, read_instance
 
 AGENTS = ["ndp", "ndp-search(opening=16, proposals=2)", "ndp-linear", "ppo"]
 
@@ -23,6 +23,35 @@ def test_the_agents_beat_the_baselines_that_they_should():
     fleets = [generate_fleet(seed) for seed in range(8)]
     costs = evaluate(["ppo-fleet", "nearest"], fleets, 2, bounds=False).scores()["cost"]
     assert costs["ppo-fleet"] < costs["nearest"]
+
+
+@pytest.mark.parametrize(
+    ("discipline", "size", "demand"),
+    [("snp", 14, "volatile"), ("rnp", 6, "bulky"), ("cfrnp", 6, "bulky")],
+)
+def test_ndp_wins_half_of_what_adapting_can_gain(discipline, size, demand):
+    problems = [generate(size, demand=demand, depot="corner", seed=seed) for seed in range(12)]
+    gaps = evaluate(["ndp", "apriori"], problems, 10, discipline=discipline).scores()["gap"]
+    assert gaps["ndp"] < gaps["apriori"] / 2
+
+
+def test_ndp_beats_a_short_tour_where_the_coordinates_mislead():
+    """Blocks of streets, on which it is half as far again to drive west."""
+
+    def on_streets(seed):
+        instance = generate(14, seed=seed)
+        east, north = (instance.coords - instance.coords[:, None]).transpose(2, 0, 1)
+        distances = np.maximum(east, -1.5 * east) + abs(north)
+        return instance.replace(coords=generate(14, seed=99).coords, distances=distances)
+
+    gaps = evaluate(["ndp", "ch"], [on_streets(seed) for seed in range(12)], 4).scores()["gap"]
+    assert gaps["ndp"] < gaps["ch"]
+
+
+def test_ndp_beats_a_short_tour_on_a_published_matrix(benchmark_dir):
+    instance = read_instance(benchmark_dir / "cvrplib/E-n13-k4.vrp", unit=100)
+    gaps = evaluate(["ndp", "ch"], instance, 20).scores()["gap"]
+    assert gaps["ndp"] < gaps["ch"]
 
 
 @pytest.mark.parametrize("spec", ["ndp", "ndp-linear", "ppo"])

@@ -8,7 +8,7 @@ from vrpsd_agents.training.trainer import training_seed
 from vrpsd_baselines import evaluate, make_policy
 from vrpsd_baselines.evaluation.episodes import day_seed
 from vrpsd_baselines.support.seeds import derived_seed
-from vrpsd_gym import InputError, generate, generate_fleet
+from vrpsd_gym import InputError, generate, generate_fleet, write_instance
 
 COMMON = {"validation_size": 7, "validation_instances": 12, "validation_episodes": 2}
 PPO = {
@@ -179,6 +179,16 @@ def test_fine_tuning_starts_from_the_shipped_weights(recipe, tmp_path):
         for name in ("fresh", "shipped")
     )
     assert tuned["gap"] < min(10, fresh["gap"] / 2)
+
+
+def test_the_command_fine_tunes_the_shipped_ndp_on_a_file(vrpsd, tmp_path):
+    write_instance(in_other_units(generate(7)), tmp_path / "mine.json")
+    brief = ["--rounds=1", "--set=tokens_per_round=300", "--set=validation_instances=2"]
+    assert vrpsd("train", "ndp", "--fine-tune", "-i", "mine.json", "-o", "tuned", *brief)[0] == 0
+    before, after = (Checkpoint.load(source, "ndp") for source in (None, tmp_path / "tuned"))
+    assert all(point["gap"] < 2 for point in after.training["validation"])
+    torch.testing.assert_close(after.tensors, before.tensors, rtol=0, atol=1e-2)
+    assert not torch.equal(after.tensors["head.weight"], before.tensors["head.weight"])
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from reference import outcomes
+from reference import ROOT, outcomes
 from user_policies import Lowest
 from vrpsd_baselines import evaluate, make_policy
 from vrpsd_baselines.evaluation.runner import PolicyFailedWarning
@@ -61,6 +61,14 @@ def test_the_shipped_agents_play_batches(name):
     batched = evaluate([name], problems, 4)
     assert batched.settings["batched"] == [name]
     assert outcomes(batched) == outcomes(evaluate([name], problems, 4, batch=False))
+
+
+@pytest.mark.parametrize("name", ["ndp", "ndp-search"])
+def test_the_network_that_reads_coordinates_plays_batches(name):
+    policy = make_policy(name, checkpoint=ROOT / "tests/data/formats/ndp-1.json")
+    batched = evaluate([policy], PROBLEMS, 4)
+    assert batched.settings["batched"] == [name]
+    assert outcomes(batched) == outcomes(evaluate([policy], PROBLEMS, 4, batch=False))
 
 
 def test_workers_play_the_same_batches():

@@ -17,7 +17,8 @@ _INTRODUCTION = f"""\
 
 `vrpsd report docs` writes this page from `baselines/results/`. [Scoring](scoring.md) explains the
 columns, and how to rank your own policy. [Policies](policies.md) and [learned agents](agents.md)
-say what each name does: `apriori` is the best fixed route, and `lookahead` the best search.
+say what each name does: `apriori` is the best fixed route, and `lookahead` the best search that
+uses no network.
 
 ## Overview
 

@@ -1,4 +1,4 @@
-"""The policies `ndp` and `ndp-search`."""
+"""`ndp` and `ndp-search`, for a checkpoint of the network that reads coordinates."""
 
 from collections import defaultdict
 
