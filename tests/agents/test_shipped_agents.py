@@ -13,6 +13,7 @@ from vrpsd_baselines import evaluate, make_policy
 from vrpsd_gym import InputError, generate, generate_fleet, read_instance
 
 AGENTS = ["ndp", "ndp-search(opening=16, proposals=2)", "ndp-linear", "ppo"]
+FLEET_AGENTS = ["ndp-fleet", "ppo-fleet"]
 
 
 def test_the_agents_beat_the_baselines_that_they_should():
@@ -21,8 +22,15 @@ def test_the_agents_beat_the_baselines_that_they_should():
     assert gaps[AGENTS[1]] < gaps["ndp"] < gaps["ch"]
     assert max(gaps["ndp-linear"], gaps["ppo"]) < gaps["nearest"]
     fleets = [generate_fleet(seed) for seed in range(8)]
-    costs = evaluate(["ppo-fleet", "nearest"], fleets, 2, bounds=False).scores()["cost"]
-    assert costs["ppo-fleet"] < costs["nearest"]
+    costs = evaluate([*FLEET_AGENTS, "nearest"], fleets, 2, bounds=False).scores()["cost"]
+    assert costs["ndp-fleet"] < costs["ppo-fleet"] < costs["nearest"]
+
+
+def test_ndp_fleet_beats_a_brief_tabu_search_on_a_larger_fleet_than_it_has_met():
+    fleet = generate_fleet(num_vehicles=12, version=1)
+    policies = ["ndp-fleet", "tabutwin-rr(iterations=300)"]
+    costs = evaluate(policies, fleet, 2, bounds=False).scores()["cost"]
+    assert costs[policies[0]] < costs[policies[1]]
 
 
 @pytest.mark.parametrize(
@@ -73,7 +81,7 @@ def test_units_position_and_order_change_nothing(spec):
 @given(instances(most=6), fleet_instances())
 def test_the_agents_finish_any_instance(instance, fleet):
     assert not evaluate(AGENTS, instance, 1, discipline="rnp", regret=False).failures
-    assert not evaluate(["ppo-fleet"], fleet, 2).failures
+    assert not evaluate(FLEET_AGENTS, fleet, 2).failures
 
 
 def test_the_weights_are_small_and_each_has_a_card():

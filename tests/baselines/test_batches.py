@@ -54,10 +54,11 @@ def test_a_user_s_batch_methods_are_used(problems, options, sizes):
 
 
 @pytest.mark.parametrize(
-    "name", ["ndp", "ndp-search(opening=8, proposals=2)", "ndp-linear", "ppo", "ppo-fleet"]
+    "name",
+    ["ndp", "ndp-search(opening=8, proposals=2)", "ndp-linear", "ppo", "ndp-fleet", "ppo-fleet"],
 )
 def test_the_shipped_agents_play_batches(name):
-    problems = FLEETS if name == "ppo-fleet" else PROBLEMS
+    problems = FLEETS if name.endswith("fleet") else PROBLEMS
     batched = evaluate([name], problems, 4)
     assert batched.settings["batched"] == [name]
     assert outcomes(batched) == outcomes(evaluate([name], problems, 4, batch=False))

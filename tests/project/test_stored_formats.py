@@ -97,6 +97,8 @@ def test_solutions_and_plans_keep_the_fields_of_version_1(name, command, vrpsd, 
     [
         ("ndp", "ndp-1.json", generate(6), 8.96432403),
         ("ndp-search", "ndp-1.json", generate(6), 5.45050169),
+        ("ndp", "ndp-matrix-1.json", generate(6), 7.99068133),
+        ("ndp-fleet", "ndp-fleet-1.json", generate_fleet(num_customers=6), 24.23933044),
         ("ndp-linear", "ndp-linear-1.json", generate(6), 6.72426060),
         ("ppo", "ppo-1.json", generate(6), 7.13222051),
         ("ppo-fleet", "run-1", generate_fleet(num_customers=6), 20.35028478),
