@@ -28,7 +28,7 @@ check-install: .venv/.dev
 	$(BIN)/python tests/check_install.py
 
 benchmarks: .venv/.agents
-	status=0; for name in exact envs batches bounds heuristics lookahead fleets tabutwin planning dispatcher sweep sizes workers; do \
+	status=0; for name in exact envs batches bounds heuristics lookahead learned fleets tabutwin planning dispatcher sweep sizes workers; do \
 		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 clean:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from timing import Report, slowest_decision
+from timing import Report, decision_times, stored_scores
 from vrpsd_baselines.evaluation.statistics import percent_above
-from vrpsd_baselines.suites import SUITES, evaluate_suite, reference_results
+from vrpsd_baselines.suites import SUITES, evaluate_suite
 from vrpsd_gym.fleet.versions import LATENESS_RATE
 
 _LEAST_GAINS = {"chapter6-v2": ">= 3", "fleet-volatile-v1": ">= 7", "multi-v1": ""}
@@ -18,7 +18,7 @@ def _add_gain(report: Report, what: str, costs: Any, rival: Any, target: str = "
 def main() -> None:
     report = Report()
     for name, target in _LEAST_GAINS.items():
-        suite, stored = SUITES[name], reference_results(name).to_frame().set_index("policy")
+        suite, stored = SUITES[name], stored_scores(name)
         cost = stored["cost"]
         plain = cost - LATENESS_RATE * stored["lateness"]
         _add_gain(
@@ -32,7 +32,7 @@ def main() -> None:
             blind = evaluate_suite(["dispatch(scenarios=0)"], name).condensed().to_frame()["cost"]
             _add_gain(report, "below itself with scenarios=0", cost["dispatch"], blind)
         largest = max(suite.instances, key=lambda each: (each.num_customers, each.capacity))
-        slowest = slowest_decision("dispatch", suite, largest)
+        slowest = max(decision_times("dispatch", suite, largest))
         report.add(
             f"its slowest decision, n={largest.num_customers}", slowest, "ms", target="<= 50"
         )

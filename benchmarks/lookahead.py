@@ -1,8 +1,8 @@
 """What `lookahead` gains on the best fixed route, how fast, and how it does with no window."""
 
-from timing import Report, slowest_decision
+from timing import Report, decision_times, stored_scores
 from vrpsd_baselines.evaluation.statistics import percent_above
-from vrpsd_baselines.suites import SUITES, evaluate_suite, reference_results
+from vrpsd_baselines.suites import SUITES, evaluate_suite
 
 # A suite, a size in it, and the least gain in percent.
 _LARGE = [
@@ -16,8 +16,7 @@ _SMALL, _SMALL_DAYS = ("volatile-v1", "bulky-rnp-v1", "bulky-cfrnp-v1"), 3
 
 def _gain(name: str, size: int) -> tuple[float, float]:
     """From the stored days: `lookahead`'s planned cost against the route's exact one."""
-    frame = reference_results(name).to_frame().set_index("policy")
-    frame = frame[[SUITES[name].instances[k].num_customers == size for k in frame["instance"]]]
+    frame = stored_scores(name, size)
     change, margin = percent_above(
         frame.loc["lookahead", "planned_cost"], frame.loc["apriori", "expected_cost"]
     )
@@ -30,7 +29,7 @@ def main() -> None:
         gain, margin = _gain(name, size)
         report.add(f"below apriori, {name}, n={size}", gain, f"± {margin:.2f} %", target=target)
         instance = next(each for each in SUITES[name].instances if each.num_customers == size)
-        slowest = slowest_decision("lookahead", SUITES[name], instance)
+        slowest = max(decision_times("lookahead", SUITES[name], instance))
         report.add("its slowest decision", slowest, "ms", target="<= 100")
     for name in _SMALL:
         score = evaluate_suite(["lookahead(window=1)"], name, _SMALL_DAYS).scores().iloc[0]

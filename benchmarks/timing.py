@@ -1,4 +1,4 @@
-"""What the benchmarks share: a stopwatch, peak memory, and a table of ratios."""
+"""What the benchmarks share: stopwatches, peak memory, stored scores, and a table of ratios."""
 
 import multiprocessing
 import operator
@@ -9,7 +9,7 @@ from typing import Any
 
 from vrpsd_baselines import make_policy
 from vrpsd_baselines.evaluation.episodes import make_env
-from vrpsd_baselines.suites import Suite
+from vrpsd_baselines.suites import Suite, reference_results
 from vrpsd_baselines.support.provenance import provenance
 from vrpsd_baselines.support.tables import text_table
 from vrpsd_gym import Instance
@@ -39,7 +39,7 @@ def seconds_and_gigabytes(work: Callable[[], Any]) -> tuple[float, float]:
         return pool.submit(_measured, work).result()
 
 
-def slowest_decision(name: str, suite: Suite, instance: Instance) -> float:
+def decision_times(name: str, suite: Suite, instance: Instance) -> list[float]:
     """In milliseconds, over one day. Each counts at the least of three plays."""
     policy, plays = make_policy(name), []
     env = make_env(suite.env_id, instance, suite.discipline)
@@ -52,7 +52,15 @@ def slowest_decision(name: str, suite: Suite, instance: Instance) -> float:
             times.append(1000 * (time.perf_counter() - began))
             obs, _, over, _, _ = env.step(action)
         plays.append(times)
-    return max(map(min, zip(*plays, strict=True)))
+    return list(map(min, zip(*plays, strict=True)))
+
+
+def stored_scores(suite: str, size: int | None = None) -> Any:
+    """A frame by policy, with a row for each instance, or for each of ``size`` customers."""
+    stored = reference_results(suite)
+    frame = stored.to_frame().set_index("policy")
+    sizes = frame["instance"].map(lambda index: stored.instances[index]["num_customers"])
+    return frame if size is None else frame[sizes == size]
 
 
 class Report:
