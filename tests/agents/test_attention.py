@@ -107,8 +107,12 @@ def test_any_weights_end_any_fleets_day_with_legal_actions(instance, seed):
     assert not evaluate([policy], instance, 2, bounds=False).failures
 
 
-def test_padding_changes_no_cost():
-    views = [new_day(generate(size), "snp", 0).view for size in (3, 9, 20)]
+def test_padding_and_repeats_change_no_cost():
+    views = [new_day(generate(size), "snp", 0).view for size in (3, 9, 20, 9)]
+    views += [
+        views[1]._replace(pairs=2 * views[1].pairs),
+        views[1]._replace(actions=views[1].actions[:, ::-1]),
+    ]
     network = untrained(SIZES)
     for view, together in zip(views, network.costs(views), strict=True):
         assert together == pytest.approx(network.costs([view])[0], abs=1e-4)

@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from vrpsd_agents.attention.places import Pair, Place
 from vrpsd_agents.attention.relaxation import DEPOT, VEHICLE
-from vrpsd_agents.attention.views import View, padded, padded_size
+from vrpsd_agents.attention.views import View, padded, padded_size, without_repeats
 from vrpsd_agents.inference import deciding
 from vrpsd_gym.types import Array
 
@@ -145,13 +145,14 @@ class AttentionNetwork(nn.Module):
 
     def costs(self, views: Sequence[View]) -> list[Array]:
         """For each view, by token and output; inf where there is no legal action."""
+        distinct, places = without_repeats(views)
         found: dict[int, Array] = {}
         with deciding():
-            for rows in similar_sizes([len(view.tokens) for view in views], _TOKENS_PER_PASS):
-                batch = Batch.of([views[row] for row in rows], self.head.weight.device)
+            for rows in similar_sizes([len(view.tokens) for view in distinct], _TOKENS_PER_PASS):
+                batch = Batch.of([distinct[row] for row in rows], self.head.weight.device)
                 outputs = self._costs(self._encoded(batch, False)[0]).cpu().numpy()
                 found |= zip(rows, outputs, strict=True)
-        return [view.legal_costs(found[row]) for row, view in enumerate(views)]
+        return [view.legal_costs(found[place]) for view, place in zip(views, places, strict=True)]
 
 
 def similar_sizes(sizes: Sequence[int], most_tokens: int) -> list[list[int]]:

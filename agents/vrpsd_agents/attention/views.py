@@ -28,6 +28,22 @@ class View(NamedTuple):
         return int(self.actions.flat[costs.argmin()])
 
 
+def without_repeats(views: Sequence[View]) -> tuple[list[View], list[int]]:
+    """The views that the network can tell apart, and each view's place among them.
+
+    Days on one instance begin in the same state, and often meet again.
+    """
+    distinct, places = list[View](), list[int]()
+    known: dict[bytes, int] = {}
+    for view in views:
+        place = known.setdefault(view.tokens.tobytes(), len(distinct))
+        if place == len(distinct) or not np.array_equal(view.pairs, distinct[place].pairs):
+            place = len(distinct)
+            distinct.append(view)
+        places.append(place)
+    return distinct, places
+
+
 def padded_size(tokens: int) -> int:
     """Torch prepares its routines anew for each shape, so batches keep to few."""
     step = 1 if tokens < 10 else 2 if tokens < 24 else 4
