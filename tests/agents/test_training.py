@@ -94,6 +94,8 @@ def test_a_recipe_that_names_no_method_trains_the_network_that_reads_coordinates
     }
     with pytest.raises(InputError, match="another kind of network"):
         loop.train("ndp", tmp_path / "tuned", start_from=tmp_path / "run")
+    with pytest.raises(InputError, match="The shipped ndp holds another kind of network"):
+        loop.train("ndp-plane", tmp_path / "tuned", start_from="shipped")
 
 
 def in_other_units(instance):

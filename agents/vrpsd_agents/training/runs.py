@@ -76,9 +76,11 @@ class Run(NamedTuple):
             try:
                 trainer.start_from(self.start.tensors)
             except RuntimeError:
+                source = self.recipe.start_from
+                holder = f"The shipped {self.recipe.agent}" if source == "shipped" else source
                 raise InputError(
-                    f"{self.recipe.start_from} holds another kind of network than this recipe "
-                    "trains; fine-tune it with the recipe that trained it."
+                    f"{holder} holds another kind of network than this recipe trains; "
+                    "fine-tune it with the recipe that trained it."
                 ) from None
         return trainer
 
