@@ -14,7 +14,7 @@ from vrpsd_baselines.support.tables import figure, text_table
 from vrpsd_gym import Instance, read_instance
 from vrpsd_gym.geometry import euclidean
 
-AGENTS = ["ndp", "ndp-search", "ndp-linear", "ppo", "nearest", "apriori"]
+AGENTS = ["ndp", "ndp-search", "ndp-rl", "ndp-linear", "ppo", "nearest", "apriori"]
 
 
 def guarantees(instance: Instance) -> list[str]:

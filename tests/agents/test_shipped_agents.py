@@ -12,14 +12,14 @@ from vrpsd_agents.checkpoint import SHIPPED
 from vrpsd_baselines import evaluate, make_policy
 from vrpsd_gym import InputError, generate, generate_fleet, read_instance
 
-AGENTS = ["ndp", "ndp-search(opening=16, proposals=2)", "ndp-linear", "ppo"]
+AGENTS = ["ndp", "ndp-search(opening=16, proposals=2)", "ndp-rl", "ndp-linear", "ppo"]
 FLEET_AGENTS = ["ndp-fleet", "ppo-fleet"]
 
 
 def test_the_agents_beat_the_baselines_that_they_should():
     problems = [generate(12, (0.75, 1.25, 1.75)[seed % 3], seed=seed) for seed in range(15)]
     gaps = evaluate([*AGENTS, "nearest", "ch"], problems, 3).scores()["gap"]
-    assert gaps[AGENTS[1]] < gaps["ndp"] < gaps["ch"]
+    assert gaps[AGENTS[1]] < gaps["ndp"] < gaps["ndp-rl"] < gaps["ch"]
     assert max(gaps["ndp-linear"], gaps["ppo"]) < gaps["nearest"]
     fleets = [generate_fleet(seed) for seed in range(8)]
     costs = evaluate([*FLEET_AGENTS, "nearest"], fleets, 2, bounds=False).scores()["cost"]

@@ -55,7 +55,15 @@ def test_a_user_s_batch_methods_are_used(problems, options, sizes):
 
 @pytest.mark.parametrize(
     "name",
-    ["ndp", "ndp-search(opening=8, proposals=2)", "ndp-linear", "ppo", "ndp-fleet", "ppo-fleet"],
+    [
+        "ndp",
+        "ndp-search(opening=8, proposals=2)",
+        "ndp-rl",
+        "ndp-linear",
+        "ppo",
+        "ndp-fleet",
+        "ppo-fleet",
+    ],
 )
 def test_the_shipped_agents_play_batches(name):
     problems = FLEETS if name.endswith("fleet") else PROBLEMS
