@@ -19,12 +19,13 @@ from vrpsd_agents.fleet import trainer as fleet
 from vrpsd_agents.fleet.changes import split_into_trips
 from vrpsd_agents.fleet.policy import NdpFleetPolicy
 from vrpsd_agents.fleet.teacher import FleetTeacher
+from vrpsd_agents.ndp.days import new_day, new_morning
 from vrpsd_agents.ndp.policy import NdpPolicy
 from vrpsd_agents.ndp.teachers.planned import Opening, PlannedTeacher
-from vrpsd_agents.ndp.trainer import SIZES, new_day
+from vrpsd_agents.ndp.trainer import SIZES
 from vrpsd_baselines import evaluate, expected_cost, make_policy, plan_routes, solve_exact
 from vrpsd_baselines.evaluation.episodes import day_seed
-from vrpsd_gym import Demand, generate, generate_fleet
+from vrpsd_gym import Demand, Instance, generate, generate_fleet
 from vrpsd_gym.geometry import euclidean
 from vrpsd_gym.single.dynamics import DISCIPLINES
 from vrpsd_gym.single.env import VrpsdEnv
@@ -170,6 +171,25 @@ def test_the_planned_teachers_prices_bound_the_optimal_ones_closely(discipline, 
             day.take(action)
         regrets.append(regret / solution.value)
     assert np.mean(regrets) < 0.015
+
+
+@pytest.mark.parametrize(("left_out", "stops"), [(0, 1), (1, 2), (3, 1), (3, 2)])
+def test_a_morning_is_the_start_of_the_instance_without_those_left_out(left_out, stops):
+    whole = generate(10, seed=left_out, capacity=40)
+    morning = new_morning(whole, 0, left_out, stops)
+    kept = np.flatnonzero(morning.obs["delta"])
+    assert len(kept) == 10 - left_out
+    smaller = Instance(whole.layout[[0, *kept]], [whole.demands[node - 1] for node in kept], 40)
+    day = new_day(smaller, "snp", 0)
+    np.testing.assert_allclose(morning.view.tokens, day.view.tokens, atol=1e-5)
+    np.testing.assert_allclose(
+        solve_exact(whole).q_values(morning.obs)[kept],
+        solve_exact(smaller).q_values(day.obs)[1:],
+        rtol=1e-5,
+    )
+    while not morning.is_over:
+        morning.take(legal_actions(morning)[-1])
+    assert np.count_nonzero(morning.actions) == stops
 
 
 def test_a_window_brings_a_fixed_routes_prices_closer_to_the_optimal_ones():

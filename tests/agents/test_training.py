@@ -47,7 +47,12 @@ def train(recipe, folder, **changes):
 
 
 @pytest.mark.parametrize(
-    ("recipe", "changes"), [*((name, {}) for name in BRIEF), ("ndp", {"exact_share": 0})]
+    ("recipe", "changes"),
+    [
+        *((name, {}) for name in BRIEF),
+        ("ndp", {"exact_share": 0}),
+        ("ndp", {"exact_share": 1, "free_share": 0, "morning_share": 1, "morning_sizes": [5, 7]}),
+    ],
 )
 def test_brief_training_improves_the_agent(recipe, changes, tmp_path):
     first, *_, last = train(recipe, tmp_path, **changes)["validation"]

@@ -7,8 +7,9 @@ import numpy as np
 from vrpsd_agents.attention import rewards
 from vrpsd_agents.attention.lessons import Day
 from vrpsd_agents.ndp import curriculum
+from vrpsd_agents.ndp.days import new_day
 from vrpsd_agents.ndp.policy import NdpPolicy
-from vrpsd_agents.ndp.trainer import SIZES, new_day
+from vrpsd_agents.ndp.trainer import SIZES
 from vrpsd_agents.training.recipe import bounded
 from vrpsd_agents.training.trainer import training_seed
 from vrpsd_baselines.policies.base import Policy

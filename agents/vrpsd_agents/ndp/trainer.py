@@ -10,26 +10,23 @@ from vrpsd_agents.attention.fitting import Example
 from vrpsd_agents.attention.imitation import ImitationRecipe, ImitationTrainer
 from vrpsd_agents.attention.lessons import Chauffeur, Day, Teacher, lessons
 from vrpsd_agents.attention.places import PAIRS
-from vrpsd_agents.attention.scene import scene_of
 from vrpsd_agents.attention.trainer import token_count
 from vrpsd_agents.ndp import curriculum
-from vrpsd_agents.ndp.features import FEATURES, SERVICES, see
+from vrpsd_agents.ndp.days import new_day, new_morning
+from vrpsd_agents.ndp.features import FEATURES, SERVICES
 from vrpsd_agents.ndp.policy import NdpPolicy
 from vrpsd_agents.ndp.teachers.exact import ExactTeacher
 from vrpsd_agents.ndp.teachers.planned import Opening, PlannedTeacher
 from vrpsd_agents.training.recipe import bounded
 from vrpsd_agents.training.trainer import training_seed
 from vrpsd_baselines.apriori.units import coarsened
-from vrpsd_baselines.exact.solution import exact_memory, solve_exact
+from vrpsd_baselines.exact.solution import ExactSolution, exact_memory, solve_exact
 from vrpsd_baselines.lookahead.policy import MOST_WINDOW
 from vrpsd_baselines.policies.base import Policy
 from vrpsd_gym import Instance
-from vrpsd_gym.single.dynamics import UNSEEN
-from vrpsd_gym.single.env import VrpsdEnv
 
 SIZES = {"features": FEATURES, "pair_features": PAIRS, "outputs": SERVICES}
 _DAYS_AT_ONCE, _PLANNED_DAYS_AT_ONCE = 48, 16
-_MOST_BYTES = 250e6  # for one exact solution
 _BYTES_PER_DAY = 1e6  # A solution that is k times this size is used for about √k days.
 _LEAST_DECISIONS, _DECISIONS_PER_STOP = 12, 0.25  # that the network takes along a fixed route
 Lesson = list[tuple[Day, Teacher]]
@@ -43,6 +40,9 @@ class NdpRecipe(ImitationRecipe):
         exact_share: The part that the exact solver labels; plans label the rest.
         free_share: The part of each in which customers may be left owed.
         exact_sizes: Under snp, as are ``rollout_sizes``, for the plans.
+        exact_megabytes: An instance loses customers until its exact solution is this small.
+        morning_share: The part of the exact labels under snp that is of a day's first two
+            decisions, where over half of the regret arises. These have ``morning_sizes``.
         unusual_share: The instances with other places, distances or demands than the suites' own.
         window: Where a plan is a fixed route, its labels allow for serving any of this many next
             customers. That sees most of what adapting gains.
@@ -51,32 +51,14 @@ class NdpRecipe(ImitationRecipe):
     exact_share: float = bounded(0.55, 0, 1)
     free_share: float = bounded(0.15, 0, 1)
     exact_sizes: tuple[int, ...] = (12, 14, 16)
+    exact_megabytes: int = 250
+    morning_share: float = bounded(0.0, 0, 1)
+    morning_sizes: tuple[int, ...] = (16, 17, 18)
     rollout_sizes: tuple[int, ...] = (20, 30, 50)
     free_exact_sizes: tuple[int, ...] = (6, 7)
     free_rollout_sizes: tuple[int, ...] = (12, 20)
     unusual_share: float = bounded(0.3, 0, 1)
     window: int = bounded(1, 1, MOST_WINDOW)
-
-
-def new_day(
-    instance: Instance,
-    discipline: str,
-    seed: int,
-    opening: int = 0,
-    fewest: int = 0,
-    chauffeur: Chauffeur | None = None,
-) -> Day:
-    """A day whose first few customers, ``opening`` of them, have been served in a random order."""
-    env, rng = VrpsdEnv(instance, discipline, "raise"), np.random.default_rng(seed)
-    obs, nodes = env.reset(seed=seed)[0], instance.num_customers + 1
-    refills = opening > 0 and rng.random() < 0.5
-    while (obs["delta"] == UNSEEN).sum() > instance.num_customers - opening:
-        customers = 1 + np.flatnonzero(obs["action_mask"][1:nodes])
-        obs = env.step(rng.choice(customers) if len(customers) else 0)[0]
-    if refills and obs["action_mask"][0]:
-        env.step(0)
-    seeing = partial(see, scene_of(instance), discipline)
-    return Day(env, chauffeur.or_else(seeing) if chauffeur else seeing, fewest)
 
 
 def _some_customers(instance: Instance, count: int, rng: np.random.Generator) -> Instance:
@@ -111,21 +93,41 @@ class NdpTrainer(ImitationTrainer[NdpRecipe]):
             return curriculum.free_instance(size, self.recipe.unusual_share, rng)
         return curriculum.snp_instance(size, self.recipe.unusual_share, rng), "snp"
 
-    def _exact_lesson(self, is_free: bool, rng: np.random.Generator) -> Lesson:
-        """A dearer solve is used for more days. Their random openings make each a new problem."""
-        size = int(rng.choice(self.recipe.free_exact_sizes if is_free else self.recipe.exact_sizes))
+    def _solved(
+        self, sizes: tuple[int, ...], is_free: bool, rng: np.random.Generator
+    ) -> tuple[ExactSolution, int]:
+        """A new instance's solution, and for how many days to use it: the dearer, the more."""
+        size, most_bytes = int(rng.choice(sizes)), 1e6 * self.recipe.exact_megabytes
         whole, discipline = self._problem(size, is_free, rng)
         instance = _some_customers(whole, size, rng)
-        while instance.num_customers > 2 and exact_memory(instance, discipline) > _MOST_BYTES:
+        while instance.num_customers > 2 and exact_memory(instance, discipline) > most_bytes:
             instance = _some_customers(instance, instance.num_customers - 1, rng)
         solution = solve_exact(instance, discipline, progress=False)
-        count = max(1, round((solution.bytes / _BYTES_PER_DAY) ** 0.5 * (1 + is_free)))
+        return solution, max(1, round((solution.bytes / _BYTES_PER_DAY) ** 0.5 * (1 + is_free)))
+
+    def _exact_lesson(self, is_free: bool, rng: np.random.Generator) -> Lesson:
+        """Days on one solved instance. Their random openings make each a new problem."""
+        sizes = self.recipe.free_exact_sizes if is_free else self.recipe.exact_sizes
+        solution, count = self._solved(sizes, is_free, rng)
+        instance, discipline = solution.instance, solution.discipline
         openings = rng.integers(1 + instance.num_customers // (6 if is_free else 4), size=count)
         # A day ends early, since the last stops are easy.
         endings = rng.integers(1 + instance.num_customers // 2, size=count)
         return [
             (new_day(instance, discipline, training_seed(rng), *ends), ExactTeacher(solution, rng))
             for ends in zip(openings.tolist(), endings.tolist(), strict=True)
+        ]
+
+    def _morning_lesson(self, rng: np.random.Generator) -> Lesson:
+        """Mornings on one solved instance. All but one lack up to a fifth of its customers."""
+        solution, count = self._solved(self.recipe.morning_sizes, False, rng)
+        instance = solution.instance
+        most = instance.num_customers // 5
+        left_out = [0, *rng.integers(min(1, most), most + 1, size=count - 1).tolist()]
+        stops = rng.integers(1, 3, size=count).tolist()
+        return [
+            (new_morning(instance, training_seed(rng), *shape), ExactTeacher(solution, rng))
+            for shape in zip(left_out, stops, strict=True)
         ]
 
     def _planned_lesson(self, is_free: bool, rng: np.random.Generator) -> Lesson:
@@ -167,8 +169,12 @@ class NdpTrainer(ImitationTrainer[NdpRecipe]):
         for is_free, share in {False: 1 - free_share, True: free_share}.items():
             tokens = share * recipe.tokens_per_round
             exact = partial(self._exact_lesson, is_free, rng)
+            morning = partial(self._morning_lesson, rng)
             planned = partial(self._planned_lesson, is_free, rng)
-            examples += self._gather(exact, recipe.exact_share * tokens, _DAYS_AT_ONCE, rng)
+            solved = recipe.exact_share * tokens
+            early = 0 if is_free else recipe.morning_share * solved
+            examples += self._gather(exact, solved - early, _DAYS_AT_ONCE, rng)
+            examples += self._gather(morning, early, _DAYS_AT_ONCE, rng)
             examples += self._gather(
                 planned, (1 - recipe.exact_share) * tokens, _PLANNED_DAYS_AT_ONCE, rng
             )
