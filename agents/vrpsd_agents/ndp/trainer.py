@@ -42,7 +42,7 @@ class NdpRecipe(ImitationRecipe):
         exact_sizes: Under snp, as are ``rollout_sizes``, for the plans.
         exact_megabytes: An instance loses customers until its exact solution is this small.
         morning_share: The part of the exact labels under snp that is of a day's first two
-            decisions, where over half of the regret arises. These have ``morning_sizes``.
+            decisions, where about half of the regret arises. These have ``morning_sizes``.
         unusual_share: The instances with other places, distances or demands than the suites' own.
         window: Where a plan is a fixed route, its labels allow for serving any of this many next
             customers. That sees most of what adapting gains.
