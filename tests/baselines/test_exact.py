@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from reference import DISCIPLINES, EXACT_VALUES, action_values, enumerated_cost, state_of
 from strategies import instances, legal_action, random_instance, seeds
-from vrpsd_baselines import exact_memory, make_policy, solve_exact
+from vrpsd_baselines import evaluate, exact_memory, make_policy, solve_exact
 from vrpsd_baselines.exact import backlog, subsets
+from vrpsd_baselines.policies.simple import NearestPolicy
 from vrpsd_baselines.support import progress
 from vrpsd_baselines.support.threads import run_layers
 from vrpsd_gym import InputError, TooLargeError, generate
@@ -113,6 +114,23 @@ def test_a_long_solve_shows_progress(monkeypatch, capsys):
     assert not capsys.readouterr().err
     solve_exact(generate())
     assert "Solving" in capsys.readouterr().err
+
+
+class SolvesAloud(NearestPolicy):
+    def act(self, obs):
+        delay, progress._DELAY = progress._DELAY, 0  # here, so that it holds in a worker too
+        solve_exact(generate(5))
+        progress._DELAY = delay
+        return super().act(obs)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_quiet_evaluation_silences_the_solves_inside_it(jobs, monkeypatch, capfd):
+    evaluate([SolvesAloud()], generate(4), 2, jobs=jobs, progress=False, batch=False)
+    assert "Solving" not in capfd.readouterr().err
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    solve_exact(generate(5))
+    assert "Solving" in capfd.readouterr().err
 
 
 @pytest.mark.parametrize("discipline", ["snp", "rnp"])

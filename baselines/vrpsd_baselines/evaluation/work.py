@@ -17,6 +17,7 @@ from vrpsd_baselines.evaluation.pieces import EPISODES_PER_PIECE, Case, Job, Pie
 from vrpsd_baselines.evaluation.yardsticks import Yardstick, bound_for
 from vrpsd_baselines.resuming.files import Reads, users_modules
 from vrpsd_baselines.support import clock
+from vrpsd_baselines.support.progress import Progress
 from vrpsd_gym import IgnoredConstraintWarning, InputError
 
 _MOST_WAITING_DAYS = 50 * EPISODES_PER_PIECE  # whose states are held for one passing solve
@@ -145,4 +146,5 @@ class Worker:
 
 def finish_job(job: Job) -> list[Finished]:
     """What a worker process runs."""
-    return list(Worker(job, lambda _: None, []).run())
+    with Progress("", 1, enabled=False):  # The process that sent the job shows the only bar.
+        return list(Worker(job, lambda _: None, []).run())

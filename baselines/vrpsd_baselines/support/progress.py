@@ -10,10 +10,10 @@ _DELAY, _LOG_INTERVAL = 1.5, 15.0  # seconds
 class Progress:
     """Where standard error is not a terminal, a plain line now and then replaces the bar.
 
-    Of nested bars only the outermost shows.
+    Of nested bars only the outermost shows, and none if that one is disabled.
     """
 
-    _showing: ClassVar[bool] = False
+    _is_open: ClassVar[bool] = False
 
     def __init__(self, description: str, total: float, enabled: bool = True) -> None:
         self._description, self._total, self._done = description, total, 0.0
@@ -23,8 +23,8 @@ class Progress:
         self._bar: Any = None
 
     def __enter__(self) -> Self:
-        self._enabled = self._enabled and not Progress._showing
-        Progress._showing |= self._enabled
+        self._is_outermost, Progress._is_open = not Progress._is_open, True
+        self._enabled = self._enabled and self._is_outermost
         return self
 
     def advance(self, amount: float = 1) -> None:
@@ -55,7 +55,7 @@ class Progress:
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        if self._enabled:
-            Progress._showing = False
+        if self._is_outermost:
+            Progress._is_open = False
         if self._bar is not None:
             self._bar.stop()
