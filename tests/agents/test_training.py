@@ -51,6 +51,7 @@ def train(recipe, folder, **changes):
     [
         *((name, {}) for name in BRIEF),
         ("ndp", {"exact_share": 0}),
+        ("ndp", {"exact_share": 1, "matrix_share": 1}),
         ("ndp", {"exact_share": 1, "free_share": 0, "morning_share": 1, "morning_sizes": [5, 7]}),
     ],
 )

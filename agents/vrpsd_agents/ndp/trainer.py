@@ -19,6 +19,7 @@ from vrpsd_agents.ndp.teachers.exact import ExactTeacher
 from vrpsd_agents.ndp.teachers.planned import Opening, PlannedTeacher
 from vrpsd_agents.training.recipe import bounded
 from vrpsd_agents.training.trainer import training_seed
+from vrpsd_agents.training.variety import with_matrix
 from vrpsd_baselines.apriori.units import coarsened
 from vrpsd_baselines.exact.solution import ExactSolution, exact_memory, solve_exact
 from vrpsd_baselines.lookahead.policy import MOST_WINDOW
@@ -44,6 +45,8 @@ class NdpRecipe(ImitationRecipe):
         morning_share: The part of the exact labels under snp that is of a day's first two
             decisions, where about half of the regret arises. These have ``morning_sizes``.
         unusual_share: The instances with other places, distances or demands than the suites' own.
+        matrix_share: The exactly solved instances that are unusual and get a matrix besides, which
+            mostly breaks the triangle inequality. A user's own instances never do.
         window: Where a plan is a fixed route, its labels allow for serving any of this many next
             customers. That sees most of what adapting gains.
     """
@@ -58,6 +61,7 @@ class NdpRecipe(ImitationRecipe):
     free_exact_sizes: tuple[int, ...] = (6, 7)
     free_rollout_sizes: tuple[int, ...] = (12, 20)
     unusual_share: float = bounded(0.3, 0, 1)
+    matrix_share: float = bounded(0.0, 0, 1)
     window: int = bounded(1, 1, MOST_WINDOW)
 
 
@@ -85,20 +89,26 @@ class NdpTrainer(ImitationTrainer[NdpRecipe]):
     def policy(self) -> Policy:
         return NdpPolicy.of(self._network)
 
-    def _problem(self, size: int, is_free: bool, rng: np.random.Generator) -> tuple[Instance, str]:
+    def _problem(
+        self, size: int, is_free: bool, rng: np.random.Generator, matrix_share: float = 0.0
+    ) -> tuple[Instance, str]:
         if self._own is not None:
             discipline = self._own.discipline
             return coarsened(self._own.for_training(rng), discipline != "cfrnp"), discipline
+        has_matrix = matrix_share > 0 and rng.random() < matrix_share
+        unusual_share = 1.0 if has_matrix else self.recipe.unusual_share
         if is_free:
-            return curriculum.free_instance(size, self.recipe.unusual_share, rng)
-        return curriculum.snp_instance(size, self.recipe.unusual_share, rng), "snp"
+            instance, discipline = curriculum.free_instance(size, unusual_share, rng)
+        else:
+            instance, discipline = curriculum.snp_instance(size, unusual_share, rng), "snp"
+        return with_matrix(instance, rng) if has_matrix else instance, discipline
 
     def _solved(
         self, sizes: tuple[int, ...], is_free: bool, rng: np.random.Generator
     ) -> tuple[ExactSolution, int]:
         """A new instance's solution, and for how many days to use it: the dearer, the more."""
         size, most_bytes = int(rng.choice(sizes)), 1e6 * self.recipe.exact_megabytes
-        whole, discipline = self._problem(size, is_free, rng)
+        whole, discipline = self._problem(size, is_free, rng, self.recipe.matrix_share)
         instance = _some_customers(whole, size, rng)
         while instance.num_customers > 2 and exact_memory(instance, discipline) > most_bytes:
             instance = _some_customers(instance, instance.num_customers - 1, rng)

@@ -56,6 +56,18 @@ def distorted_distances(places: Array, rng: Rng) -> Array:
     return np.asarray((euclidean(places) + rng.choice([0, 0.3])) * np.exp(noise))
 
 
+def shuffled_distances(places: Array, rng: Rng) -> Array:
+    """Distances that no map explains: from a third to all of the pairs trade theirs at random."""
+    distances = euclidean(places)
+    pairs = np.transpose(np.triu_indices(len(places), 1))
+    ones, others = pairs[rng.random(len(pairs)) < rng.uniform(1 / 3, 1.5)].T
+    lengths = distances[ones, others]
+    distances[ones, others] = rng.permutation(lengths)
+    is_symmetric = rng.random() < 0.75
+    distances[others, ones] = distances[ones, others] if is_symmetric else rng.permutation(lengths)
+    return distances
+
+
 @lru_cache
 def _poisson(mean: int) -> Demand:
     counts = np.arange(max(0, int(mean - 3.5 * mean**0.5)), int(mean + 4 * mean**0.5) + 2)
@@ -110,3 +122,10 @@ def unusual(instance: Instance, rng: Rng, largest_mean: int = 14) -> Instance:
         capacity = round(sum(each.mean for each in demands) / min(trips, size / 2))
         capacity = max(capacity, 1, *(each.largest for each in demands))
     return instance.replace(coords=places, distances=distances, demands=demands, capacity=capacity)
+
+
+def with_matrix(instance: Instance, rng: Rng) -> Instance:
+    """With distances that are not straight lines. Most break the triangle inequality."""
+    kinds = road_distances, distorted_distances, shuffled_distances
+    kind = kinds[rng.choice(len(kinds), p=(0.2, 0.4, 0.4))]
+    return instance.replace(distances=kind(instance.layout, rng))
