@@ -48,15 +48,22 @@ def leaving_customers_owed(report: Report) -> None:
         report.add(what, score["gap"], unit, target="<= 1")
 
 
-def _mean_decision(name: str, suite: Suite) -> float:
-    """In milliseconds, over one day on the suite's first instance of each size."""
+def _mean_decisions(names: list[str], suite: Suite) -> list[float]:
+    """In milliseconds, over one day on the suite's first instance of each size.
+
+    The policies take turns, so that a change in the machine's speed falls on all of them.
+    """
     firsts = {each.num_customers: each for each in reversed(suite.instances)}
-    return mean(time for each in firsts.values() for time in decision_times(name, suite, each))
+    times: dict[str, list[float]] = {name: [] for name in names}
+    for instance in firsts.values():
+        for name in names:
+            times[name] += decision_times(name, suite, instance)
+    return [mean(times[name]) for name in names]
 
 
 def decisions(report: Report) -> None:
     for agent, rival, name, target in _TIMES:
-        ours, theirs = (_mean_decision(policy, SUITES[name]) for policy in (agent, rival))
+        ours, theirs = _mean_decisions([agent, rival], SUITES[name])
         report.add(f"a decision of {agent}, {name}", ours, "ms", rival, theirs, target)
     suite = SUITES["chapter5-v1"]
     slowest = max(decision_times("ndp", suite, suite.instances[-1]))

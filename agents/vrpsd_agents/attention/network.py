@@ -15,6 +15,7 @@ from vrpsd_agents.inference import deciding
 from vrpsd_gym.types import Array
 
 TRIPS = 4  # The forecast tells this trip, the next two and all later ones apart.
+OUTPUT_SCALE = 4
 _POINTER = 24  # the width of the forecast's queries and keys
 _TOKENS_PER_PASS = 600  # More would outgrow the processor's cache.
 _HIDDEN = -1e4  # added to the score of attending to padding
@@ -132,7 +133,7 @@ class AttentionNetwork(nn.Module):
         return self.norm(tokens), context
 
     def _costs(self, tokens: Tensor) -> Tensor:
-        return 4 * self.head(tokens)  # type: ignore[no-any-return]
+        return OUTPUT_SCALE * self.head(tokens)  # type: ignore[no-any-return]
 
     def forward(self, batch: Batch, half: bool = False) -> tuple[Tensor, Forecast]:
         """``half`` computes the layers in bfloat16."""

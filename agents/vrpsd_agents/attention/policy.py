@@ -4,6 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
+from vrpsd_agents.attention.frozen import FrozenNetwork
 from vrpsd_agents.attention.network import AttentionNetwork
 from vrpsd_agents.attention.scene import scene_of
 from vrpsd_agents.attention.views import View
@@ -15,7 +16,7 @@ from vrpsd_gym.types import Array, Observation
 class AttentionPolicy(Learned[AttentionNetwork], ReadsPosterior, RowByRow):
     """One pass for each decision, no search, and no memory of earlier ones."""
 
-    NETWORK = AttentionNetwork
+    NETWORK = FrozenNetwork
 
     def _plan(self) -> None:
         self._scene = scene_of(self.instance)

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from vrpsd_agents.attention.frozen import FrozenNetwork
 from vrpsd_agents.attention.lessons import Day, choices
 from vrpsd_agents.attention.network import AttentionNetwork
 from vrpsd_agents.attention.orders import beginning_with
@@ -61,7 +62,7 @@ class _PlayedRoute(FixedRoutePolicy):
 class NdpSearchPolicy(Learned[AttentionNetwork], RowByRow, LookaheadPolicy):
     """`lookahead`, with the network as its guide. `ndp_search` explains the arguments."""
 
-    name, AGENT, NETWORK = "ndp-search", NdpPolicy.AGENT, AttentionNetwork
+    name, AGENT, NETWORK = "ndp-search", NdpPolicy.AGENT, FrozenNetwork
     envs = (SINGLE_ENV,)
     _opinion: Array | None  # by action, once the network has been asked
     _unit = 0.0
