@@ -16,7 +16,7 @@ from vrpsd_agents.attention.arithmetic import mapped, normalised, product, sigmo
 from vrpsd_agents.attention.network import OUTPUT_SCALE, AttentionNetwork
 from vrpsd_agents.attention.places import Place
 from vrpsd_agents.attention.relaxation import DEPOT, VEHICLE
-from vrpsd_agents.attention.views import View, without_repeats
+from vrpsd_agents.attention.views import View
 from vrpsd_gym.compiled import kernel
 from vrpsd_gym.types import Array
 
@@ -152,9 +152,5 @@ class FrozenNetwork(AttentionNetwork):
             heads=layers[0].heads,
         )
 
-    def costs(self, views: Sequence[View]) -> list[Array]:
-        distinct, places = without_repeats(views)
-        found = [
-            OUTPUT_SCALE * _outputs(self._weights, each.tokens, each.pairs) for each in distinct
-        ]
-        return [view.legal_costs(found[place]) for view, place in zip(views, places, strict=True)]
+    def _outputs_for(self, views: Sequence[View]) -> list[Array]:
+        return [OUTPUT_SCALE * _outputs(self._weights, each.tokens, each.pairs) for each in views]

@@ -144,15 +144,19 @@ class AttentionNetwork(nn.Module):
         pointers = [query @ key.mT / 4 + bias for query, bias in zip(queries, by_pair, strict=True)]
         return self._costs(tokens), Forecast(pointers[0], pointers[1], trip)
 
+    def _outputs_for(self, views: Sequence[View]) -> list[Array]:
+        found: dict[int, Array] = {}
+        with deciding():
+            for rows in similar_sizes([len(view.tokens) for view in views], _TOKENS_PER_PASS):
+                batch = Batch.of([views[row] for row in rows], self.head.weight.device)
+                outputs = self._costs(self._encoded(batch, False)[0]).cpu().numpy()
+                found |= zip(rows, outputs, strict=True)
+        return [found[row] for row in range(len(views))]
+
     def costs(self, views: Sequence[View]) -> list[Array]:
         """For each view, by token and output; inf where there is no legal action."""
         distinct, places = without_repeats(views)
-        found: dict[int, Array] = {}
-        with deciding():
-            for rows in similar_sizes([len(view.tokens) for view in distinct], _TOKENS_PER_PASS):
-                batch = Batch.of([distinct[row] for row in rows], self.head.weight.device)
-                outputs = self._costs(self._encoded(batch, False)[0]).cpu().numpy()
-                found |= zip(rows, outputs, strict=True)
+        found = self._outputs_for(distinct)
         return [view.legal_costs(found[place]) for view, place in zip(views, places, strict=True)]
 
 
