@@ -1,33 +1,49 @@
 PYTHON ?= python3
-BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+NEWEST_PYTHON ?= python3.14
+VENV := .venv
+CONSTRAINTS := constraints.txt
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet $(CONSTRAINTS:%=--constraint %)
 
-.PHONY: demo test lint docs notebooks check-install benchmarks clean
+.PHONY: demo test test-oldest test-newest lint docs notebooks check-install benchmarks clean
 
-demo: .venv/.agents
+demo: $(VENV)/.agents
 	$(BIN)/vrpsd evaluate --suite volatile-v1 --episodes 2 --policy dr --policy ndp
 
-test: .venv/.dev
+test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
 
-lint: .venv/.dev
+# Each Numba release has compiled code of its own, so this run keeps its cache apart.
+test-oldest: build/oldest.txt
+	NUMBA_CACHE_DIR=$(abspath build/oldest/kernels) $(MAKE) test VENV=build/oldest CONSTRAINTS=$<
+
+test-newest:
+	$(MAKE) test VENV=build/newest CONSTRAINTS= PYTHON=$(NEWEST_PYTHON)
+
+# Every dependency that has a floor, pinned to it.
+build/oldest.txt: pyproject.toml
+	mkdir -p build
+	sed -n '/^dependencies/,/^\[project.scripts/p' $< | grep -oE '"[^">]+>=[0-9.]+' \
+		| sed -E 's/^"//; s/\[.*\]//; s/>=/==/' > $@
+
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: .venv/.docs
+docs: $(VENV)/.docs
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet \
 		--conf-dir docs --doctree-dir build/doctrees . build/site
 	@echo "Open build/site/index.html"
 
-notebooks: .venv/.docs
+notebooks: $(VENV)/.docs
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python docs/run_notebooks.py
 
-check-install: .venv/.dev
+check-install: $(VENV)/.dev
 	$(BIN)/python tests/check_install.py
 
-benchmarks: .venv/.agents
+benchmarks: $(VENV)/.agents
 	status=0; for name in exact envs batches bounds heuristics lookahead learned fleets tabutwin planning dispatcher sweep sizes workers; do \
 		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
@@ -36,8 +52,8 @@ clean:
 	find vrpsd_gym baselines agents tests -name __pycache__ -prune -exec rm -r {} +
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/.agents .venv/.docs .venv/.dev: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.agents $(VENV)/.docs $(VENV)/.dev: $(VENV)/.%: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(PIP) --editable ".[$*]"
-	touch .venv/.agents $(if $(filter dev,$*),.venv/.docs) $@
+	touch $(VENV)/.agents $(if $(filter dev,$*),$(VENV)/.docs) $@

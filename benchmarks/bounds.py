@@ -7,7 +7,7 @@ import numpy as np
 from timing import Report, seconds, seconds_and_gigabytes
 from vrpsd_baselines import certified_bound, lower_bound, solve_exact
 from vrpsd_baselines.bounds.simple import paths_of, simple_bound
-from vrpsd_baselines.suites import SUITES, reference_results
+from vrpsd_baselines.suites import reference_results
 from vrpsd_baselines.support.caches import forget_instances
 from vrpsd_gym import Instance, generate, generate_fleet
 
@@ -27,14 +27,9 @@ def tightness(report: Report) -> None:
         ("chapter5-v1", "apriori", 3),
         ("large-v1", "apriori", 5),
         ("chapter6-v2", "dispatch", 20),
-        ("chapter6-v1", "dispatch", 20),
     ]:
         above = reference_results(name).scores().loc[policy, "above_bound"]
         report.add(f"{policy} above the stored bound, {name}", above, "%", target=f"<= {most}")
-    days = reference_results("chapter6-v1").to_frame().query("policy == 'dispatch'")
-    fines = days["breaches"] * [each.shift_limit for each in SUITES["chapter6-v1"].instances]
-    above = 100 * ((days["cost"] - fines) / days["lower_bound"] - 1).mean()
-    report.add("the same without its relief penalties", above, "%")
     problems = [volatile(16, seed) for seed in range(20)]
     optima = np.array([solve_exact(each).value for each in problems])
     for discipline, target in ((None, ""), ("snp", "<= 6")):

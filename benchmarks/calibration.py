@@ -1,4 +1,4 @@
-"""Fit the weights behind the -v1 envs' limits, so that 70% of Tabutwin's plans end in time.
+"""Fit the weights behind the fleet envs' limits, so that 70% of Tabutwin's plans end in time.
 
 Each trial draws a class and an instance, and plans it with a slack near the fit so far. The chance
 of success is taken to be logistic in the logarithm of the slack. It takes about twenty minutes.
@@ -62,7 +62,7 @@ def main() -> None:
             fleet_family(**options), options["num_vehicles"], options["pickup_share"]
         )
         slack = terms @ weights * math.exp(rng.normal(-0.02, 0.05))
-        instance = generate_fleet(trial, version=1, slack=slack, **options)
+        instance = generate_fleet(trial, slack=slack, **options)
         trials.append((terms, slack, tabutwin_plan(instance).feasible))
         if len(trials) % REFIT_EVERY == 0:
             weights = _fit(*map(np.array, zip(*trials, strict=True)))

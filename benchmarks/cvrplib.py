@@ -15,6 +15,7 @@ from vrpsd_gym import Instance, read_instance
 from vrpsd_gym.geometry import euclidean
 
 AGENTS = ["ndp", "ndp-search", "ndp-rl", "ndp-linear", "ppo", "nearest", "apriori"]
+_IGNORED = ["service_times", "duration_limit", "time_windows"]
 
 
 def guarantees(instance: Instance) -> list[str]:
@@ -61,7 +62,7 @@ def main() -> None:
         "agents": (agents, "poisson", AGENTS),
     }[sys.argv[1]]
     paths = sorted(Path(os.environ["VRPSD_BENCHMARK_DIR"], "cvrplib").glob("*.vrp"))
-    rows = [[path.stem, *row(read_instance(path, demand))] for path in paths]
+    rows = [[path.stem, *row(read_instance(path, demand, ignore=_IGNORED))] for path in paths]
     print(text_table(["file", *header], rows))
 
 

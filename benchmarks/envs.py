@@ -157,13 +157,13 @@ def batches(report: Report, size: int) -> None:
             "pool": partial(batch_rate, "VRPSD-v0", instances=pool, copy=False),
             "flat": partial(plain, observation="flat", copy=False),
             "correlated": partial(batch_rate, "CorrelatedVRPSD-v0", num_customers=size, copy=False),
-            "fleet": partial(batch_rate, "VRPSCDB-v0", copy=False),
+            "fleet": partial(batch_rate, "VRPSCDB-v1", copy=False),
         }
         rows += [
             (f"{what}, a pool of 1,000", "pool", "plain", ">= 0.5"),
             (f'{what}, observation="flat"', "flat", "plain", ">= 0.25"),
             (f"{BATCH} CorrelatedVRPSD-v0 envs, n=20", "correlated", "plain", ">= 0.25"),
-            (f"{BATCH} VRPSCDB-v0 envs, n=28, m=2", "fleet", "rl4co", ">= 2"),
+            (f"{BATCH} VRPSCDB-v1 envs, n=28, m=2", "fleet", "rl4co", ">= 2"),
         ]
     best = best_of(rates)
     for title, ours, theirs, target in rows:

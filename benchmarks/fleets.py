@@ -5,7 +5,7 @@ from typing import Any
 from timing import Report, decision_times, stored_scores
 from vrpsd_baselines.evaluation.statistics import percent_above
 from vrpsd_baselines.suites import SUITES, evaluate_suite
-from vrpsd_gym.fleet.versions import LATENESS_RATE
+from vrpsd_gym.fleet_clock import LATENESS_RATE
 
 _LEAST_GAINS = {"chapter6-v2": ">= 3", "fleet-volatile-v1": ">= 7", "multi-v1": ""}
 

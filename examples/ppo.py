@@ -162,7 +162,7 @@ def main():
     )
     agent = Agent()
     optimizer = torch.optim.Adam(agent.parameters(), args.learning_rate, eps=1e-5)
-    obs, _ = envs.reset(seed=args.seed * args.num_envs)  # Env k takes this seed plus k.
+    obs, _ = envs.reset(seed=args.seed)
 
     updates, began = max(1, args.total_steps // (args.num_envs * args.num_steps)), time.time()
     for index in range(updates):

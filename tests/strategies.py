@@ -57,6 +57,7 @@ def fleet_instances(draw, fewest=1, most=5, vehicles=3):
         lateness_rate=rng.choice([None, None, 4.0]),
         handling_time=maybe(0.2 * rng.random()) or 0,
         shuffle_time=maybe(0.2 * rng.random()) or 0,
+        relief_penalty=rng.choice([None, None, 3.0]),
     )
 
 

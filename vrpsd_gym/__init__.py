@@ -34,8 +34,6 @@ def _register() -> None:
     for env_id, module, name in [
         ("VRPSD-v0", "single", "Vrpsd"),
         ("CorrelatedVRPSD-v0", "correlated", "CorrelatedVrpsd"),
-        ("MultiVRPSD-v0", "fleet", "MultiVrpsd"),
-        ("VRPSCDB-v0", "fleet", "Vrpscdb"),
         ("MultiVRPSD-v1", "fleet", "MultiVrpsdV1"),
         ("VRPSCDB-v1", "fleet", "VrpscdbV1"),
     ]:

@@ -24,7 +24,7 @@ class EpisodeOverError(ResetNeeded, RuntimeError):
 
 
 class IgnoredConstraintWarning(UserWarning):
-    """The input states something that the model leaves out."""
+    """A file states something that is left out, and that changes no cost."""
 
 
 class HindsightWarning(UserWarning):

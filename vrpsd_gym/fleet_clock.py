@@ -13,6 +13,8 @@ from vrpsd_gym.compiled import shared_with_kernels
 from vrpsd_gym.instance import Instance
 
 NEVER = 1e30
+# A rate makes a shift's cost convex. A fine alone would reward piling all lateness on one driver.
+LATENESS_RATE = 5.0
 DRIVING, HANDLING, WAITING, FINISHED = range(4)  # how a vehicle spends its time
 
 
@@ -26,27 +28,23 @@ class Clock(NamedTuple):
     relief_penalty: float = 0.0
     handling_time: float = 0.0
     shuffle_time: float = 0.0
-    lateness_rate: float = 0.0
-    has_rate: float = 0.0  # 1 if the instance names its lateness rate, even one of 0
+    lateness_rate: float = LATENESS_RATE
 
 
 CLOCK_RECORD = np.dtype([(name, np.float64) for name in Clock._fields])
 
 
 def clock_of(instance: Instance) -> Clock:
-    overtime, shift, relief = instance.overtime_limit, instance.shift_limit, instance.relief_penalty
-    if relief is None:
-        relief = (shift or 0.0) if instance.lateness_rate is None else 0.0
+    overtime, shift, rate = instance.overtime_limit, instance.shift_limit, instance.lateness_rate
     return Clock(
         cutoff=instance.cutoff or 0.0,
         overtime_limit=NEVER if overtime is None else overtime,
         shift_limit=NEVER if shift is None else shift,
         overtime_factor=instance.overtime_factor,
-        relief_penalty=relief,
+        relief_penalty=instance.relief_penalty or 0.0,
         handling_time=instance.handling_time,
         shuffle_time=instance.shuffle_time,
-        lateness_rate=instance.lateness_rate or 0.0,
-        has_rate=float(instance.lateness_rate is not None),
+        lateness_rate=LATENESS_RATE if rate is None else rate,
     )
 
 

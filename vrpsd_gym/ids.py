@@ -1,7 +1,7 @@
 """The envs' ids, and their two spellings: "VRPSD-v0" and "vrpsd_gym/VRPSD-v0"."""
 
 CORRELATED_ID = "CorrelatedVRPSD-v0"
-FLEET_IDS = ("MultiVRPSD-v0", "VRPSCDB-v0", "MultiVRPSD-v1", "VRPSCDB-v1")
+MULTI_ID, CALLS_ID = FLEET_IDS = ("MultiVRPSD-v1", "VRPSCDB-v1")
 _NAMESPACE = "vrpsd_gym/"
 
 
@@ -13,12 +13,3 @@ def plain(env_id: str) -> str:
 def namespaced(env_id: str) -> str:
     """The id that no other package can take over."""
     return _NAMESPACE + plain(env_id)
-
-
-def version_of(env_id: str) -> int:
-    return int(env_id.rpartition("-v")[2])
-
-
-def unversioned(env_id: str) -> str:
-    """What an env's versions share. They have the same spaces, so a policy runs in all or none."""
-    return plain(env_id).partition("-v")[0]

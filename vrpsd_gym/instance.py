@@ -13,6 +13,7 @@ from vrpsd_gym.checks import known_keys, real_array, real_number, whole_number
 from vrpsd_gym.day_types import UNSEEN, DayType, TypeTable, checked_day_types
 from vrpsd_gym.demand import DemandTable, checked_demands
 from vrpsd_gym.errors import HindsightWarning, InputError
+from vrpsd_gym.features import CALLS, CLOCK, Names, checked_features, how_to_ignore
 from vrpsd_gym.legend import Legend
 from vrpsd_gym.types import Array
 
@@ -40,9 +41,9 @@ class Instance:
         overtime_limit: The time after which a vehicle costs more (OL).
         shift_limit: The time after which a vehicle is late (SL).
         overtime_factor: How many times as much time beyond the overtime limit costs.
-        relief_penalty: The fine for being late. By default it is the shift limit, as the price of
-            one more shift, or nothing if there is a ``lateness_rate``.
-        lateness_rate: What each unit of time late costs, on top of its price as overtime.
+        relief_penalty: A fine for each vehicle that is late, on top of the rate; none by default.
+        lateness_rate: What each unit of time late costs, on top of its price as overtime; 5 by
+            default.
         handling_time: The time taken by each stop at which goods change hands.
         shuffle_time: The further time taken by a delivery while pickups are on board.
         name: A label for tables and plots.
@@ -159,7 +160,7 @@ class Instance:
         Returns:
             The instance whose customers have the same ``demands``, but each on its own.
         """
-        return self.replace(day_types=None) if self.day_types else self
+        return self.without("day_types")
 
     def by_day_type(self) -> list[tuple[float, "Instance"]]:
         """Take the day types apart. An instance without any counts as one.
@@ -242,16 +243,45 @@ class Instance:
         """Whether the distances are the straight lines between the coordinates."""
         return self._matrix is None
 
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """The fields that make it more than one vehicle's independent deliveries, by name."""
+        present = {
+            "num_vehicles": self.num_vehicles > 1,
+            "pickup": self.pickup.any(),
+            "presence": (self.presence < 1).any(),
+            "overtime_limit": self.overtime_limit is not None,
+            "shift_limit": self.shift_limit is not None,
+            "handling_time": self.handling_time > 0,
+            "day_types": self.day_types is not None,
+        }
+        return frozenset(name for name in present if present[name])
+
+    def without(self, features: Names) -> "Instance":
+        """Drop features on purpose, as ``ignore=`` does.
+
+        Args:
+            features: One name or several. The instance need not have them.
+
+        Returns:
+            The instance with those fields at their defaults.
+
+        Raises:
+            InputError: A name is no feature's.
+        """
+        dropped = self.features & checked_features(features)
+        defaults = {name: 0.0 if name == "handling_time" else None for name in dropped}
+        return self.replace(**defaults) if dropped else self
+
     @property
     def has_calls(self) -> bool:
         """Whether any customer is a pickup or may be absent, which only VRPSCDB models."""
-        return bool(self.pickup.any() or (self.presence < 1).any())
+        return bool(self.features & CALLS)
 
     @property
     def has_clock(self) -> bool:
         """Whether the cost depends on time as well as distance, which only the fleet envs model."""
-        limited = self.overtime_limit is not None or self.shift_limit is not None
-        return limited or self.handling_time > 0
+        return bool(self.features & CLOCK)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -344,7 +374,8 @@ def dependence_error(what: str, remedy: str = "") -> InputError:
     """For an instance with day types that was given to ``what``."""
     return InputError(
         f"{what} assumes independent demands, and this instance has day types. "
-        f"{remedy or 'Use CorrelatedVRPSD-v0'}, or give instance.independent() to ignore them."
+        f"{remedy or 'Use CorrelatedVRPSD-v0'}; or, to drop them on purpose, give "
+        f"instance.independent() or {how_to_ignore(['day_types'])}."
     )
 
 

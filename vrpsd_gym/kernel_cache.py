@@ -64,8 +64,8 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         )
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        super().save_overload(signature, compiled)
-        for file in Path(self.cache_path).glob(f"{self._prefix}*.nb[ci]"):
-            if not file.name.startswith(self._current):
-                with contextlib.suppress(OSError):
-                    file.unlink()
+        with contextlib.suppress(OSError):  # On a full disk it is compiled again next time.
+            super().save_overload(signature, compiled)
+            for file in Path(self.cache_path).glob(f"{self._prefix}*.nb[ci]"):
+                if not file.name.startswith(self._current):
+                    file.unlink(missing_ok=True)

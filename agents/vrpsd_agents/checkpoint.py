@@ -40,13 +40,20 @@ class Checkpoint:
     training: dict[str, Any]
     tensors: dict[str, torch.Tensor]
 
-    def save(self, path: Path) -> None:
-        data = safetensors.torch.save(
+    def _data(self) -> bytes:
+        return safetensors.torch.save(
             {
                 name: value.detach().cpu().contiguous().clone()
                 for name, value in self.tensors.items()
             }
         )
+
+    @property
+    def checksum(self) -> str:
+        return hashlib.sha256(self._data()).hexdigest()
+
+    def save(self, path: Path) -> None:
+        data = self._data()
         checksum = hashlib.sha256(data).hexdigest()
         weights = path.with_name(f"{path.stem}-{checksum[:8]}.safetensors")
         write_atomically(weights, data)

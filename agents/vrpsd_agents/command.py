@@ -36,6 +36,9 @@ def train_command(
     discipline: Annotated[
         str | None, Option(help="For those instances. Default: the suite's own, or snp.")
     ] = None,
+    ignore: Annotated[
+        list[str] | None, Option(help="Features of those files to drop on purpose.")
+    ] = None,
     fine_tune: Annotated[
         bool, Option("--fine-tune", help="Start from the shipped weights.")
     ] = False,
@@ -43,10 +46,13 @@ def train_command(
 ) -> None:
     """Train an agent. The same command resumes an interrupted run."""
     train = load_target("vrpsd_agents.training.loop:train", "Training")
+    if fine_tune and start_from:
+        raise InputError("--fine-tune has no effect beside --start-from; give one of them.")
     named = {
         "seed": seed,
         "rounds": rounds,
         "instances": instances or None,
+        "ignore": [name.strip() for text in ignore or () for name in text.split(",")] or None,
         "suite": suite,
         "discipline": discipline,
         "start_from": start_from or ("shipped" if fine_tune else None),

@@ -22,8 +22,9 @@ from vrpsd_baselines.support.seeds import derived_seed
 from vrpsd_gym import InputError, Instance, __version__
 from vrpsd_gym.checks import whole_number
 from vrpsd_gym.core.padding import Layout, relaid
+from vrpsd_gym.features import Names
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.ids import namespaced, plain
+from vrpsd_gym.ids import namespaced
 from vrpsd_gym.interface.spaces import Setup
 from vrpsd_gym.types import PathLike
 from vrpsd_gym.wrappers.observations import in_form
@@ -112,6 +113,7 @@ def write_dataset(
     observation: str = "dict",
     q_values: bool = True,
     progress: bool = True,
+    ignore: Names = (),
 ) -> Any:
     """Play a policy, and store its episodes under Minari's folder. An error leaves nothing there.
 
@@ -122,10 +124,11 @@ def write_dataset(
         episodes: Days per instance. They are never those that `evaluate` plays.
         seed: Fixes the days.
         discipline: The service discipline of VRPSD-v0.
-        env: An env id. By default, the simplest that suits the instances and the policy.
+        env: An env id. By default, the one that `evaluate` takes.
         observation: The form of the observations: "dict", "normalized" or "flat".
         q_values: Add each state's exact costs to go, if every instance can be solved.
         progress: Whether a long run shows its progress on standard error.
+        ignore: Features of the instances to drop on purpose.
 
     Returns:
         The `minari.MinariDataset`. Each episode's ``infos`` hold ``action_mask`` and ``q_values``
@@ -141,14 +144,13 @@ def write_dataset(
         raise missing_extra("A dataset", "minari") from None
     episodes, seed = whole_number(episodes, "episodes", 1), whole_number(seed, "seed")
     _check_id(minari, dataset_id)
-    (entrant,), pool = entrants_of([policy]), list(map(as_instance, instances))
+    (entrant,), pool = entrants_of([policy]), [as_instance(each, ignore) for each in instances]
     if entrant.is_hindsight:
         raise InputError(f"{policy} plans with hindsight and plays no episode; name a policy.")
-    env_id = plain(env) if env else choose_env([entrant], pool, discipline)
+    env_id = choose_env(pool, env)
     check_entry([entrant], pool, env_id, discipline)
     rules: dict[str, Any] = {"discipline": discipline} if env_id in SINGLE_ENVS else {}
-    spec = gym.spec(namespaced(env_id))
-    shown: Any = gym.make(spec, instances=pool, observation=observation, **rules)
+    shown: Any = gym.make(namespaced(env_id), instances=pool, observation=observation, **rules)
     solves = q_values and env_id in SINGLE_ENVS and _can_solve(pool, discipline)
 
     def played(bar: Progress) -> Iterator[Any]:

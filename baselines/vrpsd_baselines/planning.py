@@ -15,6 +15,7 @@ from vrpsd_baselines.support.progress import Progress
 from vrpsd_baselines.support.threads import thread_count
 from vrpsd_gym import InputError, Instance, generate, limits
 from vrpsd_gym.checks import one_of, whole_number
+from vrpsd_gym.features import Names
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.types import PathLike
 
@@ -49,17 +50,16 @@ def plan_routes(
     recourse: str = "optimal",
     max_vehicles: int | None = None,
     threads: int | None = None,
+    ignore: Names = (),
 ) -> Plan:
     """Search for the fixed routes with the least expected cost.
 
-    A plan whose routes are all expected to end within the shift limit is preferred to any that
-    is not. Where the exact price would take too long, it is simulated, and has a ``margin``.
+    Several vehicles share the work so that all are expected to end within the shift limit, if they
+    can. Where the exact price would take too long, it is simulated, and has a ``margin``.
 
     Args:
         instance: An `Instance`, or the path of one.
-        num_vehicles: By default the instance's. Each gets a route, except that with pickups,
-            presence or time limits a vehicle stays at the depot if that is cheaper. With over 120
-            customers and no time limits, none is then given more loads than its share.
+        num_vehicles: Plan exactly this many routes.
         time_limit: Seconds for the search and the pricing together; 10 if neither this nor
             ``iterations`` is given.
         seed: For the search.
@@ -68,9 +68,11 @@ def plan_routes(
         discipline: "cfrnp" plans for deliveries that are never split. The others are all alike.
         progress: Whether a long search shows its progress on standard error.
         recourse: When a vehicle goes by the depot between two customers, as in `expected_cost`.
-        max_vehicles: Use the cheapest number of routes up to this, in place of ``num_vehicles``.
-            Under optimal restocking that is one, unless loads or times are limited.
+        max_vehicles: Plan the cheapest number of routes up to this; by default, up to the
+            instance's vehicles. Under optimal restocking that is one, unless loads or times are
+            limited.
         threads: All cores by default. With pickups, presence or time limits, one is used.
+        ignore: Features of the instance to drop on purpose.
 
     Returns:
         The best plan found. Its ``caveats`` name any limit that it does not meet.
@@ -78,11 +80,11 @@ def plan_routes(
     Raises:
         InputError: If the vehicles cannot hold the expected load, or an option is invalid.
     """
-    instance = as_instance(instance)
+    instance = as_instance(instance, ignore)
     task = Task(
         instance,
         vehicles=_vehicles(instance, num_vehicles, max_vehicles),
-        uses_all=max_vehicles is None,
+        uses_all=num_vehicles is not None,
         limited=limit_expected_load,
         recourse=one_of(recourse, "recourse", RECOURSES),
         splits=checked_splits(instance, discipline),
@@ -120,18 +122,22 @@ def plan_routes(
 
 
 def _vehicles(instance: Instance, num_vehicles: int | None, max_vehicles: int | None) -> int:
-    if max_vehicles is None:
-        name = "num_vehicles"
-        asked = instance.num_vehicles if num_vehicles is None else num_vehicles
-    elif num_vehicles is None:
-        name, asked = "max_vehicles", max_vehicles
-    else:
+    count = instance.num_customers
+    if num_vehicles is None:
+        most = instance.num_vehicles if max_vehicles is None else max_vehicles
+        most = whole_number(most, "max_vehicles", 1, limits.MAX_CUSTOMERS)
+        return min(most, count, limits.MAX_VEHICLES)
+    if max_vehicles is not None:
         raise InputError(
             "num_vehicles asks for exactly that many routes, and max_vehicles for at most that "
             "many; give one of them."
         )
-    most = limits.MAX_VEHICLES if max_vehicles is None else limits.MAX_CUSTOMERS
-    return min(whole_number(asked, name, 1, most), instance.num_customers, limits.MAX_VEHICLES)
+    if whole_number(num_vehicles, "num_vehicles", 1, limits.MAX_VEHICLES) > count:
+        raise InputError(
+            f"num_vehicles asks for exactly {num_vehicles} routes, and there are only {count} "
+            "customers; give fewer, or max_vehicles."
+        )
+    return int(num_vehicles)
 
 
 def _check_loads(task: Task) -> None:
@@ -171,7 +177,7 @@ def cached_plan(
     discipline = "snp" if splits else "cfrnp"
     return plan_routes(
         instance,
-        num_vehicles=vehicles,
+        max_vehicles=vehicles,
         time_limit=time_limit,
         seed=seed,
         iterations=iterations,

@@ -225,7 +225,7 @@ def test_as_a_chauffeur_the_teacher_drives_its_order_at_that_routes_expected_cos
 
 
 def test_the_fleets_teacher_plays_about_as_well_as_dispatch():
-    instance, days = generate_fleet(1, version=1, num_customers=16), 6
+    instance, days = generate_fleet(1, num_customers=16), 6
     routes, costs = plan_routes(instance, iterations=300).routes, []
     for episode in range(days):
         day = fleet.new_day(instance, day_seed(0, 0, episode))

@@ -3,6 +3,9 @@ import contextlib
 import pytest
 import torch
 
+from vrpsd_agents.attention.fitting import Fitter
+from vrpsd_agents.attention.network import AttentionNetwork
+from vrpsd_agents.attention.places import Pair
 from vrpsd_agents.training.devices import WithoutBfloat16, chosen_device, has_bfloat16
 
 
@@ -40,3 +43,16 @@ def test_muon_can_take_its_step_in_single_precision():
     assert torch.allclose(single, usual, atol=0.03)
     assert distinct(usual) < distinct(single) == gradient.numel()  # Few digits make ties.
     assert torch.equal(single.grad, gradient)
+
+
+def test_gradients_are_clipped_on_a_device_without_foreach_kernels(monkeypatch):
+    monkeypatch.setattr("torch.nn.utils.clip_grad._device_has_foreach_support", lambda _: False)
+    network = AttentionNetwork(8, 1, 2, 4, len(Pair), 2)
+    for each in network.parameters():
+        each.grad = torch.ones_like(each)
+    fitter, norms = Fitter(network, 100), []
+    fitter.optimizers[0].register_step_pre_hook(
+        lambda *_: norms.append(torch.nn.utils.get_total_norm(p.grad for p in network.parameters()))
+    )
+    list(fitter.step([], None))
+    assert norms == [pytest.approx(3, rel=1e-4)]

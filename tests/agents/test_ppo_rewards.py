@@ -11,7 +11,7 @@ from vrpsd_gym import generate, generate_fleet
     ("env_id", "instance", "vehicles"),
     [
         ("VRPSD-v0", generate(6, seed=1), 1),
-        ("VRPSCDB-v1", generate_fleet(1, num_customers=9, num_vehicles=3, version=1), 3),
+        ("VRPSCDB-v1", generate_fleet(1, num_customers=9, num_vehicles=3), 3),
     ],
 )
 def test_a_day_s_reward_is_its_cost_per_vehicle_in_the_unit_square(env_id, instance, vehicles):

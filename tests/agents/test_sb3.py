@@ -19,7 +19,7 @@ SHORT = {"n_steps": 32, "batch_size": 32, "n_epochs": 2, "seed": 0}
     ("env_id", "options", "first"),
     [
         ("VRPSD-v0", {"num_customers": 4}, {}),
-        ("VRPSCDB-v0", {"num_customers": 4}, {}),
+        ("VRPSCDB-v1", {"num_customers": 4}, {}),
         ("VRPSD-v0", {"num_customers": 4}, {"instance": random_instance(0, 4, metric=False)}),
         (
             "VRPSD-v0",
@@ -30,14 +30,14 @@ SHORT = {"n_steps": 32, "batch_size": 32, "n_epochs": 2, "seed": 0}
     ],
 )
 def test_the_native_vec_env_agrees_with_monitored_single_envs(env_id, options, first):
-    native = NativeVecEnv(env_id, 3, **options)
-    plain = DummyVecEnv([lambda: Monitor(gym.make(env_id, **options))] * 3)
+    native = NativeVecEnv(env_id, 1, **options)  # Only env 0 keeps its seed's stream for good.
+    plain = DummyVecEnv([lambda: Monitor(gym.make(env_id, **options))])
     for envs in (native, plain):
         envs.seed(7)
         envs.set_options(first)
     obs, rng, episodes = native.reset(), np.random.default_rng(0), 0
     np.testing.assert_equal(obs, dict(plain.reset()))
-    for _ in range(60):
+    for _ in range(180):
         np.testing.assert_equal(native.env_method("action_masks"), plain.env_method("action_masks"))
         actions = legal_action(obs, rng)
         (obs, *ours, infos), (expected, *theirs, their_infos) = (
@@ -54,6 +54,26 @@ def test_the_native_vec_env_agrees_with_monitored_single_envs(env_id, options, f
                 episodes += 1
             np.testing.assert_equal(info, other)
     assert episodes > 5
+
+
+def test_runs_with_different_seeds_share_only_first_episodes():
+    options = {"num_customers": 1, "capacity": 99}
+    plain, later = DummyVecEnv([lambda: gym.make("VRPSD-v0", **options)] * 4), []
+    for seed in range(3):
+        native = NativeVecEnv("VRPSD-v0", 4, **options)
+        native.seed(seed), plain.seed(seed)
+        np.testing.assert_equal(native.reset(), dict(plain.reset()))
+        for _ in range(10):
+            native.step(np.full(4, 1))
+            obs, _, dones, infos = native.step(np.full(4, 0))
+            assert [info["episode"]["l"] for info in infos] == [2 * done for done in dones]
+            later += obs["x"][:, 1].tolist()
+    assert len(set(later)) == 3 * 10 * 4
+
+
+def test_set_attr_is_refused_since_it_would_change_nothing():
+    with pytest.raises(InputError, match="cannot change capacity"):
+        NativeVecEnv("VRPSD-v0", 2).set_attr("capacity", 5)
 
 
 @pytest.mark.parametrize("algorithm", [MaskablePPO, PPO])
@@ -99,7 +119,7 @@ def test_wrapped_and_fleet_models_are_scored(tmp_path):
         tmp_path / "dqn.zip"
     )
     assert not evaluate([Sb3Policy(tmp_path / "dqn.zip", wrapper=wrap)], generate(), 2).failures
-    model = MaskablePPO("MultiInputPolicy", gym.make("VRPSCDB-v0", num_customers=6), **SHORT).learn(
+    model = MaskablePPO("MultiInputPolicy", gym.make("VRPSCDB-v1", num_customers=6), **SHORT).learn(
         64
     )
     assert not evaluate([Sb3Policy(model)], generate_fleet(num_customers=6), 2).failures

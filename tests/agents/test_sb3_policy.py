@@ -12,7 +12,6 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 from reference import outcomes
 from vrpsd_agents.ppo.network import PointerPolicy
 from vrpsd_agents.sb3 import NativeVecEnv, Sb3Policy
-from vrpsd_agents.sb3.loading import NormalizationWarning
 from vrpsd_baselines import evaluate, solve_exact
 from vrpsd_gym import InputError, generate, generate_fleet
 from vrpsd_gym.wrappers import FlatObservation, NormalizeFeatures, RegretReward
@@ -76,9 +75,9 @@ def mirrored(env):
         ("VRPSD-v0", {"observation": "normalized"}, None),
         ("VRPSD-v0", {}, wrappers.FlattenObservation),
         ("VRPSD-v0", {}, lambda env: FlatObservation(NormalizeFeatures(env))),
-        ("MultiVRPSD-v0", {"num_customers": 6}, NormalizeFeatures),
-        ("VRPSCDB-v0", {"instances": FLEETS}, None),
-        ("VRPSCDB-v0", {"instances": FLEETS, "observation": "flat"}, None),
+        ("MultiVRPSD-v1", {"num_customers": 6}, NormalizeFeatures),
+        ("VRPSCDB-v1", {"instances": FLEETS}, None),
+        ("VRPSCDB-v1", {"instances": FLEETS, "observation": "flat"}, None),
     ],
 )
 def test_the_project_s_own_forms_need_no_wrapper(env_id, options, wrap, tmp_path):
@@ -147,8 +146,9 @@ def test_vec_normalize_must_be_given(options, keys, tmp_path):
 
 def test_a_model_whose_rewards_alone_were_scaled_still_plays(tmp_path):
     model = tiny(VecNormalize(NativeVecEnv(num_envs=4), norm_obs=False), steps=64)
-    with pytest.warns(NormalizationWarning):
-        assert_acts_alike(Sb3Policy(saved(model, tmp_path)), model, gym.make("VRPSD-v0"))
+    with pytest.raises(InputError, match="normalization=False if it scaled only the rewards"):
+        Sb3Policy(saved(model, tmp_path))
+    assert_acts_alike(Sb3Policy(tmp_path / "model.zip", False), model, gym.make("VRPSD-v0"))
 
 
 def test_a_recurrent_model_keeps_a_memory_for_each_row():
@@ -162,7 +162,7 @@ def test_a_recurrent_model_keeps_a_memory_for_each_row():
 
 @pytest.mark.parametrize(
     ("env_id", "other"),
-    [("VRPSD-v0", {"num_customers": 14}), ("VRPSCDB-v0", {"num_customers": 9, "num_vehicles": 3})],
+    [("VRPSD-v0", {"num_customers": 14}), ("VRPSCDB-v1", {"num_customers": 9, "num_vehicles": 3})],
 )
 def test_a_network_that_is_free_of_size_plays_other_sizes(env_id, other):
     model, env = (
@@ -175,8 +175,8 @@ def test_a_network_that_is_free_of_size_plays_other_sizes(env_id, other):
 
 
 def test_a_smaller_capacity_is_played_as_the_model_s_env_would():
-    model = tiny(NativeVecEnv("VRPSCDB-v0", 2, capacity=46))
-    env = gym.make("VRPSCDB-v0", instance=generate_fleet(capacity=36), max_capacity=46)
+    model = tiny(NativeVecEnv("VRPSCDB-v1", 2, capacity=46))
+    env = gym.make("VRPSCDB-v1", instance=generate_fleet(capacity=36), max_capacity=46)
     assert_acts_alike(Sb3Policy(model), model, env)
     with pytest.raises(InputError, match="does not fit"):
         evaluate([Sb3Policy(model)], generate_fleet(capacity=50), 1)

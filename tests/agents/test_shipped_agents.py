@@ -27,7 +27,7 @@ def test_the_agents_beat_the_baselines_that_they_should():
 
 
 def test_ndp_fleet_beats_a_brief_tabu_search_on_a_larger_fleet_than_it_has_met():
-    fleet = generate_fleet(num_vehicles=12, version=1)
+    fleet = generate_fleet(num_vehicles=12)
     policies = ["ndp-fleet", "tabutwin-rr(iterations=300)"]
     costs = evaluate(policies, fleet, 2, bounds=False).scores()["cost"]
     assert costs[policies[0]] < costs[policies[1]]

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 import torch
@@ -85,6 +87,47 @@ def test_an_interrupted_run_resumes_to_the_same_weights(recipe, tmp_path, monkey
     whole, cut = (Checkpoint.load(tmp_path / name, recipe).tensors for name in ("whole", "cut"))
     torch.testing.assert_close(cut, whole, rtol=0, atol=0)
     assert len(files) == 3 + 1 + 2  # The first round was not trained again.
+
+
+QUICK = {"rounds": 2, "validation_instances": 2, "episodes_per_round": 5}
+
+
+def test_a_second_training_in_a_folder_is_refused(tmp_path):
+    refusals = []
+
+    def meanwhile(line):
+        with pytest.raises(InputError, match="Another training is running") as refusal:
+            train("ndp-linear", tmp_path, **QUICK)
+        refusals.append(refusal)
+
+    history = loop.train("ndp-linear", tmp_path, report=meanwhile, **COMMON | QUICK)
+    assert refusals
+    assert history["rounds_done"] == 2
+
+
+@pytest.mark.parametrize("changed", ["a.json", "b.json", "start"])
+def test_a_run_does_not_resume_on_other_inputs(changed, tmp_path, monkeypatch):
+    (files := tmp_path / "files").mkdir()
+    write_instance(generate(5), files / "a.json")
+    train("ndp-linear", tmp_path / "start", **QUICK)
+    options = QUICK | {"instances": [files], "start_from": tmp_path / "start"}
+    write = loop.Checkpoint.save
+
+    def dying(checkpoint, path):
+        write(checkpoint, path)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(loop.Checkpoint, "save", dying)
+        with pytest.raises(KeyboardInterrupt):
+            train("ndp-linear", tmp_path / "run", **options)
+    if changed == "start":
+        shutil.rmtree(tmp_path / "start")
+        train("ndp-linear", tmp_path / "start", **QUICK, seed=1)
+    else:
+        write_instance(generate(5, seed=1), files / changed)
+    with pytest.raises(InputError, match=rf"other inputs: .*{changed}.* (has changed|is new)"):
+        train("ndp-linear", tmp_path / "run", **options)
 
 
 def test_a_recipe_that_names_no_method_trains_the_network_that_reads_coordinates(tmp_path):

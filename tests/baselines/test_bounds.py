@@ -142,7 +142,7 @@ def test_no_fleet_policy_costs_less_over_all_days(instance):
     for name in ("nearest", "dispatch(iterations=4, event_iterations=1)"):
         assert (
             bound.value
-            <= enumerated_cost(make_policy(name), instance, env_id="VRPSCDB-v0") * SLACK + 1e-12
+            <= enumerated_cost(make_policy(name), instance, env_id="VRPSCDB-v1") * SLACK + 1e-12
         )
 
 
@@ -231,7 +231,7 @@ def test_the_stored_bounds_are_close_below_apriori_and_can_be_proven_again(name,
 
 def test_a_suite_never_waits_for_its_bounds(monkeypatch):
     monkeypatch.delattr(yardsticks, "certified_bound")
-    for name in ("n40-v1", "chapter6-v1"):
+    for name in ("n40-v1", "chapter6-v2"):
         results = evaluate_suite(["nearest"], name, episodes=1)
         assert results.instances == [
             theirs | {"fingerprint": ours["fingerprint"]}

@@ -132,7 +132,7 @@ def test_from_spreadsheets_to_a_sheet_per_vehicle(vrpsd):
     assert "Harbour Bakery" in output
 
 
-@pytest.mark.parametrize("env", ["VRPSD-v0", "MultiVRPSD-v0", "VRPSCDB-v1"])
+@pytest.mark.parametrize("env", ["VRPSD-v0", "MultiVRPSD-v1", "VRPSCDB-v1"])
 def test_render(vrpsd, small, tmp_path, env):
     output = vrpsd("render", small, "--env", env, "-p", "nearest", "-o", "day.gif")[1]
     assert f"{Image.open(tmp_path / 'day.gif').n_frames - 1} steps" in output

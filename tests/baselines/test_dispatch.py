@@ -13,7 +13,7 @@ QUICK = "iterations=200"
 
 
 def test_dispatch_gains_on_the_plan_that_it_starts_from():
-    options = {"num_customers": 14, "demand": "volatile", "pickup_share": 0.5, "version": 1}
+    options = {"num_customers": 14, "demand": "volatile", "pickup_share": 0.5}
     instances = [generate_fleet(seed, **options) for seed in range(4)]
     policies = {name: f"{name}({QUICK})" for name in ("fleet-apriori", "dispatch")}
     results = evaluate(policies, instances, 25, bounds=False)
@@ -25,7 +25,7 @@ def test_dispatch_gains_on_the_plan_that_it_starts_from():
 
 @pytest.mark.filterwarnings("ignore:No plan within the shift limit")
 def test_tabutwin_rr_gains_on_tabutwin_s_routes():
-    instances = [generate_fleet(seed, capacity=30, version=1, lateness_rate=0) for seed in range(4)]
+    instances = [generate_fleet(seed, capacity=30, lateness_rate=0) for seed in range(4)]
     policies = {name: f"{name}(iterations=400)" for name in ("tabutwin", "tabutwin-rr")}
     frame = evaluate(policies, instances, 60, bounds=False).to_frame()
     days = frame.pivot(index=["instance", "episode"], columns="policy", values="cost")
@@ -42,7 +42,7 @@ def test_each_customer_calls_in_its_share_of_the_sampled_futures():
 
 def test_anticipating_can_lower_the_exact_cost():
     """Here it pays to make room at the depot before the calls, rather than drive on and wait."""
-    drawn = generate_fleet(47, num_customers=10, capacity=22, pickup_share=0.5, version=1)
+    drawn = generate_fleet(47, num_customers=10, capacity=22, pickup_share=0.5)
     instance = drawn.replace(demands=drawn.demand_mean[1:].astype(int))
     without, with_futures = (
         enumerated_cost(make_policy("dispatch", **options), instance, env_id="VRPSCDB-v1")
@@ -63,19 +63,11 @@ def test_its_advice_stays_legal_when_the_caller_takes_other_actions(instance, se
         obs, _, over, _, _ = env.step(advice if rng.random() < 0.7 else legal_action(obs, rng))
 
 
-def test_a_v1_env_s_instance_is_what_policies_plan_for_and_are_bounded_on():
+def test_lateness_costs_the_same_to_the_env_the_plan_and_the_bound():
     places = [[0, 0], [3, 0], [-3, 0]]
     instance = Instance(places, [1, 1], 9, num_vehicles=2, overtime_limit=4, shift_limit=5)
-    old, new = (evaluate("fleet-apriori", instance, 2, env=f"MultiVRPSD-v{v}") for v in (0, 1))
-    assert old.scores()["cost"].item() == 12 + 0.5 * 8 + 5  # One driver does it all.
-    score = new.scores().iloc[0]
+    results = evaluate("fleet-apriori", instance, 2)
+    score = results.scores().iloc[0]
     assert score["cost"] == score["expected_cost"] == 2 * (6 + 0.5 * 2 + 5 * 1)
     assert score["shift_ratio"] == score["worst_shift_ratio"] == 6 / 5
-    assert new.instances[0]["lower_bound"] == pytest.approx(score["cost"])
-
-
-def test_a_policy_written_for_v0_plays_v1():
-    policy = make_policy("nearest")
-    policy.envs = ("VRPSCDB-v0",)
-    results = evaluate(policy, generate_fleet(version=1, pickup_share=0), 1, bounds=False)
-    assert (results.settings["env"], results.failures) == ("VRPSCDB-v1", [])
+    assert results.instances[0]["lower_bound"] == pytest.approx(score["cost"])

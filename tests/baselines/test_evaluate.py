@@ -16,7 +16,7 @@ from user_policies import Broken, Illegal, Lowest, Spy
 from vrpsd_baselines import evaluate, make_policy, read_results, solve_exact
 from vrpsd_baselines.evaluation.runner import PolicyFailedWarning
 from vrpsd_baselines.evaluation.workers import WorkerLostError
-from vrpsd_gym import InputError, generate, generate_fleet
+from vrpsd_gym import InputError, generate
 from vrpsd_gym.errors import IllegalActionError
 
 PROBLEMS = [generate(6, seed=seed) for seed in range(4)]
@@ -75,16 +75,6 @@ def test_with_certain_demands_and_room_for_all_hindsight_is_worth_nothing():
     assert evaluate(["exact"], instance, 2, hindsight=True).scores().loc[
         "exact", "information"
     ] == pytest.approx(0, abs=1e-3)
-
-
-def test_the_env_follows_the_instance_and_the_policies():
-    fleet = PROBLEMS[0].replace(num_vehicles=2)
-    for policies, instance, env in [
-        (["nearest"], fleet, "MultiVRPSD-v0"),
-        (["nearest", "ch"], fleet, "VRPSD-v0"),
-        (["nearest"], generate_fleet(), "VRPSCDB-v0"),
-    ]:
-        assert evaluate(policies, instance, 1).settings["env"] == env
 
 
 def test_a_policy_that_raises_loses_nobody_else_s_results():

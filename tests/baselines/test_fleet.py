@@ -13,6 +13,7 @@ from vrpsd_baselines.fleet.recursion import departure, fleet_of, new_outlook
 from vrpsd_baselines.fleet.savings import clarke_wright
 from vrpsd_baselines.fleet.tabutwin import tabutwin_plan
 from vrpsd_baselines.fleet.tabutwin_policies import ShiftLimitWarning
+from vrpsd_baselines.fleet.waiting import DRIVE_ON, STAY
 from vrpsd_gym import Instance, generate, generate_fleet
 
 pytestmark = pytest.mark.filterwarnings(
@@ -39,7 +40,7 @@ def dealt(instance):
 @given(fleet_instances(most=4, vehicles=2), st.sampled_from(RECOURSES))
 def test_the_expected_cost_equals_every_day_through_the_env(instance, recourse):
     policy = make_policy("routes", routes=dealt(instance), recourse=recourse)
-    assert enumerated_cost(policy, instance, env_id="VRPSCDB-v0") == pytest.approx(
+    assert enumerated_cost(policy, instance, env_id="VRPSCDB-v1") == pytest.approx(
         expected_cost(instance, dealt(instance), recourse), rel=1e-5
     )
 
@@ -73,14 +74,14 @@ def test_the_first_load_leaves_room_for_a_pickup():
 
 
 @pytest.mark.parametrize(
-    ("presence", "drives_on", "cost"), [(0.9, True, 5 + 5), (0.1, False, 5 + 0.1 * 9 + 0.9 * 1)]
+    ("presence", "way", "cost"), [(0.9, DRIVE_ON, 5 + 5), (0.1, STAY, 5 + 0.1 * 9 + 0.9 * 1)]
 )
-def test_both_options_at_the_cutoff(presence, drives_on, cost):
+def test_both_options_at_the_cutoff(presence, way, cost):
     instance = Instance(
         [[0, 0], [1, 0], [5, 0]], [1, 1], 9, pickup=[0, 1], presence=[1, presence], cutoff=5
     )
     outcome = price_route(instance, [1, 2], "when-empty")
-    assert (outcome.drives_on, outcome.cost) == (drives_on, pytest.approx(cost))
+    assert (outcome.way, outcome.cost) == (way, pytest.approx(cost))
 
 
 def test_at_the_thesis_s_size_the_expected_cost_is_within_sampling_error():
@@ -93,7 +94,7 @@ def test_at_the_thesis_s_size_the_expected_cost_is_within_sampling_error():
 @settings(max_examples=30)
 @given(fleet_instances(most=7))
 def test_every_policy_finishes_any_day_with_legal_actions(spec, instance):
-    policy, env = make_policy(spec), make_env("VRPSCDB-v0", instance, "snp")
+    policy, env = make_policy(spec), make_env("VRPSCDB-v1", instance, "snp")
     for day, _ in list(every_day(instance))[:: 3**instance.num_customers // 4 + 1]:
         play_day(policy, env, day)
         assert not env.observation()["delta"].any()
@@ -149,7 +150,7 @@ def test_route_hopping_hands_the_last_customer_to_a_free_vehicle(spec, factor, h
 
 def test_dispatch_moves_customers_between_vehicles():
     instance, policy, moved = generate_fleet(1), make_policy("dispatch", iterations=100), 0
-    env = make_env("VRPSCDB-v0", instance, "snp")
+    env = make_env("VRPSCDB-v1", instance, "snp")
     for seed in range(4):
         policy.reset(instance)
         (obs, _), over = env.reset(seed=seed), False

@@ -27,13 +27,13 @@ def in_kilograms(instance, factor=200):
 @given(fleet_instances(most=4, vehicles=1))
 def test_a_simulated_day_costs_what_it_does_in_the_env(instance):
     route = list(range(1, instance.num_customers + 1))
-    policy, env = make_policy("routes", routes=[route]), make_env("VRPSCDB-v0", instance, "snp")
+    policy, env = make_policy("routes", routes=[route]), make_env("VRPSCDB-v1", instance, "snp")
     simulator, choice = RouteSimulator(instance, route), price_route(instance, route, "optimal")
     simulated = played = 0
     for day, chance in every_day(instance):
         calls = np.array([day.get("present", [True] * len(route))])[:, simulator.stops - 1]
         times = simulator.finishing_times(calls, np.array([day["demands"]])[:, simulator.stops - 1])
-        simulated += chance * shift_cost(clock_of(instance), times[int(choice.drives_on), 0])
+        simulated += chance * shift_cost(clock_of(instance), times[choice.way, 0])
         played += chance * play_day(policy, env, day)
     assert simulated == pytest.approx(played, rel=1e-5)
 
@@ -103,6 +103,6 @@ def test_fleet_apriori_drives_the_plan_that_dispatch_starts_from():
     instance = generate_fleet(0, num_customers=4, demand="narrow")
     fixed, dispatch = make_policy("fleet-apriori"), make_policy("dispatch")
     dispatch.reset(instance)
-    cost = enumerated_cost(fixed, instance, env_id="VRPSCDB-v0")
+    cost = enumerated_cost(fixed, instance, env_id="VRPSCDB-v1")
     assert fixed.routes == dispatch.routes
     assert cost == pytest.approx(fixed.expected_cost) == pytest.approx(dispatch.plan.expected_cost)

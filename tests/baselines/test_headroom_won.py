@@ -45,6 +45,7 @@ def test_without_the_optimum_the_best_reference_is_100_and_a_user_can_pass_it():
         ({}, ["lookahead"]),  # someone's own policy that is only labelled apriori
         ({}, ["apriori", "dr"]),  # Nothing built in is better.
         ({"lookahead": [2, 31, 32]}, ["apriori", "lookahead"]),  # not measurably better
+        ({"apriori": [10.05, 20.1, 30.15]}, ["apriori", "lookahead"]),  # by only 0.5%
         ({"apriori": [12, 22]}, ["apriori", "lookahead"]),  # incomplete
     ],
 )
@@ -52,6 +53,11 @@ def test_there_is_no_share_of_a_headroom_that_is_not_known(changes, named):
     results = made_up(COSTS | changes, named)
     assert results.scores()["headroom_won"].isna().all()
     assert "headroom" not in results.summary().lower()
+
+
+def test_a_policy_far_behind_the_fixed_route_shows_no_figure():
+    summary = made_up(COSTS | {"mine": [90, 100, 110]}, ["apriori", "lookahead"]).summary()
+    assert ("below -100%" in summary, "-3900" in summary) == (True, False)
 
 
 def test_a_policy_that_missed_an_instance_has_no_share():

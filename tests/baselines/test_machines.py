@@ -1,8 +1,11 @@
 """A score means the same whatever memory and cores there are."""
 
+import multiprocessing
 import os
 from types import SimpleNamespace
 
+import highspy
+import numpy as np
 import psutil
 import pytest
 
@@ -12,6 +15,7 @@ from vrpsd_baselines import evaluate, exact_memory, make_policy
 from vrpsd_baselines.evaluation.runner import PolicyFailedWarning
 from vrpsd_baselines.evaluation.yardsticks import least_memory
 from vrpsd_baselines.suites import SUITES, evaluate_suite, reference_results, with_references
+from vrpsd_baselines.support.highs import new_solver
 from vrpsd_baselines.support.memory import free_memory, total_memory
 from vrpsd_baselines.support.threads import core_count
 from vrpsd_gym import InputError, cgroups, generate
@@ -122,3 +126,24 @@ def test_nested_control_groups_bind(membership, files, tmp_path, monkeypatch):
 def test_all_cores_means_those_of_the_affinity(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3}, raising=False)
     assert evaluate(["nearest"], generate(5), 1, jobs=-1).settings["jobs"] == 1
+
+
+def solve_an_integer_programme():
+    solver = new_solver({"output_flag": False, "threads": 2, "parallel": "on", "presolve": "off"})
+    rng = np.random.default_rng(0)
+    chosen = solver.addBinaries(30)
+    for weights in rng.integers(1, 50, (5, 30)):
+        solver.addConstr(solver.qsum(weights * chosen) <= weights.sum() // 2)
+    solver.maximize(solver.qsum(rng.integers(1, 50, 30) * chosen))
+    assert solver.getObjectiveValue() > 0
+
+
+@pytest.mark.filterwarnings("ignore:This process.*multi-threaded")
+def test_highs_runs_in_a_forked_child_after_the_parent_has_used_it():
+    highspy.Highs.resetGlobalScheduler(True)  # An earlier test may have set another size of pool.
+    solve_an_integer_programme()
+    child = multiprocessing.get_context("fork").Process(target=solve_an_integer_programme)
+    child.start()
+    child.join(60)
+    child.kill()
+    assert child.exitcode == 0

@@ -127,7 +127,7 @@ def test_one_vehicle_finds_the_order_of_its_loops(benchmark_dir, seed):
 
 @pytest.mark.parametrize("recourse", ["detour", "when-empty"])
 def test_fleets_with_calls_plan_simulate_and_print_under_each_recourse(recourse):
-    instance = generate_fleet(3, num_customers=9, capacity=18, version=1)
+    instance = generate_fleet(3, num_customers=9, capacity=18)
     plan = plan_routes(instance, iterations=60, recourse=recourse)
     assert plan.expected_cost == pytest.approx(expected_cost(instance, plan.routes, recourse))
     assert plan.expected_cost > expected_cost(instance, plan.routes) * 1.002

@@ -1,6 +1,9 @@
 """A resumed result is that of the code and files as they are now."""
 
+import errno
 import importlib
+import json
+import os
 import shutil
 import sys
 import threading
@@ -126,6 +129,35 @@ def test_an_edit_is_scored_anew_and_no_edit_is_resumed(edit, jobs, run):
     assert (after != before, reused) == (True, False)
     assert after == evaluate(["mine:make"], INSTANCE, 3).to_frame()["cost"].sum()
     assert run("mine:make", jobs=jobs) == (after, True)
+
+
+def test_an_environment_variable_that_the_policy_names_counts(run, monkeypatch):
+    write("mine.py", source(place="int(os.environ['PLACE'])", rest="import os; make = Picker"))
+    monkeypatch.setenv("PLACE", "1")
+    before, _ = run("mine:make")
+    assert run("mine:make") == (before, True)
+    monkeypatch.setenv("PLACE", "9")
+    after, reused = run("mine:make")
+    assert (after != before, reused) == (True, False)
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS, errno.EACCES])
+def test_an_evaluation_that_cannot_save_its_pieces_still_prints_its_table(code, vrpsd, monkeypatch):
+    def failing(*_):
+        raise OSError(code, os.strerror(code))
+
+    command = ["evaluate", "--policy", "nearest", "--episodes", 3, "--format", "json"]
+    (expected,) = json.loads(vrpsd(*command)[1])["runs"]
+    monkeypatch.setattr("vrpsd_baselines.resuming.store.write_atomically", failing)
+    status, output, errors = vrpsd(*command)
+    assert (status, os.strerror(code) in errors) == (0, True)
+    assert json.loads(output)["runs"][0]["columns"]["cost"] == expected["columns"]["cost"]
+
+
+def test_a_cache_that_cannot_be_made_costs_no_table(vrpsd, tmp_path):
+    (tmp_path / "cache").write_text("a file, where a folder is wanted")
+    status, output, _ = vrpsd("evaluate", "--policy", "nearest", "--episodes", 3)
+    assert (status, "nearest" in output) == (0, True)
 
 
 def test_code_and_globals_that_have_no_file_count(run):

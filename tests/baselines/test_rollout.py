@@ -91,7 +91,7 @@ def test_st_averages_over_its_first_load():
 def test_what_a_policy_does_not_support_is_refused_before_the_first_step():
     with pytest.raises(InputError, match="does not support the discipline 'cfrnp'"):
         make_policy("apex").reset(generate(), discipline="cfrnp")
-    with pytest.raises(InputError, match="does not support VRPSCDB-v0"):
+    with pytest.raises(InputError, match="does not support VRPSCDB-v1"):
         evaluate(["nearest", "rr"], generate_fleet())
     with pytest.raises(TooLargeError, match="lower nu"):
         evaluate(["apex(nu=40)"], generate(50))

@@ -98,7 +98,7 @@ def test_a_driver_who_follows_the_sheet_has_its_cost_over_every_day(instance):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_sheets_rules_lose_little_against_the_best_restocking(seed):
-    plan = plan_routes(generate_fleet(seed, version=1), iterations=100)
+    plan = plan_routes(generate_fleet(seed), iterations=100)
     sheets = DriverSheets(plan)
     assert 0.995 * plan.expected_cost < sheets.cost < 1.02 * plan.expected_cost
 

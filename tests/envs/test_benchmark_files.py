@@ -1,12 +1,11 @@
 import re
-import warnings
 from itertools import pairwise
 
 import numpy as np
 import pytest
 import vrplib
 
-from vrpsd_gym import IgnoredConstraintWarning, InputError, TooLargeError, read_instance
+from vrpsd_gym import InputError, TooLargeError, read_instance
 
 CLEAN = """\
 NAME : four
@@ -29,6 +28,7 @@ DEPOT_SECTION
 -1
 EOF
 """
+TIMES = ["time_windows", "service_times", "duration_limit"]
 MATRIX = np.array([[0, 1, 2, 3], [1, 0, 4, 5], [2, 4, 0, 6], [3, 5, 6, 0]])
 
 
@@ -160,31 +160,32 @@ def test_sizes_beyond_the_limits_are_refused(read, tmp_path):
         read_instance(tmp_path / "huge.vrp")
 
 
-def test_solomon_with_decimals_warns_once(read):
+def test_solomon_s_windows_and_service_times_are_dropped_only_on_purpose(read):
     text = "S1\n\nVEHICLE\nNUMBER CAPACITY\n 2 10\n\nCUSTOMER\nCUST NO. XCOORD.\n"
     text += "0 0 0 0 0 9 0\n1 1.5 2 3 0 9 1\n"
-    with pytest.warns(IgnoredConstraintWarning, match="time windows, service times") as caught:
-        instance = read(text)
-    assert (len(caught), instance.num_vehicles, instance.distances[0, 1]) == (1, 2, 2.5)
+    with pytest.raises(
+        InputError, match=r"time windows.*service times.*--ignore time_windows,serv"
+    ):
+        read(text)
+    with pytest.raises(InputError, match=r'ignore=\["service_times"\]'):
+        read(text, ignore="time_windows")
+    instance = read(text, ignore=TIMES)
+    assert (instance.num_vehicles, instance.distances[0, 1]) == (2, 2.5)
     with pytest.raises(InputError, match="line 10"):
-        read(text[:-6])
+        read(text[:-6], ignore=TIMES)
 
 
 def test_every_benchmark_file_agrees_with_the_vrplib_package(benchmark_dir):
     paths = [path for path in benchmark_dir.glob("*/*") if path.suffix != ".sol"]
     assert paths
     for path in paths:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            ours = read_instance(path)
+        ours = read_instance(path, ignore=TIMES if path.stem in ("C101", "R101", "CMT6") else ())
         theirs = vrplib.read_instance(path, "solomon" if path.suffix == ".txt" else "vrplib")
-        assert len(caught) == (path.stem in ("C101", "CMT6"))
         assert ours.capacity == theirs["capacity"]
         assert ours.demand_mean == pytest.approx(theirs["demand"])
         assert ours.distances == pytest.approx(theirs["edge_weight"])
 
 
-@pytest.mark.filterwarnings("ignore::vrpsd_gym.IgnoredConstraintWarning")
 @pytest.mark.parametrize(
     ("name", "rounding"),
     [
@@ -197,7 +198,7 @@ def test_every_benchmark_file_agrees_with_the_vrplib_package(benchmark_dir):
 )
 def test_published_solutions_have_their_published_length(benchmark_dir, name, rounding):
     path = benchmark_dir / "cvrplib" / name
-    distances = read_instance(path, "deterministic", rounding).distances
+    distances = read_instance(path, "deterministic", rounding, ignore=TIMES).distances
     solution = vrplib.read_solution(path.with_suffix(".sol"))
     length = sum(
         distances[edge] for route in solution["routes"] for edge in pairwise([0, *route, 0])
@@ -230,6 +231,49 @@ def test_a_feature_that_is_not_supported_is_named(read, old, new, message):
     assert "truncat" not in str(caught.value)
 
 
-def test_another_type_of_problem_is_not_priced_in_silence(read):
-    with pytest.warns(IgnoredConstraintWarning, match="TYPE EVRP"):
-        read("TYPE : EVRP\n" + re.sub("\nTYPE.*", "", CLEAN))
+@pytest.mark.parametrize(
+    ("lines", "feature"),
+    [
+        ("TYPE : EVRP", "unknown_fields"),
+        ("ENERGY_CAPACITY : 90", "unknown_fields"),
+        ("STATIONS_SECTION\n3", "unknown_fields"),
+        ("TYPE : OVRP", "open_routes"),
+        ("DISTANCE : 200", "duration_limit"),
+        ("VEHICLES_MAX_DURATION : 200", "duration_limit"),
+        ("SERVICE_TIME : 10", "service_times"),
+        ("TIME_WINDOW_SECTION\n1 0 9\n2 0 9\n3 0 9\n4 0 9", "time_windows"),
+        ("BACKHAUL_SECTION\n2\n-1", "backhauls"),
+        (
+            "TYPE : HFVRP\nVEHICLE_KINDS : 2\nCAPACITIES\n30 50\nNUMBER_OF_VEHICLES\n3 3",
+            "vehicle_types",
+        ),
+        ("FIXED_COSTS\n10 25\nVARIABLE_COSTS\n1.0 1.4", "vehicle_costs"),
+    ],
+)
+def test_a_feature_is_refused_with_the_option_that_drops_it(read, lines, feature):
+    text = CLEAN.replace("TYPE : CVRP", lines)
+    with pytest.raises(InputError, match=rf"line [23]: .*\(--ignore {feature}\)"):
+        read(text)
+    assert read(text, ignore=[feature]) == read(CLEAN)
+
+
+def test_what_changes_no_cost_is_not_refused(read):
+    assert read(CLEAN.replace("TYPE : CVRP", "SERVICE_TIME : 0\nBEST_KNOWN : 17")) == read(CLEAN)
+    with pytest.raises(InputError, match="Did you mean 'time_windows'"):
+        read(CLEAN, ignore=["time windows"])
+
+
+def test_a_file_s_scenarios_are_its_demands(read):
+    text = CLEAN.replace("DEPOT_S", "DEMAND_SCENARIO_SECTION\n0 0\n2 4\n4 2\n3 3\nDEPOT_S")
+    days = [[dict(law) for law in own] for _, own in read(text, demand=None).day_types]
+    assert days == [[{2: 1}, {4: 1}, {3: 1}], [{4: 1}, {2: 1}, {3: 1}]]
+    assert read(text, demand=None, scenarios=False) == read(CLEAN, demand="poisson")
+    assert read(text) == read(CLEAN)
+    with pytest.raises(InputError, match="leave out demand, or scenarios"):
+        read(text, scenarios=True)
+
+
+def test_rounding_takes_effect_on_a_listed_matrix(read):
+    text = CLEAN.replace("EUC_2D", "EXPLICIT\nEDGE_WEIGHT_FORMAT : UPPER_ROW")
+    text = text.replace("DEMAND_S", "EDGE_WEIGHT_SECTION\n1.4 2.6 3 4 5 6\nDEMAND_S")
+    assert read(text, rounding="nearest").distances[0].tolist() == [0, 1, 3, 3]

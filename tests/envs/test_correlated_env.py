@@ -88,7 +88,7 @@ def test_bad_day_types_are_named(fields, cause):
         Instance(PLACES, capacity=6, **fields)
 
 
-@pytest.mark.parametrize("env_id", ["VRPSD-v0", "MultiVRPSD-v1", "VRPSCDB-v0"])
+@pytest.mark.parametrize("env_id", ["VRPSD-v0", "MultiVRPSD-v1", "VRPSCDB-v1"])
 def test_the_other_envs_refuse_day_types(env_id):
     remedy = r"CorrelatedVRPSD-v0.*independent\(\)"
     for source in ({"instance": TOWN}, {"instances": [TOWN]}, {"instances": lambda seed: TOWN}):

@@ -13,7 +13,7 @@ from vrpsd_gym.fleet.aec import FleetAecEnv
 @settings(max_examples=200)
 @given(fleet_instances(), seeds)
 def test_invariants_under_random_legal_actions(instance, seed):
-    env = gym.make("VRPSCDB-v0", instance=instance, invalid_action="raise").unwrapped
+    env = gym.make("VRPSCDB-v1", instance=instance, invalid_action="raise").unwrapped
     history, actions, total, info = random_day(env, seed)
     demands, nodes = np.append(0, env.get_state().demands), instance.num_customers + 1
     collects, moved, driven = np.append(False, instance.pickup), np.zeros(2), 0
@@ -40,12 +40,10 @@ def test_invariants_under_random_legal_actions(instance, seed):
     )
     overtime = (ends - (instance.overtime_limit or np.inf)).clip(0).sum()
     breaches = (ends > (instance.shift_limit or np.inf)).sum()
-    if instance.lateness_rate is None:
-        for_lateness = breaches * (instance.shift_limit or 0)
-    else:
-        for_lateness = (
-            instance.lateness_rate * (ends - (instance.shift_limit or np.inf)).clip(0).sum()
-        )
+    for_lateness = breaches * (instance.relief_penalty or 0)
+    for_lateness += (instance.lateness_rate or 5) * (ends - (instance.shift_limit or np.inf)).clip(
+        0
+    ).sum()
     assert (info["overtime"], info["breaches"]) == pytest.approx((overtime, breaches), abs=1e-4)
     assert -total == pytest.approx(ends.sum() + overtime / 2 + for_lateness, rel=1e-5)
 
@@ -53,7 +51,7 @@ def test_invariants_under_random_legal_actions(instance, seed):
 @settings(max_examples=100)
 @given(fleet_instances(2), seeds)
 def test_what_is_not_yet_revealed_changes_no_observation(instance, seed):
-    env, rng = gym.make("VRPSCDB-v0", instance=instance).unwrapped, np.random.default_rng(seed)
+    env, rng = gym.make("VRPSCDB-v1", instance=instance).unwrapped, np.random.default_rng(seed)
     size, changed = instance.num_customers, int(rng.integers(instance.num_customers))
     day = {"demands": rng.integers(1, 5, size), "present": rng.random(size) < instance.presence}
     history, actions, _, _ = random_day(env, seed, day)
@@ -82,7 +80,7 @@ def test_one_vehicle_without_limits_costs_what_vrpsd_v0_does(instance, seed):
     _, actions, total, _ = random_day(
         gym.make("VRPSD-v0", instance=instance, discipline="np"), seed
     )
-    for env_id in ("MultiVRPSD-v0", "VRPSCDB-v0"):
+    for env_id in ("MultiVRPSD-v1", "VRPSCDB-v1"):
         env = gym.make(env_id, instance=instance, invalid_action="raise")
         env.reset(seed=seed)
         steps = [env.step(action) for action in actions]
@@ -95,7 +93,7 @@ def test_a_day_worked_by_hand():
         pickup=[False, True, False], presence=[1, 0.5, 1], cutoff=3, overtime_limit=4,
         shift_limit=6, handling_time=0.5, shuffle_time=0.25,
     )  # fmt: skip
-    env = gym.make("VRPSCDB-v0", instance=instance, invalid_action="raise")
+    env = gym.make("VRPSCDB-v1", instance=instance, invalid_action="raise")
     env.reset(options={"present": [True, True, True]})
     wait, finish, take = 4, 5, 6
     for action in (1, take + 2, 2):
@@ -124,26 +122,25 @@ def test_the_generator_follows_the_thesis():
     assert np.mean([each.pickup for each in drawn]) == pytest.approx(2 / 7, abs=0.03)
     for each in drawn:
         assert np.array_equal(each.presence < 1, each.pickup)
-        assert each.relief_penalty is each.lateness_rate is None
+        assert (each.relief_penalty, each.lateness_rate) == (None, 5)
         assert (each.cutoff, each.shift_limit) == pytest.approx(
             (0.4 * each.overtime_limit, 1.2 * each.overtime_limit)
         )
-    # With one customer the tour is out and back, and table 6.2 gives M for each m and Q.
+    # With one customer the tour is out and back.
     single = generate_fleet(0, num_customers=1, pickup_share=0, slack=1.5)
     assert single.overtime_limit == pytest.approx(2 * single.distances[0, 1] * 1.5 / 2)
-    assert drawn[0].overtime_limit == generate_fleet(0, num_vehicles=4, slack=1.8).overtime_limit
 
 
 def test_multi_vrpsd_has_an_overtime_limit_and_refuses_pickups():
-    env = gym.make("MultiVRPSD-v0")
+    env = gym.make("MultiVRPSD-v1")
     env.reset(seed=0)
     assert env.unwrapped.instance.overtime_limit > 0
-    with pytest.raises(InputError, match="VRPSCDB-v0"):
-        gym.make("MultiVRPSD-v0", instance=generate_fleet())
+    with pytest.raises(InputError, match="VRPSCDB-v1"):
+        gym.make("MultiVRPSD-v1", instance=generate_fleet())
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # PettingZoo dislikes every Dict observation.
-@pytest.mark.parametrize("env_id", ["VRPSCDB-v0", "MultiVRPSD-v0", "VRPSCDB-v1", "MultiVRPSD-v1"])
+@pytest.mark.parametrize("env_id", ["VRPSCDB-v1", "MultiVRPSD-v1"])
 def test_the_aec_view(env_id):
     api_test(FleetAecEnv(env_id), num_cycles=200)
     _, actions, total, _ = random_day(gym.make(env_id), 0)

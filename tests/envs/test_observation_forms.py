@@ -12,9 +12,9 @@ POOL = [generate(3), random_instance(0, 5, metric=False, oversize=True, capacity
 CASES = [
     ("VRPSD-v0", {"num_customers": 4, "discipline": "rnp"}),
     ("VRPSD-v0", {"instances": POOL}),
-    ("MultiVRPSD-v0", {"instance": generate(4).replace(num_vehicles=2)}),
+    ("MultiVRPSD-v1", {"instance": generate(4).replace(num_vehicles=2)}),
     (
-        "VRPSCDB-v0",
+        "VRPSCDB-v1",
         {"instances": [generate_fleet(num_customers=n, num_vehicles=n) for n in (2, 4)]},
     ),
 ]

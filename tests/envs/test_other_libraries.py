@@ -10,7 +10,7 @@ from vrpsd_gym import generate, generate_fleet
 from vrpsd_gym.fleet.aec import FleetAecEnv
 from vrpsd_gym.wrappers import RegretReward
 
-ENV_IDS = ["VRPSD-v0", "MultiVRPSD-v0", "VRPSCDB-v0", "MultiVRPSD-v1", "VRPSCDB-v1"]
+ENV_IDS = ["VRPSD-v0", "MultiVRPSD-v1", "VRPSCDB-v1"]
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
@@ -24,6 +24,19 @@ def test_torchrl_takes_single_envs_and_same_step_batches(env_id, observation):
     check_env_specs(GymEnv(env_id, categorical_action_encoding=True, **options))
     check_env_specs(wrapped := GymWrapper(batch, categorical_action_encoding=True))
     assert wrapped.rollout(60, break_when_any_done=False)["next", "done"].sum() > 4
+
+
+@pytest.mark.parametrize("env_id", ["VRPSD-v0", "CorrelatedVRPSD-v0", "VRPSCDB-v1"])
+def test_torchrl_makes_its_own_batch(env_id):
+    from torchrl.envs import GymEnv
+
+    envs = GymEnv(
+        f"vrpsd_gym:{env_id}", num_envs=2, categorical_action_encoding=True, num_customers=3
+    )
+    try:
+        assert envs.rollout(60, break_when_any_done=False)["next", "done"].sum() > 2
+    finally:
+        envs.close()
 
 
 @pytest.mark.parametrize(
@@ -60,7 +73,7 @@ def test_the_spec_still_holds_the_instance_itself():
 def test_pettingzoo_has_a_state_that_hides_the_day():
     from pettingzoo.test.state_test import test_state, test_state_space
 
-    view = FleetAecEnv("vrpsd_gym/VRPSCDB-v0", instance=generate_fleet(num_customers=6))
+    view = FleetAecEnv("vrpsd_gym/VRPSCDB-v1", instance=generate_fleet(num_customers=6))
     test_state_space(view)
     test_state(view, 30)
     states = []

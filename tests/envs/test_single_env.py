@@ -17,7 +17,7 @@ from strategies import instances, legal_action, seeds
 from vrpsd_gym import InputError, Instance, generate
 from vrpsd_gym.errors import EpisodeOverError, IllegalActionError
 
-ENV_IDS = ("VRPSD-v0", "MultiVRPSD-v0", "VRPSCDB-v0", "MultiVRPSD-v1", "VRPSCDB-v1")
+ENV_IDS = ("VRPSD-v0", "MultiVRPSD-v1", "VRPSCDB-v1")
 
 
 def rest_of_episode(env, obs):
@@ -69,7 +69,7 @@ def test_every_step_follows_the_specification(instance, discipline, seed):
     [
         *(("VRPSD-v0", {"discipline": each}) for each in DISCIPLINES),
         *((each, {}) for each in ENV_IDS[1:]),
-        ("VRPSCDB-v0", {"num_vehicles": 1}),
+        ("VRPSCDB-v1", {"num_vehicles": 1}),
     ],
 )
 def test_both_checkers_pass_without_a_warning(env_id, options):
@@ -165,7 +165,7 @@ def test_bad_reset_options_leave_the_episode_as_it_was(options, message):
         ({"discipline": "sn"}, "Did you mean 'snp'"),
         ({"discipline": "cfrnp", "capacity": 14}, "never splits"),
         ({"instance": generate(), "failures": 3}, "for drawing instances"),
-        ({"instance": generate(1).replace(pickup=[True])}, "VRPSCDB-v0"),
+        ({"instance": generate(1).replace(pickup=[True])}, "VRPSCDB-v1"),
     ],
 )
 def test_bad_keywords(options, message):
@@ -174,7 +174,7 @@ def test_bad_keywords(options, message):
 
 
 def test_keywords_change_the_fields_of_a_given_instance():
-    env = gym.make("MultiVRPSD-v0", instance=generate(), num_vehicles=3, overtime_limit=2)
+    env = gym.make("MultiVRPSD-v1", instance=generate(), num_vehicles=3, overtime_limit=2)
     assert env.unwrapped.instance == generate().replace(num_vehicles=3, overtime_limit=2)
 
 

@@ -72,7 +72,7 @@ def test_a_pool_agrees_step_for_step_with_single_envs(discipline, pool, seed, as
 def test_a_pool_of_fleets_agrees_too(pool, seed, as_function):
     pool = [each.replace(overtime_limit=each.overtime_limit or 1) for each in pool]
     source = (lambda seed: pool[seed % len(pool)]) if as_function else pool
-    assert_plays_like_single_envs("VRPSCDB-v0", source, seed)
+    assert_plays_like_single_envs("VRPSCDB-v1", source, seed)
 
 
 def test_a_pool_s_instances_are_equally_likely_and_may_be_paths(tmp_path):
@@ -131,8 +131,8 @@ def test_room_can_be_left_for_larger_instances():
     [
         ("VRPSD-v0", {"instances": []}, "instances is empty"),
         ("VRPSD-v0", {"instances": [generate(), generate_fleet()]}, "mixes kinds"),
-        ("VRPSCDB-v0", {"instances": [generate(), generate_fleet()]}, "mixes kinds"),
-        ("MultiVRPSD-v0", {"instances": [generate_fleet()]}, "use VRPSCDB-v0"),
+        ("VRPSCDB-v1", {"instances": [generate(), generate_fleet()]}, "mixes kinds"),
+        ("MultiVRPSD-v1", {"instances": [generate_fleet()]}, "use VRPSCDB-v1"),
         ("VRPSD-v0", {"instances": [generate(), 3]}, r"instances\[1\]: .*int"),
         ("VRPSD-v0", {"instances": lambda seed: [generate()]}, "returned a list for seed 0"),
         ("VRPSD-v0", {"instances": "a.json"}, "give a list"),
@@ -199,7 +199,7 @@ def test_a_training_source_has_the_suite_s_distribution_but_not_its_instances(su
     assert stats.ks_2samp([*map(spacing, drawn)], [*map(spacing, suite.instances)]).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("name", ["two-point-v1", "chapter6-v1"])
+@pytest.mark.parametrize("name", ["two-point-v1", "chapter6-v2"])
 def test_a_family_s_days_are_those_of_the_instance_that_it_drew(name):
     suite = SUITES[name]
     env = gym.make(suite.env_id, instances=suite.training_source()).unwrapped
@@ -221,7 +221,7 @@ def test_the_fast_tour_is_the_plain_one(seed, count):
 
 
 def test_legal_actions_never_lead_to_padding():
-    envs = gym.make_vec("VRPSCDB-v0", 8, instances=SUITES["chapter6-v1"].training_source())
+    envs = gym.make_vec("VRPSCDB-v1", 8, instances=SUITES["chapter6-v2"].training_source())
     (obs, _), rng = envs.reset(seed=0), np.random.default_rng(0)
     for _ in range(400):
         assert not (obs["action_mask"][:, :113] & obs["padding"]).any()

@@ -51,6 +51,7 @@ def test_a_vrprep_file(read):
     assert instance.demands == (Demand.poisson(4.5), Demand.poisson(6))
     assert instance.distances[0].tolist() == [0, 5, 3]
     assert read(XML, rounding="dimacs").distances[0].tolist() == [0, 5.3, 2.5]
+    assert read(XML, rounding="none").distances[0, 1] == pytest.approx((3**2 + 4.4**2) ** 0.5)
     assert read(XML, capacity=12, unit=2).capacity == 6
 
 
@@ -127,10 +128,12 @@ def test_other_distances(read):
             ("<vehicle_profile><capacity>9</capacity></vehicle_profile></fleet>"),
             "different capacities",
         ),
+        ('node="9"', 'link="9"', "arc routing"),
+        (POISSON, POISSON + '<parameter name="shift">2</parameter>', "its shift of 2"),
         (
-            "<quantity>6</quantity>",
-            ('<uncertain_quantity><scenario id="1">6</scenario></uncertain_quantity>'),
-            "scenarios",
+            POISSON,
+            '"Poisson"><moment number="1">4</moment><moment number="2">1</moment>',
+            "variance of 1",
         ),
         ('node="9"', 'node="7"', "several requests at node 7"),
         ('node="9"', 'node="8"', "names node '8'"),
@@ -144,10 +147,79 @@ def test_what_is_wrong_or_unsupported_is_named(read, old, new, message):
         read(XML.replace(old, new))
 
 
-def test_what_the_model_ignores_gets_one_warning(read):
-    with pytest.warns(IgnoredConstraintWarning, match=r"time windows \(<tw>\)") as caught:
-        read(XML.replace("<quantity>", "<tw><start>0</start><end>9</end></tw><quantity>"))
-    assert len(caught) == 1
+def test_the_second_moment_is_the_variance(read):
+    moments = '"normal"><moment number="1">20</moment><moment number="2">9</moment>'
+    demand = read(XML.replace(POISSON, moments)).demands[0]
+    assert (demand.mean, demand.std) == pytest.approx((20, (9 + 1 / 12) ** 0.5), rel=1e-4)
+
+
+def scenarios(*pairs):
+    return "".join(
+        f'<scenario id="{number}" probability="{chance}">{value}</scenario>'
+        for number, (value, chance) in enumerate(pairs)
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "feature"),
+    [
+        ("<quantity>", "<tw><start>0</start><end>9</end></tw><quantity>", "time_windows"),
+        ("</quantity>", "</quantity><service_time>2</service_time>", "service_times"),
+        (
+            "</quantity>",
+            f"</quantity><uncertain_service_time>{scenarios((2, 1))}</uncertain_service_time>",
+            "service_times",
+        ),
+        ("<arrival_node>1</arrival_node>", "<arrival_at_any_node/>", "open_routes"),
+        ("<departure_node>1</departure_node>", "<departure_from_any_node/>", "open_routes"),
+        (
+            "<capacity>30.0</capacity>",
+            "<max_weight>30</max_weight><max_volume>5</max_volume>",
+            "volumes",
+        ),
+        ("</capacity>", "</capacity><cost_x_distance>2</cost_x_distance>", "vehicle_costs"),
+        ("</capacity>", "</capacity><max_travel_time>9</max_travel_time>", "duration_limit"),
+        ("</quantity>", "</quantity><skill>1</skill>", "unknown_fields"),
+    ],
+)
+def test_a_feature_is_refused_with_the_option_that_drops_it(read, old, new, feature):
+    with pytest.raises(InputError, match=rf"line \d+: <.*\(--ignore {feature}\)"):
+        read(XML.replace(old, new))
+    assert read(XML.replace(old, new), ignore=feature) == read(XML)
+
+
+def test_requests_of_several_types_are_refused(read):
+    text = XML.replace('node="9"', 'node="9" type="0"').replace('node="7"', 'node="7" type="1"')
+    with pytest.raises(InputError, match="pickups and deliveries"):
+        read(text)
+    assert read(text.replace('node="9" type="0"', 'node="9" type="1"')) == read(XML)
+
+
+def test_what_changes_no_cost_is_not_refused(read):
+    costs = "</capacity><fix_cost>0</fix_cost><cost_x_distance>1.0</cost_x_distance>"
+    assert read(XML.replace("</capacity>", costs)) == read(XML)
+    idle = '<node id="3" type="1"><cx>1</cx><cy>1</cy></node></nodes>'
+    with pytest.warns(IgnoredConstraintWarning, match="need no visit"):
+        assert read(XML.replace("</nodes>", idle)) == read(XML)
+
+
+def test_scenarios_are_the_demands_and_shared_ones_are_asked_about(read):
+    def with_scenarios(first, second):
+        text = re.sub("(?s)<random_variable.*</random_variable>", scenarios(*first), XML)
+        own = f"<uncertain_quantity>{scenarios(*second)}</uncertain_quantity>"
+        return text.replace("<quantity>6</quantity>", own)
+
+    own = read(with_scenarios([(2, 0.25), (6, 0.75)], [(1, 0.5), (3, 0.5)]))
+    assert (own.day_types, [*map(dict, own.demands)]) == (
+        None,
+        [{2: 0.25, 6: 0.75}, {1: 0.5, 3: 0.5}],
+    )
+    shared = with_scenarios([(2, 0.25), (6, 0.75)], [(3, 0.25), (1, 0.75)])
+    with pytest.raises(InputError, match="--no-scenarios"):
+        read(shared)
+    days = read(shared, scenarios=True)
+    assert days.day_types[0] == (0.25, (Demand(2), Demand(3)))
+    assert read(shared, scenarios=False) == days.independent()
 
 
 def test_the_size_of_the_xml_is_limited(read, monkeypatch):
@@ -169,6 +241,9 @@ def test_a_novoa_file(read):
     assert read(NOVOA, demand="deterministic", capacity=20).demands == (Demand(3), Demand(13))
     with pytest.raises(InputError, match="--capacity"):
         read(NOVOA)
+    with pytest.raises(InputError, match="a distribution of its own"):
+        read(NOVOA, demand="poisson", capacity=20)
+    assert read(XML, demand="poisson") == read(XML)
 
 
 @pytest.mark.parametrize("text", [XML, NOVOA])

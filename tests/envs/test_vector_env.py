@@ -7,19 +7,19 @@ from gymnasium.vector import AutoresetMode
 from reference import DISCIPLINES
 from strategies import legal_action, random_instance
 from vrpsd_baselines import solve_exact
-from vrpsd_gym import generate
+from vrpsd_gym import InputError, generate
 from vrpsd_gym.errors import EpisodeOverError, IllegalActionError
 
 CASES = [
     *(("VRPSD-v0", {"num_customers": 5, "discipline": each}) for each in DISCIPLINES),
     ("VRPSD-v0", {"instance": random_instance(0, 4, metric=False, oversize=True)}),
-    ("MultiVRPSD-v0", {"num_customers": 6}),
+    ("MultiVRPSD-v1", {"num_customers": 6}),
     ("VRPSCDB-v1", {"num_customers": 6}),
-    ("VRPSCDB-v0", {"num_customers": 6, "handling_time": 0.1}),
+    ("VRPSCDB-v1", {"num_customers": 6, "handling_time": 0.1}),
     ("VRPSD-v0", {"num_customers": 4, "max_episode_steps": 6}),
     ("VRPSD-v0", {"instances": [generate(2), generate(5)], "observation": "flat"}),
     ("VRPSD-v0", {"instances": lambda seed: random_instance(seed, 1 + seed % 4, metric=False)}),
-    ("VRPSCDB-v0", {"num_customers": 4, "observation": "normalized", "max_episode_steps": 9}),
+    ("VRPSCDB-v1", {"num_customers": 4, "observation": "normalized", "max_episode_steps": 9}),
 ]
 
 
@@ -29,7 +29,7 @@ def test_the_native_batch_agrees_with_single_envs_step_for_step(env_id, options,
     native = gym.make_vec(env_id, 4, autoreset_mode=mode, **options)
     plain = gym.make_vec(env_id, 4, "sync", {"autoreset_mode": mode}, **options)
     assert type(native).__module__.startswith("vrpsd_gym")
-    (obs, info), rng, ended = native.reset(seed=3), np.random.default_rng(0), 0
+    (obs, info), rng, ended = native.reset(seed=[3, 4, 5, 6]), np.random.default_rng(0), 0
     assert data_equivalence((obs, info), plain.reset(seed=3), exact=True)
     for _ in range(120):
         assert obs in native.observation_space
@@ -53,6 +53,35 @@ def test_the_native_batch_agrees_with_single_envs_step_for_step(env_id, options,
             obs, _ = native.reset(options={"reset_mask": over})
             assert data_equivalence(obs, plain.reset(options={"reset_mask": over})[0], exact=True)
     assert ended > 8
+
+
+def instances_met(envs, seed, episodes):
+    """By episode and env. With one customer and room to spare, an episode takes two steps."""
+    obs, met = envs.reset(seed=seed)[0], []
+    for _ in range(episodes):
+        met.append(obs["x"][:, 1].tolist())
+        for node in (1, 0):
+            obs = envs.step(np.full(envs.num_envs, node))[0]
+    return met
+
+
+def test_batches_with_different_seeds_share_only_first_episodes():
+    options = {"num_customers": 1, "capacity": 99}
+    envs = gym.make_vec("VRPSD-v0", 8, autoreset_mode="SameStep", **options)
+    runs = [instances_met(envs, seed, 12) for seed in range(3)]
+    assert instances_met(envs, 1, 12) == runs[1]
+    for seed, run in enumerate(runs):
+        assert run[0] == pytest.approx(
+            [generate(seed=seed + k, **options).coords[1, 0] for k in range(8)]
+        )
+    later = [place for run in runs for episode in run[1:] for place in episode]
+    assert len(set(later)) == len(later)
+    assert not set(later) & {place for run in runs for place in run[0]}
+
+
+def test_the_error_for_an_unknown_reset_option_lists_reset_mask():
+    with pytest.raises(InputError, match=r"'demands'.*'reset_mask'|demands.*reset_mask"):
+        gym.make_vec("VRPSD-v0", 2).reset(options={"mask": [True, False]})
 
 
 def test_copy_decides_whether_observations_outlive_the_step():

@@ -10,7 +10,7 @@ from vrpsd_gym.wrappers import FlatObservation, NormalizeFeatures, RegretReward
 
 
 @pytest.mark.parametrize(
-    ("env_id", "instance"), [("VRPSD-v0", generate()), ("VRPSCDB-v0", generate_fleet())]
+    ("env_id", "instance"), [("VRPSD-v0", generate()), ("VRPSCDB-v1", generate_fleet())]
 )
 def test_normalised_features_ignore_units_and_position(env_id, instance):
     times = {
@@ -74,7 +74,7 @@ def test_text_tells_failures_from_preventive_restocks():
     assert pictured.render().dtype == np.uint8  # A name read as mathematics would have raised.
 
 
-@pytest.mark.parametrize("env_id", ["VRPSD-v0", "VRPSCDB-v0"])
+@pytest.mark.parametrize("env_id", ["VRPSD-v0", "VRPSCDB-v1"])
 def test_record_video_writes_an_episode(env_id, tmp_path):
     plain = gym.make(env_id, num_customers=3, render_mode="rgb_array")
     env, rng = gym.wrappers.RecordVideo(plain, str(tmp_path / "video")), np.random.default_rng(0)

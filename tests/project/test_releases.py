@@ -2,6 +2,7 @@
 
 import json
 import pkgutil
+import re
 
 import numpy as np
 import pytest
@@ -11,16 +12,28 @@ from vrpsd_baselines.policies.registry import policy_class
 
 PINNED = {path.stem: json.loads(path.read_text()) for path in release.RELEASES.glob("*.json")}
 
+# What the changelog announces: names that are gone, and defaults that have changed.
+GONE = re.compile(
+    r"vrpsd_gym\.fleet\.env:(Vrpscdb|MultiVrpsd)(Vector)?Env\b|.*(MultiVRPSD|VRPSCDB)-v0"
+)
+NEW_DEFAULTS = {
+    "read_instance": {"demand": "None", "rounding": "None", "scenarios": "None"},
+    "FleetAecEnv": {"env_id": "'VRPSCDB-v1'"},
+}
+
 
 def pinned(section):
     return [
         pytest.param(key, value, id=f"{version} {key}")
         for version, sections in sorted(PINNED.items())
         for key, value in sections[section].items()
+        if not GONE.match(key)
     ]
 
 
 def assert_takes_the_same_calls(function, before):
+    changed = NEW_DEFAULTS.get(function.__name__, {})
+    before = [[name, kind, changed.get(name, default)] for name, kind, default in before]
     required = {name for name, _, default in before if default == "required"}
     now = [  # A required argument may have gained a default.
         [name, kind, "required" if name in required else default]
@@ -58,3 +71,12 @@ def test_seeded_days_and_spaces(name, before):
     env_id, options, days, spaces = before
     np.testing.assert_allclose(release.days(env_id, options), days, rtol=1e-8)
     assert list(release.spaces(env_id, options)) == spaces  # Saved models hold them.
+
+
+def test_the_changelog_s_step_gives_the_costs_of_the_fleet_envs_that_are_gone():
+    cases = [c for c in PINNED["0.2.0"]["days"].values() if GONE.match(c[0]) and "instance" in c[1]]
+    assert cases
+    for env_id, options, days, _ in cases:
+        fine = {"lateness_rate": 0, "relief_penalty": options["instance"]["shift_limit"]}
+        now = release.days(env_id.replace("-v0", "-v1"), {"instance": options["instance"] | fine})
+        np.testing.assert_allclose(np.array(now)[:, :2], np.array(days)[:, :2], rtol=1e-8)

@@ -14,10 +14,17 @@ from vrpsd_gym import generate, generate_fleet, read_instance, write_instance
 from vrpsd_gym.files.days import read_days
 
 FORMATS = ROOT / "tests/data/formats"
+SLACKS = {4: 1.4642857142857142, 6: 1.4335714285714285}  # by number of customers
+
+
+def fined_fleet(size):
+    """What 0.1.0 drew by default, with its limits and its flat fine."""
+    drawn = generate_fleet(0, num_customers=size, slack=SLACKS[size], lateness_rate=0)
+    return drawn.replace(relief_penalty=drawn.shift_limit)
 
 
 def test_instance_version_1():
-    stored, drawn = read_instance(FORMATS / "instance-1.json"), generate_fleet(0, num_customers=4)
+    stored, drawn = read_instance(FORMATS / "instance-1.json"), fined_fleet(4)
     assert (stored.num_vehicles, stored.demands) == (2, drawn.demands)
     assert [stored.shift_limit, *stored.presence] == pytest.approx(
         [drawn.shift_limit, *drawn.presence]
@@ -98,10 +105,10 @@ def test_solutions_and_plans_keep_the_fields_of_version_1(name, command, vrpsd, 
         ("ndp", "ndp-1.json", generate(6), 8.96432403),
         ("ndp-search", "ndp-1.json", generate(6), 5.45050169),
         ("ndp", "ndp-matrix-1.json", generate(6), 7.99068133),
-        ("ndp-fleet", "ndp-fleet-1.json", generate_fleet(num_customers=6), 24.23933044),
+        ("ndp-fleet", "ndp-fleet-1.json", fined_fleet(6), 24.23933044),
         ("ndp-linear", "ndp-linear-1.json", generate(6), 6.72426060),
         ("ppo", "ppo-1.json", generate(6), 7.13222051),
-        ("ppo-fleet", "run-1", generate_fleet(num_customers=6), 20.35028478),
+        ("ppo-fleet", "run-1", fined_fleet(6), 20.35028478),
     ],
 )
 def test_an_agent_of_version_1_acts_as_it_did(agent, path, instance, cost):
@@ -115,3 +122,11 @@ def test_a_run_and_a_recipe_of_version_1_resume(recipe, tmp_path):
     folder = shutil.copytree(FORMATS / "run-1", tmp_path / "run")
     assert train(recipe, folder, report=lines.append)["rounds_done"] == 2
     assert lines[0] == "Resuming after round 1 of 2."
+
+
+def test_a_run_in_a_fleet_env_of_version_0_goes_on_in_version_1(tmp_path):
+    folder = shutil.copytree(FORMATS / "run-1", tmp_path / "run")
+    record = json.loads((folder / "resume.json").read_text())
+    record["training"]["recipe"]["env"] = "VRPSCDB-v0"
+    (folder / "resume.json").write_text(json.dumps(record))
+    assert train(folder, folder, report=str)["rounds_done"] == 2

@@ -11,7 +11,6 @@ CHECKSUMS = {
     "n20-v1": "4cf835ba3f8b97f8",
     "n40-v1": "d548571bb1a89b2b",
     "chapter5-v1": "b31a3b09e6e7c612",
-    "chapter6-v1": "8017c9a790790187",
     "clustered-v1": "e46b4d5e37f30a4b",
     "poisson-v1": "9e377a3b4b11eca6",
     "two-point-v1": "20e8dacd875876da",

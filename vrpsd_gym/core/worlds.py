@@ -20,6 +20,7 @@ EUCLIDEAN = -1
 NO_MATRICES = np.zeros(0)
 NO_MATRICES.flags.writeable = False  # like an instance's matrix, so both run the same compiled code
 OWN, GUEST = range(2)  # an env's source, and the instance of a reset option
+_ROW_STRIDE = np.uint64(0xD1B54A32D192ED03)  # any large odd number
 
 # One instance's numbers. Its matrix begins at matrix_start in its source's, unless EUCLIDEAN.
 PROBLEM = np.dtype(
@@ -45,8 +46,7 @@ class Bounds(NamedTuple):
     most_capacity: int
     most_served: int  # at one stop
     oversize: tuple[int, int]  # the demand that most exceeds its capacity, and that capacity
-    has_calls: bool
-    has_clock: bool
+    features: frozenset[str]  # those that any of them may have
     most_day_types: int = 0
 
     @classmethod
@@ -58,8 +58,7 @@ class Bounds(NamedTuple):
             *(size, size, vehicles, vehicles, capacity, capacity),
             most_served=min(largest, capacity),
             oversize=(largest, capacity),
-            has_calls=problem.has_calls,
-            has_clock=problem.has_clock,
+            features=problem.features,
             most_day_types=getattr(problem, "num_day_types", 0),
         )
 
@@ -75,8 +74,7 @@ class Bounds(NamedTuple):
             most_capacity=max(one.most_capacity for one in each),
             most_served=max(one.most_served for one in each),
             oversize=max((one.oversize for one in each), key=lambda pair: pair[0] - pair[1]),
-            has_calls=any(one.has_calls for one in each),
-            has_clock=any(one.has_clock for one in each),
+            features=frozenset().union(*(one.features for one in each)),
             most_day_types=max(one.most_day_types for one in each),
         )
 
@@ -198,6 +196,7 @@ class Worlds:
         self.source, self.admit = source, admit
         self.guest: InstanceSource | None = None
         self.keys = np.zeros(count, np.uint64)
+        self._offsets: Array | None = None  # added to each key once, before its next draw
         self.world = World(
             problems=np.zeros(count, PROBLEM),
             day=np.zeros(shape, np.int32),
@@ -226,9 +225,24 @@ class Worlds:
 
     def seed(self, rows: Array, seeds: list[int]) -> None:
         self.keys[rows] = np.array([seed % 2**64 for seed in seeds], np.uint64)
+        if self._offsets is not None:
+            self._offsets[rows] = 0
+
+    def branch(self, rows: Array) -> None:
+        """Let what follows each row's present episode depend on the row, as well as on its seed.
+
+        Row 0 keeps the stream of its seed.
+        """
+        if self._offsets is None:
+            self._offsets = np.zeros_like(self.keys)
+        self._offsets[rows] = rows.astype(np.uint64) * _ROW_STRIDE
 
     def draw(self, rows: Array, guest: InstanceSource | None = None) -> None:
         """Move each of ``rows`` on to its next episode. All rows share one ``guest``."""
+        if self._offsets is not None:
+            self.keys[rows] += self._offsets[rows]
+            self._offsets[rows] = 0
+            self._offsets = self._offsets if self._offsets.any() else None
         (guest or self.source).draw(self, rows)
         if guest is not None:
             self.guest = guest

@@ -67,8 +67,6 @@ class CorrelatedVrpsdEnv(RoutingEnv[CorrelatedSimulator]):
 class CorrelatedVrpsdVectorEnv(RoutingVectorEnv):
     """A native batch of `CorrelatedVrpsdEnv`, as `gym.make_vec` gives it.
 
-    After ``reset(seed=s)``, env k plays the episodes of a single env reset with seed s + k.
-
     Args:
         num_envs: The size of the batch.
         instance: As in `CorrelatedVrpsdEnv`.

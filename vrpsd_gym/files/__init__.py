@@ -6,17 +6,17 @@ import re
 from pathlib import Path
 from typing import Any
 
-from vrpsd_gym.checks import flag, one_of, real_number
+from vrpsd_gym.checks import real_number
 from vrpsd_gym.errors import InputError
+from vrpsd_gym.features import Names, checked_features
 from vrpsd_gym.files import json_format
-from vrpsd_gym.files.benchmark import capacity_in_units
+from vrpsd_gym.files.benchmark import Reading, capacity_in_units
 from vrpsd_gym.files.novoa import is_novoa, parse_novoa
 from vrpsd_gym.files.solomon import is_solomon, parse_solomon
 from vrpsd_gym.files.storage import naming, read_text, write_atomically
 from vrpsd_gym.files.tables import import_tables, read_tables
 from vrpsd_gym.files.vrplib import parse_vrplib
 from vrpsd_gym.files.vrprep import is_vrprep, parse_vrprep
-from vrpsd_gym.geometry import ROUNDINGS
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.types import PathLike
 
@@ -26,54 +26,66 @@ _FORMATS = ((is_vrprep, parse_vrprep), (is_solomon, parse_solomon), (is_novoa, p
 
 def read_instance(
     path: PathLike,
-    demand: Any = "poisson",
-    rounding: str = "none",
+    demand: Any = None,
+    rounding: str | None = None,
     unit: float = 1,
     capacity: float | None = None,
-    scenarios: bool = False,
+    scenarios: bool | None = None,
+    *,
+    ignore: Names = (),
 ) -> Instance:
     """Read a JSON, VRPLIB, Solomon, VRP-REP or Novoa file, told apart by its contents.
 
-    A JSON file is already a complete instance, so of the options only ``capacity`` applies to it.
+    A JSON file is already a complete instance, so it takes only ``capacity`` and ``ignore``.
 
     Args:
         path: The file.
-        demand: What the file's one number per customer means: the mean of a "poisson" demand, or a
-            "deterministic" one. A distribution given here replaces every customer's demand. A
-            file's own distributions stand, unless "deterministic" asks for their means.
-        rounding: For distances computed from coordinates: "none", "nearest" or "dimacs". With
-            "none", a VRP-REP file's own rule holds.
+        demand: By default the file's own distributions or scenarios stand, and a bare number is the
+            mean of a "poisson" demand. "deterministic" makes each number or mean certain. A
+            distribution given here replaces every customer's demand.
+        rounding: Of the distances: "none", "nearest" or "dimacs". By default a VRP-REP file's own
+            rule holds, and other files' distances are not rounded.
         unit: Count demands and the capacity in multiples of this.
         capacity: Gives or replaces the file's, in the measure of its demands.
-        scenarios: Make each scenario of a VRPLIB file's DEMAND_SCENARIO_SECTION a day type with
-            known demands. In such a file, ``rounding`` applies to a listed matrix too.
+        scenarios: Whether the file's scenarios are whole days, each a day type with known demands.
+            By default a VRPLIB file's are, unless ``demand`` is given.
+        ignore: Features to drop on purpose, such as "time_windows". The file need not have them.
 
     Returns:
-        The instance. What the file states and the model leaves out, such as time windows, gets an
-        `IgnoredConstraintWarning`.
+        The instance.
 
     Raises:
-        InputError: The file is damaged, too large, or states another problem. The message names the
-            line and the remedy.
+        InputError: The file is damaged, too large, or states a feature that is neither modelled nor
+            ignored; or an option does not apply to it. The message names the line and the remedy.
         OSError: The file cannot be read.
     """
-    one_of(rounding, "rounding", ROUNDINGS)
-    unit = real_number(unit, "unit", 1e-12)
-    if isinstance(demand, str):
-        one_of(demand, "demand", ("poisson", "deterministic"))
+    reading = Reading(demand, rounding, real_number(unit, "unit", 1e-12), capacity, scenarios)
+    ignored = checked_features(ignore)
     with naming(path):
         if Path(path).suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
             raise InputError("this is a table; read it with read_tables or `vrpsd import`.")
         text = read_text(path)
         if re.match(r"\s*[{\[]", text) or Path(path).suffix.lower() == ".json":
-            instance = json_format.loads(text)
-            if capacity is None:
-                return instance
-            return instance.replace(capacity=capacity_in_units(capacity, instance.unit))
+            return _as_asked(json_format.loads(text), reading).without(ignored)
         parse = next((parse for fits, parse in _FORMATS if fits(text)), parse_vrplib)
-        return parse(text).to_instance(
-            Path(path), demand, rounding, unit, capacity, flag(scenarios, "scenarios")
+        return parse(text, ignored).to_instance(Path(path), reading).without(ignored)
+
+
+def _as_asked(stored: Instance, reading: Reading) -> Instance:
+    asked = {
+        "demand": reading.demand is not None,
+        "rounding": reading.rounding not in (None, "none"),
+        "unit": reading.unit != 1,
+        "scenarios": reading.scenarios not in (None, stored.has_known_days),
+    }
+    if option := next(filter(asked.get, asked), None):
+        raise InputError(
+            f"this is a complete instance, on which {option} (--{option}) has no effect; leave "
+            "that out."
         )
+    if reading.capacity is None:
+        return stored
+    return stored.replace(capacity=capacity_in_units(reading.capacity, stored.unit))
 
 
 def write_instance(instance: Instance, path: PathLike) -> None:
@@ -92,11 +104,12 @@ def write_instance(instance: Instance, path: PathLike) -> None:
     write_atomically(path, json_format.dumps(instance))
 
 
-def as_instance(source: Any) -> Instance:
+def as_instance(source: Any, ignore: Names = ()) -> Instance:
     """Accept an instance in any of the forms that the envs take.
 
     Args:
         source: An `Instance`, a path for `read_instance`, or the JSON object of an env's spec.
+        ignore: Features to drop on purpose.
 
     Returns:
         The instance.
@@ -105,9 +118,9 @@ def as_instance(source: Any) -> Instance:
         InputError: It is none of those, or the file is not an instance.
     """
     if isinstance(source, Instance):
-        return source
+        return source.without(ignore)
     if isinstance(source, str | os.PathLike):
-        return read_instance(source)
+        return read_instance(source, ignore=ignore)
     if isinstance(source, dict) and source.get("format") == json_format.FORMAT:
-        return json_format.loads(json.dumps(source))  # from an env's spec
+        return json_format.loads(json.dumps(source)).without(ignore)  # from an env's spec
     raise InputError(f"instance is a {type(source).__name__}; give an Instance or a file's path.")

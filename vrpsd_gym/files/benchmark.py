@@ -1,18 +1,17 @@
 """What a benchmark file states, and the stochastic instance made from it."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vrpsd_gym import geometry
-from vrpsd_gym.checks import real_number, whole_number
+from vrpsd_gym.checks import flag, one_of, real_number, whole_number
 from vrpsd_gym.demand import Demand
-from vrpsd_gym.errors import IgnoredConstraintWarning, InputError
+from vrpsd_gym.errors import InputError
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.types import Array
 
@@ -33,6 +32,11 @@ def _demand_from_number(number: float, model: str, unit: float, field: str) -> D
     return Demand.in_units(np.array([number]), np.ones(1), unit, field)
 
 
+def _is_poisson(demand: Demand) -> bool:
+    twin = Demand.poisson(demand.mean)
+    return all(abs(chance - twin.get(value, 0.0)) < 1e-6 for value, chance in demand.items())
+
+
 def capacity_in_units(capacity: Any, unit: float) -> int:
     """Rounded down, so that a load that fits in units fits in reality."""
     if unit == 1 and real_number(capacity, "capacity") % 1:
@@ -44,99 +48,120 @@ def capacity_in_units(capacity: Any, unit: float) -> int:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """The options of `read_instance`."""
+
+    demand: Any
+    rounding: str | None
+    unit: float
+    capacity: float | None
+    scenarios: bool | None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.demand, str):
+            one_of(self.demand, "demand", ("poisson", "deterministic"))
+        if self.rounding is not None:
+            one_of(self.rounding, "rounding", geometry.ROUNDINGS)
+        if self.scenarios is not None:
+            flag(self.scenarios, "scenarios")
+
+
+class Scenarios(NamedTuple):
+    """``are_days`` is false where the format leaves open whether they hold for all at once."""
+
+    demands: Array  # by customer and scenario
+    chances: Array
+    are_days: bool
+
+
+@dataclass(frozen=True)
 class Benchmark:
     """Arrays have the depot first.
 
     Attributes:
-        explicit: Whether the distances are listed, and not computed from the coordinates.
         quantities: Each customer's number or distribution, with its line.
-        ignored: What the file states and the model leaves out.
         as_rounded: The distances by the file's own rule for rounding, if it has one.
-        scenarios: Reads the demands by customer and scenario, if the file lists any.
+        scenarios: Reads them, if the file lists any.
     """
 
     name: str
     coords: Array | None
     distances: Array | None
-    explicit: bool
     quantities: Sequence[tuple[float | Demand, int]]
     capacity: float | None
     vehicles: int
-    ignored: list[str]
     node_names: list[str] | None = None
     as_rounded: Array | None = None
-    scenarios: Callable[[], Array] | None = None
+    scenarios: Callable[[], Scenarios] | None = None
 
-    def _day_types(self, demand: Any, unit: float) -> list[tuple[float, list[Demand]]]:
-        """Each scenario as a day type with known demands."""
-        if self.scenarios is None:
+    def _day_types(self, reading: Reading) -> list[tuple[float, list[Demand]]] | None:
+        """Each scenario as a day type with known demands, if they are to be read so."""
+        if reading.scenarios and self.scenarios is None:
             raise InputError(
-                "it has no DEMAND_SCENARIO_SECTION; leave out scenarios (--scenarios)."
+                "it has no DEMAND_SCENARIO_SECTION or other scenarios of whole days; leave out "
+                "scenarios (--scenarios)."
             )
-        if not isinstance(demand, str):
+        if reading.scenarios and reading.demand is not None:
             raise InputError("its scenarios give the demands; leave out demand, or scenarios.")
-        table, field = self.scenarios(), "a demand in DEMAND_SCENARIO_SECTION"
+        if self.scenarios is None or reading.demand is not None or reading.scenarios is False:
+            return None
+        table, chances, are_days = self.scenarios()
+        if not (are_days or reading.scenarios):
+            raise InputError(
+                "every request has the same scenarios, which may be whole days or each customer's "
+                "own; give scenarios=True (--scenarios) for whole days, or scenarios=False "
+                "(--no-scenarios) for independent demands."
+            )
         known = {
-            number: _demand_from_number(number, "deterministic", unit, field)
+            number: _demand_from_number(
+                number, "deterministic", reading.unit, "a scenario's demand"
+            )
             for number in np.unique(table).tolist()
         }
-        return [(1 / table.shape[1], [known[number] for number in day]) for day in table.T.tolist()]
+        days = ([known[number] for number in day] for day in table.T.tolist())
+        return list(zip(chances.tolist(), days, strict=True))
 
     def _demands(self, demand: Any, unit: float) -> Iterator[Demand]:
-        if not isinstance(demand, str):
+        if not isinstance(demand, str | None):
             yield from [_in_units(Demand(demand), unit)] * len(self.quantities)
             return
         made: dict[float, Demand] = {}
         for stated, line in self.quantities:
             field = f"line {line}: the demand"
-            if isinstance(stated, Demand) and demand == "deterministic":
-                yield Demand.in_units(np.array([round(stated.mean)]), np.ones(1), unit, field)
-            elif isinstance(stated, Demand):
-                yield _in_units(stated, unit)
-            else:
+            if not isinstance(stated, Demand):
                 if stated not in made:
-                    made[stated] = _demand_from_number(stated, demand, unit, field)
+                    made[stated] = _demand_from_number(stated, demand or "poisson", unit, field)
                 yield made[stated]
+            elif demand == "deterministic":
+                yield Demand.in_units(np.array([round(stated.mean)]), np.ones(1), unit, field)
+            elif demand == "poisson" and not _is_poisson(stated):
+                raise InputError(f"{field} has a distribution of its own; leave out demand.")
+            else:
+                yield _in_units(stated, unit)
 
-    def to_instance(
-        self,
-        path: Path,
-        demand: Any,
-        rounding: str,
-        unit: float,
-        capacity: float | None,
-        scenarios: bool = False,
-    ) -> Instance:
-        """The arguments are those of `read_instance`."""
-        if capacity is self.capacity is None:
+    def _distances(self, rounding: str | None) -> Array | None:
+        if rounding is None and self.as_rounded is not None:
+            return self.as_rounded
+        if rounding is None or rounding == "none":
+            return self.distances
+        exact = self.distances
+        if exact is None and self.coords is not None:
+            exact = geometry.euclidean(self.coords)
+        return None if exact is None else geometry.rounded(exact, rounding)
+
+    def to_instance(self, path: Path, reading: Reading) -> Instance:
+        capacity = self.capacity if reading.capacity is None else reading.capacity
+        if capacity is None:
             raise InputError("its CAPACITY is missing; give one with capacity (--capacity).")
-        distances = self.distances
-        # Results on files with scenarios round a listed matrix too.
-        if rounding != "none" and (not self.explicit or self.scenarios is not None):
-            if distances is None and self.coords is not None:
-                distances = geometry.euclidean(self.coords)
-            distances = None if distances is None else geometry.rounded(distances, rounding)
-        elif self.as_rounded is not None:
-            distances = self.as_rounded
-        instance = Instance(
+        day_types = self._day_types(reading)
+        return Instance(
             self.coords,
-            None if scenarios else self._demands(demand, unit),
-            capacity_in_units(self.capacity if capacity is None else capacity, unit),
-            distances=distances,
+            None if day_types else self._demands(reading.demand, reading.unit),
+            capacity_in_units(capacity, reading.unit),
+            distances=self._distances(reading.rounding),
             num_vehicles=self.vehicles,
             name=self.name or path.stem,
             node_names=self.node_names,
-            unit=unit,
-            day_types=self._day_types(demand, unit) if scenarios else None,
+            unit=reading.unit,
+            day_types=day_types,
         )
-        if self.scenarios is not None and not scenarios:
-            model = demand.replace("poisson", "Poisson") if isinstance(demand, str) else "the given"
-            message = (
-                f"{path.name}: {model} demands replace this file's scenarios; to keep them, read "
-                "it with scenarios=True (--scenarios)."
-            )
-            warnings.warn(message, IgnoredConstraintWarning, stacklevel=3)
-        if self.ignored:
-            message = f"{path.name}: the model ignores this file's {', '.join(self.ignored)}."
-            warnings.warn(message, IgnoredConstraintWarning, stacklevel=3)
-        return instance

@@ -33,8 +33,8 @@ def is_novoa(text: str) -> bool:
     )
 
 
-def parse_novoa(text: str) -> Benchmark:
-    """The remarks that follow the customers are passed over."""
+def parse_novoa(text: str, ignore: frozenset[str]) -> Benchmark:
+    """Remarks after the customers are passed over. The format has no feature to ignore."""
     (first, (size,)), *rest = _rows(text)
     rows = [(line, cells) for line, cells in rest if not cells[0][0].isalpha()]
     number = NumberReader((cell for _, cells in rows for cell in cells), None, usual=".")
@@ -65,9 +65,7 @@ def parse_novoa(text: str) -> Benchmark:
         name="",
         coords=np.array([(0, 0), *((x, y) for x, y, _, _ in customers)]),
         distances=None,
-        explicit=False,
         quantities=[(demand, line) for _, _, demand, line in customers],
         capacity=None,
         vehicles=1,
-        ignored=[],
     )

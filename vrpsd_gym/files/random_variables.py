@@ -12,11 +12,13 @@ from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.xml_tree import Element
 
 _MEAN = ("lambda", "mean", "mu", "average", "rate")
+_SPREAD = ("sigma", "std", "sd")
+_MOMENTS = {"1": "mean", "2": "variance"}  # as the schema numbers them
 _REACH = 5  # standard deviations of a normal distribution
 
 
 class _Parameters:
-    """A random variable's numbers, by name. Its first moment counts as its mean."""
+    """A random variable's numbers, by name. Its first two moments are its mean and variance."""
 
     def __init__(self, variable: Element, number: Callable[[Element], float]) -> None:
         self.place = variable.place
@@ -24,21 +26,29 @@ class _Parameters:
             each.attribute("name").lower(): number(each) for each in variable.all("parameter")
         }
         for moment in variable.all("moment"):
-            if moment.attribute("number") != "1":
-                raise InputError(
-                    f"{moment.place} number {moment.attribute('number')} may be raw or central, "
-                    "and is not supported; give a <parameter> named sigma or variance."
-                )
-            self.values["mean"] = number(moment)
+            order = moment.attribute("number")
+            self.values[_MOMENTS.get(order, f"moment {order}")] = number(moment)
+        self._unused = dict(self.values)
 
     def __call__(self, *names: str) -> float:
         for name in names:
             if name in self.values:
-                return real_number(
-                    self.values[name], f"{self.place}: {name}", 0, limits.MAX_QUANTITY
-                )
+                self._unused.pop(name, None)
+                limit = limits.MAX_QUANTITY ** (2 if name == "variance" else 1)
+                return real_number(self.values[name], f"{self.place}: {name}", 0, limit)
         given = ", ".join(self.values) or "none"
         raise InputError(f"{self.place} needs the parameter {' or '.join(names)}, and has {given}.")
+
+    def check_rest(self, demand: Demand) -> None:
+        """Refuse a number that ``demand`` was not made from, unless it agrees with that."""
+        implied = dict.fromkeys(_MEAN, demand.mean) | dict.fromkeys(_SPREAD, demand.std)
+        implied["variance"] = demand.std**2
+        for name, value in self._unused.items():
+            if not math.isclose(value, implied.get(name, math.nan), rel_tol=0.02):
+                raise InputError(
+                    f"{self.place}: its {name} of {value:g} does not follow from the "
+                    "distribution's other numbers, and is not supported; correct or remove it."
+                )
 
 
 def _uniform(given: _Parameters) -> Demand:
@@ -61,9 +71,7 @@ def _normal(given: _Parameters) -> Demand:
     from scipy.special import ndtr
 
     mean = given(*_MEAN)
-    spread = (
-        math.sqrt(given("variance")) if "variance" in given.values else given("sigma", "std", "sd")
-    )
+    spread = math.sqrt(given("variance")) if "variance" in given.values else given(*_SPREAD)
     if spread == 0:
         return Demand.in_units(np.array([mean]), np.ones(1), 1)
     low, high = max(0, math.floor(mean - _REACH * spread)), math.ceil(mean + _REACH * spread)
@@ -100,4 +108,5 @@ class RandomVariables:
             )
         if (key := (kind, *sorted(given.values.items()))) not in self._made:
             self._made[key] = _DISTRIBUTIONS[kind](given)
+            given.check_rest(self._made[key])
         return self._made[key]

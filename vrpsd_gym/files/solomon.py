@@ -7,6 +7,7 @@ import numpy as np
 from vrpsd_gym import limits
 from vrpsd_gym.checks import whole_number
 from vrpsd_gym.errors import InputError
+from vrpsd_gym.features import refuse_stated
 from vrpsd_gym.files.benchmark import Benchmark
 from vrpsd_gym.files.numbers import NumberReader
 from vrpsd_gym.files.vrplib import split_numbers
@@ -19,7 +20,7 @@ def is_solomon(text: str) -> bool:
     return _FLEET_HEADER.search(text[:10_000]) is not None
 
 
-def parse_solomon(text: str) -> Benchmark:
+def parse_solomon(text: str, ignore: frozenset[str]) -> Benchmark:
     lines = [
         (line, cells)
         for line, raw in enumerate(text.split("\n"), start=1)
@@ -48,13 +49,14 @@ def parse_solomon(text: str) -> Benchmark:
             raise InputError(f"line {row[-1]:.0f}: expected node {expected}; list each node once.")
     if table[0, 3] != 0:
         raise InputError(f"line {table[0, -1]:.0f}: the depot has a demand; set it to 0.")
+    stated = {"time_windows": "the DUE DATE column"} if table[:, 4:6].any() else {}
+    stated |= {"service_times": "the SERVICE TIME column"} if table[:, 6].any() else {}
+    refuse_stated(stated, ignore)
     return Benchmark(
         name=titles[-1] if titles else "",
         coords=table[:, 1:3],
         distances=None,
-        explicit=False,
         quantities=[(float(row[3]), int(row[-1])) for row in table[1:]],
         capacity=capacity,
         vehicles=whole_number(vehicles, f"line {rows[0][0]}: the number of vehicles", 1),
-        ignored=["time windows", *(["service times"] if table[:, 6].any() else [])],
     )

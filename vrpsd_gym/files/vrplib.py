@@ -9,8 +9,9 @@ import numpy as np
 from vrpsd_gym import limits
 from vrpsd_gym.checks import one_of, real_number, whole_number
 from vrpsd_gym.errors import InputError
+from vrpsd_gym.features import refuse_stated
 from vrpsd_gym.files import edge_weights
-from vrpsd_gym.files.benchmark import Benchmark
+from vrpsd_gym.files.benchmark import Benchmark, Scenarios
 from vrpsd_gym.files.numbers import NumberReader
 from vrpsd_gym.types import Array
 
@@ -22,33 +23,30 @@ _USED = (
 )
 # Other names for the same things, as the files with scenarios have them.
 _SYNONYMS = {"DISTANCE_MATRIX": "EDGE_WEIGHT_SECTION", "N_VEHICLES": "VEHICLES"}
-# What such files say about how they were made.
-_REMARKS = ("DEVIATION_SECTION", "OPT_TAU", "PREPROCESSING_TIME", "VARIANCE_ROUND_UNIT")
-_CONSTRAINTS = {
-    "DISTANCE": "route length limit",
-    "SERVICE_TIME": "service times",
-    "SERVICE_TIME_SECTION": "service times",
-    "TIME_WINDOW_SECTION": "time windows",
-    "RELEASE_TIME_SECTION": "release times",
-    "PRIZE_SECTION": "prizes",
-    "BACKHAUL_SECTION": "backhauls",
+# What files say about how they were made or solved.
+_REMARKS = ("BEST_KNOWN", "BKS", "OPTIMAL_VALUE")
+_SCENARIO_REMARKS = ("DEVIATION_SECTION", "OPT_TAU", "PREPROCESSING_TIME", "VARIANCE_ROUND_UNIT")
+# Patterns for the keywords that state each feature, and for the TYPEs that do.
+_FEATURES = {
+    "time_windows": r"TIME_WINDOWS?(_SECTION)?",
+    "service_times": r"SERVICE_TIMES?(_SECTION)?",
+    "duration_limit": r"DISTANCE|(VEHICLES_)?MAX_(DURATION|DISTANCE)(_SECTION)?",
+    "release_times": r"RELEASE_TIME_SECTION",
+    "prizes": r"PRIZE_SECTION",
+    "backhauls": r"BACKHAUL_SECTION",
+    "vehicle_types": r"(VEHICLES_)?CAPACITY_SECTION|CAPACITIES|VEHICLE_KINDS|NUMBER_OF_VEHICLES",
+    "vehicle_costs": r"(VEHICLES_)?(FIXED|VARIABLE|UNIT_DISTANCE)_COSTS?(_SECTION)?",
+    "paired_loads": r"(PICKUP_AND_DELIVERY|PICKUP|LINEHAUL)_SECTION",
 }
-# What would change the meaning of a route's cost, so that ignoring it would price another problem.
-_REFUSED = {
-    "CAPACITY_SECTION": "vehicles of different capacities",
-    "VEHICLES_CAPACITY_SECTION": "vehicles of different capacities",
-    "PICKUP_AND_DELIVERY_SECTION": "loads carried between customers, or both ways at one",
-    "PICKUP_SECTION": "a pickup and a delivery at one stop",
-    "LINEHAUL_SECTION": "a pickup and a delivery at one stop",
+_FEATURES_BY_TYPE = {
+    "open_routes": r"[A-Z]*O[CD]*VRP\w*|.*OPEN.*",
+    "paired_loads": r".*(PDP|PDT|SPD|VRPPD).*",
+    "vehicle_types": r"(HF|FSM|H)C?VRP\w*",
 }
-_REFUSED_TYPES = {
-    r"[A-Z]*O[CD]*VRP\w*|.*OPEN.*": "open routes, which do not return to the depot",
-    r".*(PDP|PDT|SPD|VRPPD).*": "loads carried between customers, or both ways at one",
-    r"A?TSP\w*|SOP|HCP|TOUR": "a tour without demands or a capacity",
-}
-# Those that are the plain problem, or whose sections have warnings of their own.
-_PLAIN_TYPES = r"[ACD]*VRP(TW|SD|B)?|SVRP|"
+_PLAIN_TYPES = r"[ACD]*VRP(TW|SD|B)?|SVRP|A?TSP|"  # Their sections state any feature.
+_TOUR_TYPES = r"A?TSP\w*|SOP|HCP|TOUR"
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z0-9_]*)\s*([:=]?)\s*(.*)")
+_UNKNOWN = "unknown_fields"
 _NOT_FINITE = ("NAN", "INF", "INFINITY")
 
 
@@ -87,8 +85,10 @@ class _File:
             if key == "EOF":
                 self.ended = self._has_eof = True
                 return
-            is_section = key.endswith("_SECTION")
-            if match and (is_section or key in _USED or key in _CONSTRAINTS or match[2]):
+            is_feature = _feature(key, _FEATURES) != _UNKNOWN
+            is_heading = bool(match and is_feature and not match[3])  # Its numbers follow.
+            is_section = key.endswith("_SECTION") or is_heading
+            if match and (is_section or key in _USED or is_feature or match[2]):
                 entry = _Entry(line, match[3].strip())
                 earlier = self.entries.setdefault(key, entry)
                 differs = is_section or earlier.value != entry.value
@@ -198,8 +198,8 @@ def _depot(file: _File, numbers: Array) -> int:
     return int(np.flatnonzero(numbers == depots[0])[0])
 
 
-def _places(file: _File, numbers: Array) -> tuple[Array | None, Array | None, bool]:
-    """Coordinates, distances where they are not plain Euclidean ones, and if those were listed."""
+def _places(file: _File, numbers: Array) -> tuple[Array | None, Array | None]:
+    """Coordinates, and distances where they are not plain Euclidean ones."""
     metric = "EXPLICIT" if "EDGE_WEIGHT_SECTION" in file.entries else "EUC_2D"
     if "EDGE_WEIGHT_TYPE" in file.entries:
         metric = file.choice("EDGE_WEIGHT_TYPE", ("EXPLICIT", "MATRIX", *edge_weights.METRICS))
@@ -227,39 +227,33 @@ def _places(file: _File, numbers: Array) -> tuple[Array | None, Array | None, bo
         distances = None if metric == "EUC_2D" else edge_weights.METRICS[metric](coords)
     if coords is not None:
         coords = coords[:, ::-1] if metric == "GEO" else coords[:, :2]
-    return coords, distances, explicit
+    return coords, distances
 
 
-def _refuse_other_problems(file: _File) -> list[str]:
-    """Return what else its TYPE says that the model ignores."""
-    found = [
-        (key, file.entries[key].line, feature)
-        for key, feature in _REFUSED.items()
-        if key in file.entries
-    ]
+def _feature(word: str, patterns: dict[str, str]) -> str:
+    return next((name for name in patterns if re.fullmatch(patterns[name], word)), _UNKNOWN)
+
+
+def _stated_features(file: _File) -> dict[str, str]:
+    """Where the file first states each feature that the model lacks."""
+    harmless = _USED + _REMARKS + _SCENARIO_REMARKS * ("DEMAND_SCENARIO_SECTION" in file.entries)
+    stated: dict[str, str] = {}
+    for key, entry in file.entries.items():
+        is_zero = not entry.rows and re.fullmatch(r"0[.,]?0*", entry.value)
+        if key not in harmless and not (is_zero and _feature(key, _FEATURES) != _UNKNOWN):
+            stated.setdefault(_feature(key, _FEATURES), f"line {entry.line}: {key}")
     entry = file.entries.get("TYPE", _Entry(0, ""))
     kind = re.sub(r"[\s_-]|\(.*", "", entry.value.strip('"').upper())
-    found += [
-        (f"TYPE {entry.value}", entry.line, feature)
-        for pattern, feature in _REFUSED_TYPES.items()
-        if re.fullmatch(pattern, kind)
-        and not (kind.endswith("TSP") and "DEMAND_SECTION" in file.entries)
-    ]
-    if found:
-        what, line, feature = found[0]
-        raise InputError(
-            f"line {line}: {what} means {feature}. The model does not support that; it has "
-            "vehicles of one CAPACITY, which start and end at one depot."
-        )
-    return (
-        []
-        if re.fullmatch(_PLAIN_TYPES, kind)
-        else [f"TYPE {entry.value}, and prices it as a plain CVRP"]
-    )
+    place = f"line {entry.line}: TYPE {entry.value}"
+    if re.fullmatch(_TOUR_TYPES, kind) and "DEMAND_SECTION" not in file.entries:
+        raise InputError(f"{place} means a tour without demands or a capacity; add both.")
+    if not re.fullmatch(_PLAIN_TYPES, kind):
+        stated.setdefault(_feature(kind, _FEATURES_BY_TYPE), place)
+    return stated
 
 
-def _scenarios(file: _File, order: list[int]) -> Array:
-    """By customer and scenario. The section has a row for each node, with or without its number."""
+def _scenarios(file: _File, order: list[int]) -> Scenarios:
+    """The section has a row for each node, with or without its number."""
     place = f"line {file.required('DEMAND_SCENARIO_SECTION').line}: DEMAND_SCENARIO_SECTION"
     values, nodes = file.stream("DEMAND_SCENARIO_SECTION"), len(order)
     count = len(values) // nodes
@@ -278,19 +272,19 @@ def _scenarios(file: _File, order: list[int]) -> Array:
     depot, *customers = values.reshape(nodes, -1)[order, int(is_numbered) :]
     if depot.any():
         raise InputError(f"{place} gives the depot a demand; set it to 0 in every scenario.")
-    return np.array(customers)
+    return Scenarios(np.array(customers), np.full(count, 1 / count), are_days=True)
 
 
-def parse_vrplib(text: str) -> Benchmark:
+def parse_vrplib(text: str, ignore: frozenset[str]) -> Benchmark:
     file = _File(text)
-    other_type = _refuse_other_problems(file)
+    refuse_stated(_stated_features(file), ignore)
     nodes = whole_number(*file.numeric("DIMENSION"), 2, limits.MAX_CUSTOMERS + 1)
     capacity = real_number(*file.numeric("CAPACITY"), 1e-12) if "CAPACITY" in file.entries else None
     for key in ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION"):  # Name the first section cut short.
         if "DEMAND_SECTION" not in file.entries and key in file.entries:
             _places(file, np.arange(1, nodes + 1))
     numbers, demands, lines = file.by_node("DEMAND_SECTION", nodes, 1)
-    coords, distances, explicit = _places(file, numbers)
+    coords, distances = _places(file, numbers)
     depot = _depot(file, numbers)
     if demands[depot, 0] != 0:
         raise InputError(
@@ -299,20 +293,13 @@ def parse_vrplib(text: str) -> Benchmark:
         )
     order = [depot, *(node for node in range(nodes) if node != depot)]
     has_scenarios = "DEMAND_SCENARIO_SECTION" in file.entries
-    ignored = [
-        f"{_CONSTRAINTS[key]} ({key})" if key in _CONSTRAINTS else key
-        for key in file.entries
-        if key not in _USED and not (has_scenarios and key in _REMARKS)
-    ]
     return Benchmark(
         name=file.entries["NAME"].value.strip('"') if "NAME" in file.entries else "",
         coords=None if coords is None else coords[order],
         distances=None if distances is None else distances[np.ix_(order, order)],
-        explicit=explicit,
         quantities=[(float(demands[node, 0]), int(lines[node])) for node in order[1:]],
         capacity=capacity,
         vehicles=whole_number(*file.numeric("VEHICLES"), 1) if "VEHICLES" in file.entries else 1,
-        ignored=ignored + other_type,
         node_names=[file.names.get(node, str(node)) for node in numbers[order].tolist()]
         if file.names
         else None,

@@ -1,12 +1,16 @@
 """The XML instances of VRP-REP, the vehicle routing repository."""
 
+import warnings
+from collections import defaultdict
+
 import numpy as np
 
 from vrpsd_gym import geometry, limits
 from vrpsd_gym.checks import real_number, whole_number
 from vrpsd_gym.demand import Demand
-from vrpsd_gym.errors import InputError
-from vrpsd_gym.files.benchmark import Benchmark
+from vrpsd_gym.errors import IgnoredConstraintWarning, InputError
+from vrpsd_gym.features import refuse_stated
+from vrpsd_gym.files.benchmark import Benchmark, Scenarios
 from vrpsd_gym.files.edge_weights import METRICS
 from vrpsd_gym.files.numbers import NumberReader
 from vrpsd_gym.files.random_variables import RandomVariables
@@ -15,35 +19,29 @@ from vrpsd_gym.types import Array
 
 _USED = (
     *("network", "nodes", "node", "cx", "cy", "cz", "latitude", "longitude", "links", "link"),
-    *(
-        "length",
-        "travel_cost",
-        "travel_time",
-        "euclidean",
-        "manhattan",
-        "ceil",
-        "floor",
-        "decimals",
-    ),
-    *("fleet", "vehicle_profile", "departure_node", "arrival_node", "capacity", "requests"),
-    *("request", "quantity", "uncertain_quantity", "random_variable", "parameter", "moment"),
+    *("length", "travel_cost", "travel_time", "euclidean", "manhattan", "ceil", "floor"),
+    *("decimals", "fleet", "vehicle_profile", "departure_node", "arrival_node", "capacity"),
+    *("max_weight", "requests", "request", "quantity", "uncertain_quantity", "random_variable"),
+    *("parameter", "moment", "scenario"),
 )
-_IGNORED = {
-    "tw": "time windows",
-    "service_time": "service times",
-    "release": "release times",
+_FEATURES = {
+    "tw": "time_windows",
+    **dict.fromkeys(("service_time", "td_service_time", "uncertain_service_time"), "service_times"),
+    **dict.fromkeys(("max_travel_time", "max_travel_distance"), "duration_limit"),
+    "release": "release_times",
     "prize": "prizes",
-    "max_travel_time": "route length limit",
-    "max_travel_distance": "route length limit",
-    "fix_cost": "cost per vehicle",
+    **dict.fromkeys(("fix_cost", "cost_x_distance", "cost_x_time"), "vehicle_costs"),
+    **dict.fromkeys(("departure_from_any_node", "arrival_at_any_node"), "open_routes"),
+    **dict.fromkeys(("predecessors", "successors"), "paired_loads"),
+    "max_volume": "volumes",
 }
-# What would make it another problem.
+# The values at which these elements change no cost.
+_NEUTRAL = {"cost_x_distance": 1, "speed_factor": 1}
+_NEUTRAL |= dict.fromkeys(("service_time", "release", "fix_cost", "cost_x_time"), 0)
+# Without these there would be no demands, capacity or distances, so they cannot be ignored.
 _REFUSED = {
-    "scenario": "demands given as scenarios",
     "td_quantity": "demands that depend on the time",
     "compartment": "vehicles with compartments",
-    "predecessors": "requests that must follow others",
-    "successors": "requests that must follow others",
     "distance_calculator": "a distance function of the file's own",
 }
 
@@ -68,18 +66,21 @@ class _File:
         for element in elements:
             if element.name in _REFUSED:
                 raise _unsupported(element, _REFUSED[element.name])
-        self.ignored = list(dict.fromkeys(name for part in parts for name in _unused(part)))
-        self._read = NumberReader(
+        self.unused = [each for part in parts for each in _unused(part)]
+        self.read = NumberReader(
             (each.text for each in elements if "," in each.text), None, usual="."
         )
         self.network = self.root.required("network")
+        fleet = self.root.find("fleet")
+        self.profiles = [] if fleet is None else fleet.all("vehicle_profile")
+        self.requests = self.root.required("requests").all("request")
         self.nodes: dict[str, Element] = {}
         for node in self.network.required("nodes").all("node"):
             if self.nodes.setdefault(node.attribute("id"), node) is not node:
                 raise InputError(f"{node.place} {node.attribute('id')} is listed twice; keep one.")
 
     def number(self, element: Element) -> float:
-        return self._read(element.text, element.place)
+        return self.read(element.text, element.place)
 
     def node(self, label: str, where: Element) -> str:
         if label not in self.nodes:
@@ -87,17 +88,36 @@ class _File:
         return label
 
 
-def _unused(element: Element) -> list[str]:
-    """The outermost elements that are not read, in words."""
+def _unused(element: Element) -> list[Element]:
+    """The outermost elements that are not read."""
     if element.name not in _USED:
-        return [f"{_IGNORED.get(element.name, 'element')} (<{element.name}>)"]
-    return [name for child in element.children for name in _unused(child)]
+        return [element]
+    return [each for child in element.children for each in _unused(child)]
+
+
+def _capacities(file: _File) -> set[float]:
+    stores = (profile.all("capacity") + profile.all("max_weight") for profile in file.profiles)
+    return {file.number(each) for store in stores for each in store}
+
+
+def _stated_features(file: _File) -> dict[str, str]:
+    """Where the file first states each feature that the model lacks."""
+    stated: dict[str, str] = {}
+    for element in file.unused:
+        if element.name not in _NEUTRAL or file.number(element) != _NEUTRAL[element.name]:
+            stated.setdefault(_FEATURES.get(element.name, "unknown_fields"), element.place)
+    if len(_capacities(file)) > 1:
+        stated["vehicle_types"] = file.profiles[-1].place
+    # The schema leaves the meaning of a type to each file.
+    types = {each.attributes["type"]: each for each in file.requests if each.attributes.get("type")}
+    if len(types) > 1:
+        stated["request_types"] = f"{[*types.values()][1].place} type"
+    return stated
 
 
 def _fleet(file: _File) -> tuple[str, float | None, int]:
     """The depot, the capacity and the number of vehicles."""
-    fleet = file.root.find("fleet")
-    profiles = [] if fleet is None else fleet.all("vehicle_profile")
+    profiles = file.profiles
     ends = {
         name: {file.node(each.text, each) for profile in profiles for each in profile.all(name)}
         for name in ("departure_node", "arrival_node")
@@ -109,25 +129,67 @@ def _fleet(file: _File) -> tuple[str, float | None, int]:
         raise _unsupported(profiles[0] if any(ends.values()) else file.network, "several depots")
     if not depots:
         raise InputError('there is no depot; give a <departure_node>, or one node type="0".')
-    capacities = {file.number(each) for profile in profiles for each in profile.all("capacity")}
-    if len(capacities) > 1:
-        raise _unsupported(profiles[-1], "vehicles of different capacities")
+    capacities = _capacities(file)
     counts = [each.attributes.get("number", "0") for each in profiles]
     if not all(map(str.isdecimal, counts)):
         raise InputError(f"{profiles[0].place}: number is {counts[0]!r}; give a whole number.")
-    return depots.pop(), next(iter(capacities), None), sum(map(int, counts)) or 1
+    return (
+        depots.pop(),
+        capacities.pop() if len(capacities) == 1 else None,
+        sum(map(int, counts)) or 1,
+    )
+
+
+def _scenarios(file: _File, uncertain: Element) -> dict[str, tuple[int, float]]:
+    """By id, a scenario's demand and its chance."""
+    found = {}
+    for each in uncertain.all("scenario"):
+        if each.attribute("id") in found:
+            raise InputError(f"{each.place} {each.attribute('id')} is listed twice; keep one.")
+        chance = file.read(each.attribute("probability"), f"{each.place}: its probability")
+        found[each.attribute("id")] = whole_number(file.number(each), each.place), chance
+    return found
+
+
+def _of_scenarios(file: _File, uncertain: Element) -> Demand:
+    chances: dict[float, float] = defaultdict(float)
+    for demand, chance in _scenarios(file, uncertain).values():
+        chances[demand] += chance
+    return Demand(chances, uncertain.place)
+
+
+def _shared_scenarios(file: _File, order: list[str]) -> Scenarios | None:
+    """Those that several requests list with the same ids and chances, if all others are certain."""
+    by_node = {request.attribute("node"): request for request in file.requests}
+    uncertain = {node: by_node[node].find("uncertain_quantity") for node in order}
+    listed = {node: _scenarios(file, each) for node, each in uncertain.items() if each is not None}
+    chances = [{key: chance for key, (_, chance) in own.items()} for own in listed.values()]
+    if len(chances) < 2 or not chances[0] or any(own != chances[0] for own in chances):
+        return None
+
+    def demand(node: str, key: str) -> float:
+        if node in listed:
+            return listed[node][key][0]
+        return file.number(by_node[node].required("quantity"))
+
+    demands = np.array([[demand(node, key) for key in chances[0]] for node in order], float)
+    return Scenarios(demands, np.array([*chances[0].values()]), are_days=False)
 
 
 def _requests(file: _File, depot: str) -> dict[str, tuple[float | Demand, int]]:
     """By node, in the order of the nodes: a quantity or a distribution, and its line."""
     found: dict[str, tuple[float | Demand, int]] = {}
     variables = RandomVariables(file.number)
-    for request in file.root.required("requests").all("request"):
+    for request in file.requests:
+        if "link" in request.attributes:
+            raise _unsupported(request, "a request on a link, as in arc routing")
         node = file.node(request.attribute("node"), request)
         uncertain = request.find("uncertain_quantity")
         if node in found:
             raise _unsupported(request, f"several requests at node {node}")
-        if uncertain is not None:
+        if uncertain is not None and uncertain.all("scenario"):
+            found[node] = _of_scenarios(file, uncertain), uncertain.line
+        elif uncertain is not None:
             found[node] = variables.demand(uncertain.required("random_variable")), uncertain.line
         else:
             quantity = request.required("quantity")
@@ -184,6 +246,8 @@ def _places(file: _File, order: list[str]) -> tuple[Array | None, Array | None]:
         flat = geometry.local_map(*degrees.T)
     if (links := file.network.find("links")) is not None:
         return flat, _linked(file, links, order)
+    if degrees is not None and file.network.all("manhattan"):
+        raise _unsupported(file.network.required("manhattan"), "city blocks on the globe")
     if degrees is not None:
         return flat, geometry.great_circle(*degrees.T)
     if coords is None:
@@ -207,8 +271,9 @@ def _as_rounded(file: _File, distances: Array) -> Array | None:
     return np.asarray(np.floor(distances * scale + 0.5) / scale)
 
 
-def parse_vrprep(text: str) -> Benchmark:
+def parse_vrprep(text: str, ignore: frozenset[str]) -> Benchmark:
     file = _File(text)
+    refuse_stated(_stated_features(file), ignore)
     depot, capacity, vehicles = _fleet(file)
     requests = _requests(file, depot)
     order, is_linked = [depot, *requests], bool(file.network.all("links"))
@@ -216,15 +281,17 @@ def parse_vrprep(text: str) -> Benchmark:
     exact = geometry.euclidean(coords) if distances is None and coords is not None else distances
     info = file.root.find("info")
     name = None if info is None else info.find("name")
-    idle = len(file.nodes) - len(order)
+    if idle := len(file.nodes) - len(order):
+        message = f"{idle} node(s) have no request, so they need no visit and are left out."
+        warnings.warn(message, IgnoredConstraintWarning, stacklevel=3)
+    scenarios = _shared_scenarios(file, order[1:])
     return Benchmark(
         name="" if name is None else name.text,
         coords=coords,
         distances=distances,
-        explicit=is_linked,
         quantities=list(requests.values()),
         capacity=capacity,
         vehicles=vehicles,
-        ignored=file.ignored + [f"{idle} node(s) without a request"] * (idle > 0),
         as_rounded=None if is_linked or exact is None else _as_rounded(file, exact),
+        scenarios=None if scenarios is None else lambda: scenarios,
     )

@@ -28,22 +28,21 @@ class FleetAecEnv(AECEnv):  # type: ignore[misc]
     agent is given an equal share of every reward, so the shares sum to the dispatcher's.
 
     Args:
-        env_id: "VRPSCDB-v1", "MultiVRPSD-v1", or the -v0 of either.
+        env_id: "VRPSCDB-v1" or "MultiVRPSD-v1".
         options: That env's keywords.
 
     Raises:
         InputError: The id is not a fleet env's, or that env refuses the keywords.
     """
 
-    def __init__(self, env_id: str = "VRPSCDB-v0", **options: Any) -> None:
+    def __init__(self, env_id: str = "VRPSCDB-v1", **options: Any) -> None:
         super().__init__()
         one_of(plain(env_id), "env_id", FLEET_IDS)
         one_of(options.get("observation", "dict"), "observation for the AEC view:", ["dict"])
         self.dispatcher = cast(Any, gym.make(namespaced(env_id), **options).unwrapped)
         self._flat = FlatObservation(self.dispatcher)
         self.state_space = self._flat.observation_space
-        name = f"fleet_v{self.dispatcher.VERSION}"
-        self.metadata = {**self.dispatcher.metadata, "name": name, "is_parallelizable": False}
+        self.metadata = {**self.dispatcher.metadata, "name": "fleet_v1", "is_parallelizable": False}
         self.render_mode = self.dispatcher.render_mode
         parts = dict(self.dispatcher.observation_space)
         self.possible_agents = [f"vehicle_{index}" for index in range(parts["position"].shape[0])]

@@ -1,10 +1,9 @@
-"""MultiVRPSD and VRPSCDB, in both versions, one at a time and in batches."""
+"""MultiVRPSD-v1 and VRPSCDB-v1, one at a time and in batches. Stored datasets name the classes."""
 
 from typing import Any, ClassVar
 
 from gymnasium.vector import AutoresetMode
 
-from vrpsd_gym.errors import InputError
 from vrpsd_gym.fleet.generator import fleet_family
 from vrpsd_gym.fleet.simulator import FleetSimulator
 from vrpsd_gym.instance import Instance
@@ -18,15 +17,13 @@ from vrpsd_gym.types import PathLike
 def _simulator(
     env: Any, instance: Any, options: dict[str, Any], settings: Settings
 ) -> FleetSimulator:
-    if "version" in options:
-        raise InputError("An env's version is part of its id, as in VRPSCDB-v1; leave it out.")
     if instance is None and options.get("instances") is None:
-        options = ({} if env.CALLS else {"pickup_share": 0.0}) | options | {"version": env.VERSION}
+        options = ({} if env.CALLS else {"pickup_share": 0.0}) | options
     source = source_of(instance, options, fleet_family, env)
-    return FleetSimulator(source, env.CALLS, settings, env.VERSION)
+    return FleetSimulator(source, env.CALLS, settings)
 
 
-class VrpscdbEnv(RoutingEnv[FleetSimulator]):
+class VrpscdbV1Env(RoutingEnv[FleetSimulator]):
     """A dispatcher directs vehicles that deliver and collect, on a clock (thesis chapter 6).
 
     Each step is an order to the vehicle whose next event is earliest. On reaching a customer a
@@ -49,9 +46,8 @@ class VrpscdbEnv(RoutingEnv[FleetSimulator]):
 
     Reward:
         Minus the cost of the time committed. Time beyond the overtime limit costs
-        ``overtime_factor`` times as much. In -v1, time beyond the shift limit costs
-        ``lateness_rate`` on top of that, 5 by default. In -v0, passing that limit costs the fine
-        ``relief_penalty``.
+        ``overtime_factor`` times as much. Time beyond the shift limit costs ``lateness_rate`` on
+        top of that, 5 by default, and passing that limit costs any ``relief_penalty``.
 
     Termination:
         Every customer who called is served, and every vehicle is back at the depot.
@@ -65,16 +61,15 @@ class VrpscdbEnv(RoutingEnv[FleetSimulator]):
         invalid_action: As in VRPSD-v0.
         render_mode: "rgb_array", "human" or "ansi".
         observation: As in VRPSD-v0.
-        generator: The arguments of `generate_fleet`, except the seed and the version; or
-            ``instances``, as in VRPSD-v0. A vehicle that an instance does not have has finished
-            from the start.
+        generator: The arguments of `generate_fleet`, except the seed; or ``instances`` and
+            ``ignore``, as in VRPSD-v0. A vehicle that an instance does not have has finished from
+            the start.
 
     Raises:
         InputError: A keyword is unknown or invalid, or the env cannot model the instance.
     """
 
     CALLS: ClassVar[bool] = True
-    VERSION: ClassVar[int] = 0
 
     def __init__(
         self,
@@ -95,35 +90,32 @@ class VrpscdbEnv(RoutingEnv[FleetSimulator]):
         return FleetViewer(self.instance, self._history)
 
 
-class MultiVrpsdEnv(VrpscdbEnv):
-    """`VrpscdbEnv` with deliveries only and every customer present, so without load actions."""
+class MultiVrpsdV1Env(VrpscdbV1Env):
+    """`VrpscdbV1Env` with deliveries only and every customer present, so without load actions."""
 
     CALLS = False
 
 
-class VrpscdbVectorEnv(RoutingVectorEnv):
-    """A native batch of `VrpscdbEnv`, as `gym.make_vec` gives it.
-
-    After ``reset(seed=s)``, env k plays the episodes of a single env reset with seed s + k.
+class VrpscdbV1VectorEnv(RoutingVectorEnv):
+    """A native batch of `VrpscdbV1Env`, as `gym.make_vec` gives it.
 
     Args:
         num_envs: The size of the batch.
-        instance: As in `VrpscdbEnv`.
-        invalid_action: As in `VrpscdbEnv`.
+        instance: As in `VrpscdbV1Env`.
+        invalid_action: As in `VrpscdbV1Env`.
         copy: Whether observations are the caller's to keep. Otherwise they are buffers, to be read
             and not written, that the next step overwrites.
         autoreset_mode: Any of Gymnasium's three.
         render_mode: Only None. To render, make the batch with ``vectorization_mode="sync"``.
-        observation: As in `VrpscdbEnv`.
+        observation: As in `VrpscdbV1Env`.
         max_episode_steps: Truncates an episode after this many steps.
-        generator: As in `VrpscdbEnv`.
+        generator: As in `VrpscdbV1Env`.
 
     Raises:
         InputError: A keyword is unknown or invalid, or the env cannot model the instance.
     """
 
     CALLS: ClassVar[bool] = True
-    VERSION: ClassVar[int] = 0
 
     def __init__(
         self,
@@ -142,31 +134,7 @@ class VrpscdbVectorEnv(RoutingVectorEnv):
         super().__init__(simulator, copy, autoreset_mode, render_mode, max_episode_steps)
 
 
-class MultiVrpsdVectorEnv(VrpscdbVectorEnv):
-    """A native batch of `MultiVrpsdEnv`."""
-
-    CALLS = False
-
-
-class VrpscdbV1Env(VrpscdbEnv):
-    """VRPSCDB-v1: lateness costs a rate, and drawn instances have calibrated limits."""
-
-    VERSION = 1
-
-
-class MultiVrpsdV1Env(MultiVrpsdEnv):
-    """MultiVRPSD-v1: `VrpscdbV1Env` with deliveries only and every customer present."""
-
-    VERSION = 1
-
-
-class VrpscdbV1VectorEnv(VrpscdbVectorEnv):
-    """A native batch of `VrpscdbV1Env`."""
-
-    VERSION = 1
-
-
-class MultiVrpsdV1VectorEnv(MultiVrpsdVectorEnv):
+class MultiVrpsdV1VectorEnv(VrpscdbV1VectorEnv):
     """A native batch of `MultiVrpsdV1Env`."""
 
-    VERSION = 1
+    CALLS = False

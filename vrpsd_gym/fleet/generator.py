@@ -5,10 +5,11 @@ from typing import Any
 
 from vrpsd_gym import limits
 from vrpsd_gym.checks import known_keys, real_number, whole_number
-from vrpsd_gym.fleet.slack import calibrated_slack, thesis_slack
-from vrpsd_gym.fleet.versions import LATENESS_RATE
+from vrpsd_gym.errors import InputError
+from vrpsd_gym.fleet.slack import calibrated_slack
+from vrpsd_gym.fleet_clock import LATENESS_RATE
 from vrpsd_gym.instance import Instance
-from vrpsd_gym.single.generator import chosen_capacity, chosen_seed, family, mean_demand
+from vrpsd_gym.single.generator import chosen_capacity, chosen_seed, family
 from vrpsd_gym.sources.families import Families, FleetFamily
 
 PICKUP_SHARE = 2 / 7
@@ -26,7 +27,6 @@ def fleet_family(
     handling_time: float = 0.0,
     shuffle_time: float = 0.0,
     lateness_rate: float | None = None,
-    version: int = 0,
 ) -> FleetFamily:
     """The distribution that `generate_fleet` draws from."""
     vehicles = whole_number(num_vehicles, "num_vehicles", 1, limits.MAX_VEHICLES)
@@ -35,16 +35,10 @@ def fleet_family(
     count = round(10 / share) if num_customers is None else num_customers
     count = whole_number(count, "num_customers", 1, limits.MAX_CUSTOMERS)
     capacity = chosen_capacity(share * count, demand, failures, capacity)
-    base = family(count, failures, demand, depot, capacity)
-    trips = share * base.num_customers * mean_demand(demand) / base.capacity
-    if whole_number(version, "version", 0, 1) and lateness_rate is None:
-        lateness_rate = LATENESS_RATE
-    if lateness_rate is not None:
-        lateness_rate = real_number(lateness_rate, "lateness_rate", 0, 1000)
+    base = family(count, demand=demand, depot=depot, capacity=capacity)
+    rate = LATENESS_RATE if lateness_rate is None else lateness_rate
     if slack is None:
-        slack = (
-            calibrated_slack(base, vehicles, pickups) if version else thesis_slack(vehicles, trips)
-        )
+        slack = calibrated_slack(base, vehicles, pickups)
     return FleetFamily(
         **vars(base),
         num_vehicles=vehicles,
@@ -52,7 +46,7 @@ def fleet_family(
         slack=real_number(slack, "slack"),
         handling_time=real_number(handling_time, "handling_time"),
         shuffle_time=real_number(shuffle_time, "shuffle_time"),
-        lateness_rate=lateness_rate,
+        lateness_rate=real_number(rate, "lateness_rate", 0, 1000),
     )
 
 
@@ -69,12 +63,11 @@ def generate_fleet(seed: int | None = 0, **options: Any) -> Instance:
         pickup_share: The chance that a customer is a pickup, with a uniform presence probability.
             2/7 by default; 0 gives the instances of MultiVRPSD.
         slack: The fleet's whole time before overtime, as a multiple of the expected length of one
-            tour of those who call (the thesis's M). By default it is calibrated in version 1, and
-            is the thesis's in version 0.
+            tour of those who call (the thesis's M). By default it is calibrated.
         handling_time: As in `Instance`.
         shuffle_time: As in `Instance`.
-        lateness_rate: As in `Instance`; 5 by default in version 1.
-        version: 1 gives the instances of the -v1 envs, and 0, the default, those of -v0.
+        lateness_rate: As in `Instance`; 5 by default.
+        version: That of the fleet envs, which is 1.
 
     Returns:
         The instance, with its three time limits.
@@ -84,6 +77,8 @@ def generate_fleet(seed: int | None = 0, **options: Any) -> Instance:
     """
     for keyword in ("invalid_action", "render_mode"):  # of the env, and no matter to the instance
         options.pop(keyword, None)
+    if (version := options.pop("version", 1)) != 1:
+        raise InputError(f"version is {version!r}, and the fleet envs have only version 1.")
     known_keys(options, "keyword", inspect.signature(fleet_family).parameters)
     drawn, seed = fleet_family(**options), chosen_seed(seed)
     size = f"n{drawn.num_customers}-m{drawn.num_vehicles}-q{drawn.capacity}"

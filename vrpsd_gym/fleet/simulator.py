@@ -8,6 +8,7 @@ import numpy as np
 from vrpsd_gym import limits
 from vrpsd_gym.core.worlds import Bounds, InstanceSource
 from vrpsd_gym.errors import InputError
+from vrpsd_gym.features import CALLS, refuse
 from vrpsd_gym.fleet import dynamics
 from vrpsd_gym.fleet.state import (
     DISPATCH,
@@ -19,14 +20,11 @@ from vrpsd_gym.fleet.state import (
     State,
     Totals,
 )
-from vrpsd_gym.fleet.versions import remove_fines, without_fine
-from vrpsd_gym.instance import Instance
 from vrpsd_gym.interface.simulator import Settings, Simulator, Start
 from vrpsd_gym.sources.pool import fixed_instance
 from vrpsd_gym.types import Array, Observation
 
 TOTALS = Totals._fields
-_TOTALS_BY_VERSION = TOTALS[: TOTALS.index("lateness")], TOTALS
 
 
 class FleetSimulator(Simulator):
@@ -35,10 +33,8 @@ class FleetSimulator(Simulator):
     RESET_OPTIONS = ("instance", "demands", "present")
     IS_FLEET = True
 
-    def __init__(
-        self, source: InstanceSource, has_calls: bool, settings: Settings, version: int = 0
-    ) -> None:
-        bounds, self.version = source.bounds, version
+    def __init__(self, source: InstanceSource, has_calls: bool, settings: Settings) -> None:
+        bounds = source.bounds
         self._load_choices = bounds.most_capacity * has_calls
         self.num_vehicles = bounds.most_vehicles
         num_actions = bounds.most_customers + 1 + dynamics.TAKE + self._load_choices
@@ -73,16 +69,8 @@ class FleetSimulator(Simulator):
             self._lists,
         )
 
-    @property
-    def kind(self) -> tuple[Any, ...]:
-        return *super().kind, self.version
-
-    def as_played(self, instance: Instance) -> Instance:
-        return without_fine(instance) if self.version else instance
-
     def info(self) -> dict[str, Array]:
-        reported = _TOTALS_BY_VERSION[self.version]
-        return super().info() | dict(zip(reported, self._totals, strict=False))
+        return super().info() | self._totals._asdict()
 
     def actual_demands(self, row: int) -> Array:
         demands = super().actual_demands(row)
@@ -107,11 +95,8 @@ class FleetSimulator(Simulator):
                 f"The instance has {bounds.most_vehicles} vehicles, but this env's spaces are for "
                 f"{f'{fewest} to ' * (fewest < most)}{most}; make a new env with instance=."
             )
-        if bounds.has_calls and not self._load_choices:
-            raise InputError(
-                f"MultiVRPSD-v{self.version} has neither pickups nor customers who may be absent; "
-                f"use VRPSCDB-v{self.version}."
-            )
+        if not self._load_choices:
+            refuse(bounds.features & CALLS, "MultiVRPSD-v1", "Use VRPSCDB-v1")
         if 0 < self._load_choices < bounds.most_capacity:
             raise InputError(
                 f"The instance's capacity is {bounds.most_capacity}, but this env's action space "
@@ -138,8 +123,6 @@ class FleetSimulator(Simulator):
         return Start(demands=demands, present=present)
 
     def _begin(self, rows: Array, start: Start) -> None:
-        if self.version:
-            remove_fines(self.worlds.calls.clocks, rows)
         dynamics.draw_calls(self.worlds.keys, rows, self.worlds.calls.presence, self.state.present)
         if start.present is not None:
             self.state.present[rows, 1 : start.present.shape[1] + 1] = start.present[rows]

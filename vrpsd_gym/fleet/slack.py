@@ -11,21 +11,11 @@ import numpy as np
 from vrpsd_gym.sources.families import Family
 from vrpsd_gym.types import Array
 
-# Table 6.2's M by number of vehicles, for capacities of 46, 36 and 30 against a mean load of 80.
-_SLACK = {2: (1.35, 1.45, 1.55), 4: (1.6, 1.8, 1.94), 6: (1.8, 2.01, 2.22), 8: (2.11, 2.4, 2.6)}
-_TRIPS = (80 / 46, 80 / 36, 80 / 30)
-
-# Fitted to 360 runs of Tabutwin, as benchmarks/calibration.py does. The -v1 envs fix them for good.
+# Fitted to 360 runs of Tabutwin, as benchmarks/calibration.py does. The envs fix them for good.
 WEIGHTS = (0.64, 0.85, 0.43, 0.39)
 # A tour of n places in the unit square takes about _TOUR_PER_ROOT · √n, and a constant more.
 _TOUR_PER_ROOT, _TOUR_CONSTANT = 0.71, {"center": 0.65, "corner": 1.0}
 _MEAN_FROM_DEPOT = {"center": 0.3826, "corner": 0.7652}
-
-
-def thesis_slack(vehicles: int, trips: float) -> float:
-    """Interpolated in table 6.2. ``trips`` is a vehicle's mean load over its capacity."""
-    by_fleet = [np.interp(trips, _TRIPS, row) for row in _SLACK.values()]
-    return float(np.interp(vehicles, list(_SLACK), by_fleet))
 
 
 def slack_terms(family: Family, vehicles: int, pickup_share: float) -> Array:

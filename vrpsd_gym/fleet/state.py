@@ -42,7 +42,7 @@ class Totals(NamedTuple):
     handling: Array
     overtime: Array
     breaches: Array
-    lateness: Array  # The -v0 envs do not report this or the next.
+    lateness: Array
     longest_shift: Array
 
 

@@ -52,8 +52,7 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
         self.action_space = gym.spaces.Discrete(simulator.num_actions)
         self._own = self._simulator = simulator  # They differ after `set_state`, until a reset.
         self._seeded_by: np.random.Generator | None = None
-        fixed = fixed_instance(simulator.worlds.source)
-        self._instance = fixed and simulator.as_played(fixed)
+        self._instance = fixed_instance(simulator.worlds.source)
         self._history: list[Observation] = []  # kept only for rendering
 
     @property
@@ -61,7 +60,7 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
         """The instance of the current episode."""
         if self._instance is None:
             self._require_reset()
-            self._instance = self._simulator.instance(0)
+            self._instance = self._simulator.worlds.instance(0)
         return self._instance
 
     def reset(

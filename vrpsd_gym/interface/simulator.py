@@ -156,13 +156,6 @@ class Simulator(ABC):
         """By env, what an illegal action costs on top of the one that replaces it."""
         return self.worlds.world.problems["penalty"]
 
-    def as_played(self, instance: Instance) -> Instance:
-        """One of the source's instances, with any change that this env's rules make to it."""
-        return instance
-
-    def instance(self, row: int) -> Instance:
-        return self.as_played(self.worlds.instance(row))
-
     def actual_demands(self, row: int) -> Array:
         """The hidden day of env ``row``, by customer. Only hindsight may use it."""
         world = self.worlds.world

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector.utils import batch_space
 
 from vrpsd_gym import limits
 from vrpsd_gym.core.padding import Layout
@@ -22,6 +23,22 @@ class Setup(NamedTuple):
     has_seen: bool = False  # the key "seen", of CorrelatedVRPSD-v0
 
 
+class _PositiveBox(spaces.Box):
+    """A `Box` whose batches also allow 0.
+
+    TorchRL stands zeros in for the final observations of the envs that go on, and checks them
+    against the batch's space. One env's space cannot change, since saved models hold it.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return spaces.Box, (self.low, self.high, self.shape, self.dtype)
+
+
+@batch_space.register
+def _batch_with_zeros(space: _PositiveBox, n: int = 1) -> spaces.Box:
+    return spaces.Box(0, int(space.high.max()), (n, *space.shape), np.int32)
+
+
 def _whole(high: int, size: int = 1, low: int = 0) -> spaces.Box:
     return spaces.Box(low, high, (size,), np.int32)
 
@@ -37,7 +54,7 @@ def dict_space(layout: Layout, is_padded: bool, has_seen: bool = False) -> space
         "load": _whole(_MOST, vehicles or 1),
         "delta": _whole(_MOST, nodes, low=-1),
         "action_mask": spaces.MultiBinary(layout.actions),
-        "capacity": _whole(_MOST, low=1),
+        "capacity": _PositiveBox(1, _MOST, (1,), np.int32),
         "x": _real(reach, nodes, low=-reach),
         "y": _real(reach, nodes, low=-reach),
         "demand_mean": _real(_MOST, nodes),

@@ -1,14 +1,14 @@
 """The Gymnasium vector interface to a simulator of many episodes."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from vrpsd_gym.checks import one_of, whole_number
+from vrpsd_gym.checks import known_keys, one_of, whole_number
 from vrpsd_gym.errors import EpisodeOverError, IllegalActionError, InputError
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.interface.simulator import Simulator, Start
@@ -19,8 +19,6 @@ from vrpsd_gym.types import Array, Observation
 
 class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
     """A batch that steps in one compiled call.
-
-    After ``reset(seed=s)``, env k plays the episodes of a single env reset with seed s + k.
 
     Args:
         simulator: The batch.
@@ -53,9 +51,6 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
         self.single_action_space = spaces.Discrete(simulator.num_actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and simulator.form == "dict":
-            # TorchRL stands zeros in for the final observations of the envs that go on.
-            cast(Any, self.observation_space)["capacity"].low[:] = 0
         self._simulator, self._autoreset = simulator, Start()
         self._most_steps = None
         if max_episode_steps is not None and max_episode_steps != -1:  # -1 is Gymnasium's "none".
@@ -76,7 +71,7 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
             EpisodeOverError: No episode has begun.
         """
         self._require_reset()
-        return self._simulator.instance(index)
+        return self._simulator.worlds.instance(index)
 
     def action_masks(self) -> Array:
         """Say which actions are legal. Under a wrapper, call it on ``envs.unwrapped``.
@@ -116,7 +111,9 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
         """Begin an episode in every env, or in some.
 
         Args:
-            seed: One for each env; or s, which gives env k the seed s + k.
+            seed: One for each env, which then plays the episodes of a single env with that seed. Or
+                s: env k's first episode is that of the seed s + k, and its later ones are shared
+                with no batch of another seed.
             options: The single env's, and ``reset_mask`` to reset only some envs. An ``instance``
                 holds, through autoresets, until the next reset of all envs.
 
@@ -127,6 +124,7 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
             InputError: A seed or an option is invalid, or does not fit the envs' spaces.
         """
         options = dict(options or {})
+        known_keys(options, "reset option", (*self._simulator.RESET_OPTIONS, "reset_mask"))
         chosen = options.pop("reset_mask", None)
         rows = np.arange(self.num_envs) if chosen is None else self._rows(chosen, options)
         seeds = self._seeds(seed)
@@ -139,6 +137,8 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
         seeded = {row: value for row in rows.tolist() if (value := seeds[row]) is not None}
         simulator.worlds.seed(np.array(list(seeded), np.int64), list(seeded.values()))
         self._start(rows, start)
+        if seed is not None and not np.iterable(seed):
+            simulator.worlds.branch(rows)
         self._autoreset, self._started = Start(start.guest), True
         return simulator.observe(copy=self.copy), self._info(
             np.isin(np.arange(self.num_envs), rows)

@@ -53,7 +53,8 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
         observation: "dict"; "normalized", which is free of units; or "flat", the same as a vector.
         generator: The arguments of `generate`, except the seed. Or ``instances``: a sequence of
             instances or paths, a function from a seed to an instance, or an `InstanceSource`.
-            ``max_customers`` and ``max_capacity`` leave room in the spaces for larger ones.
+            ``max_customers`` and ``max_capacity`` leave room in the spaces for larger ones, and
+            ``ignore`` drops features from those that you give.
 
     Raises:
         InputError: A keyword is unknown or invalid, or the env cannot model the instance.
@@ -128,8 +129,6 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
 
 class VrpsdVectorEnv(RoutingVectorEnv):
     """A native batch of `VrpsdEnv`, as `gym.make_vec` gives it.
-
-    After ``reset(seed=s)``, env k plays the episodes of a single env reset with seed s + k.
 
     Args:
         num_envs: The size of the batch.

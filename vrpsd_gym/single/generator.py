@@ -39,7 +39,9 @@ def default_capacity(customers: float, demand: str, failures: float) -> int:
 def chosen_capacity(customers: float, demand: str, failures: float, capacity: int | None) -> int:
     """``capacity`` if it is given, and otherwise the default."""
     usual = default_capacity(customers, demand, failures)
-    if capacity is None and demand in FIXED_CAPACITIES and failures != _USUAL_FAILURES:
+    if capacity is not None and failures != _USUAL_FAILURES:
+        raise InputError("failures only sets the capacity; give one of the two.")
+    if demand in FIXED_CAPACITIES and failures != _USUAL_FAILURES:
         raise InputError(
             f"failures does not apply to {demand} demands, whose capacity is {usual} at every "
             "size; give capacity instead."
@@ -84,7 +86,7 @@ def generate(
             (capacity 7; uniform on 1-5).
         depot: "center" or "corner" of the square.
         seed: Fixes the instance on every platform; None draws a fresh one.
-        capacity: Overrides ``failures``.
+        capacity: In place of ``failures``.
 
     Returns:
         The instance, with the depot at (0, 0).

@@ -1,6 +1,5 @@
 """A batch of VRPSD-v0 episodes."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +8,9 @@ import numpy as np
 from vrpsd_gym import limits
 from vrpsd_gym.checks import one_of, whole_number
 from vrpsd_gym.core.worlds import Bounds, InstanceSource
-from vrpsd_gym.errors import IgnoredConstraintWarning, InputError
+from vrpsd_gym.errors import InputError
+from vrpsd_gym.features import CALLS, CLOCK, refuse
+from vrpsd_gym.ids import CALLS_ID, MULTI_ID
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.interface.simulator import Settings, Simulator, Start
 from vrpsd_gym.single import dynamics
@@ -20,11 +21,9 @@ def service_levels(problem: Instance | Bounds, discipline: str) -> int:
     """How many service levels a discipline needs. Refuses what VRPSD-v0 cannot model."""
     one_of(discipline, "discipline", dynamics.DISCIPLINES)
     bounds = Bounds.of(problem) if isinstance(problem, Instance) else problem
-    if bounds.has_calls:
-        raise InputError(
-            "The instance has pickups or customers who may be absent, which the single-vehicle "
-            "VRPSD does not model; use VRPSCDB-v1 or VRPSCDB-v0, and a fleet policy."
-        )
+    fleet_env = CALLS_ID if bounds.features & CALLS else MULTI_ID
+    remedy = f"Use {fleet_env} with a fleet policy, plan_routes, or lower_bound with no discipline"
+    refuse(bounds.features & (CALLS | CLOCK), "the single-vehicle VRPSD", remedy)
     demand, capacity = bounds.oversize
     if discipline == "cfrnp" and demand > capacity:
         raise InputError(
@@ -64,13 +63,6 @@ class VrpsdSimulator(Simulator):
             raise InputError(
                 f"The instance needs {needed} service levels, but this env's action space has "
                 f"{self._levels}; make a new env with instance=, or with a larger max_capacity."
-            )
-        if bounds.has_clock:
-            warnings.warn(
-                "VRPSD-v0 ignores overtime_limit, shift_limit and handling_time; "
-                "MultiVRPSD-v1 and MultiVRPSD-v0 model them.",
-                IgnoredConstraintWarning,
-                stacklevel=2,
             )
 
     def _checked_start(self, options: Mapping[str, Any], source: InstanceSource) -> Start:

@@ -30,7 +30,8 @@ from vrpsd_gym.core.worlds import (
 )
 from vrpsd_gym.demand import Demand, DemandTable
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.fleet_clock import CLOCK_RECORD, Clock
+from vrpsd_gym.features import CALLS, CLOCK
+from vrpsd_gym.fleet_clock import CLOCK_RECORD, LATENESS_RATE, Clock
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.sources.fleet_limits import FLEET_RULE, draw_calls_and_limits
 from vrpsd_gym.types import Array
@@ -61,7 +62,6 @@ class Family:
 
     num_vehicles = 1
     num_day_types = 0
-    has_clock = False
 
     @property
     def largest_demand(self) -> int:
@@ -69,9 +69,19 @@ class Family:
         return max(demand.largest for demand in self.demands)
 
     @property
+    def features(self) -> frozenset[str]:
+        """Those that its instances may have."""
+        return frozenset({"day_types"} if self.num_day_types else ())
+
+    @property
     def has_calls(self) -> bool:
         """Whether any customer can be a pickup or absent."""
-        return False
+        return bool(self.features & CALLS)
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether the cost depends on time as well as distance."""
+        return bool(self.features & CLOCK)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,12 +104,12 @@ class FleetFamily(Family):
     shuffle_time: float
     lateness_rate: float | None = None
 
-    has_clock = True
-
     @property
-    def has_calls(self) -> bool:
-        """Whether any customer can be a pickup or absent."""
-        return self.pickup_share > 0
+    def features(self) -> frozenset[str]:
+        """Those that its instances may have."""
+        present = dict.fromkeys(CALLS, self.pickup_share > 0)
+        present |= {"num_vehicles": self.num_vehicles > 1, "handling_time": self.handling_time > 0}
+        return frozenset({"overtime_limit", "shift_limit", *filter(present.get, present)})
 
     @property
     def clock(self) -> Clock:
@@ -107,8 +117,7 @@ class FleetFamily(Family):
         return Clock(
             handling_time=self.handling_time,
             shuffle_time=self.shuffle_time,
-            lateness_rate=self.lateness_rate or 0.0,
-            has_rate=float(self.lateness_rate is not None),
+            lateness_rate=LATENESS_RATE if self.lateness_rate is None else self.lateness_rate,
         )
 
 

@@ -47,4 +47,3 @@ def draw_calls_and_limits(
         clock = calls.clocks[row]
         clock.cutoff, clock.overtime_limit = CUTOFF_SHARE * limit, limit
         clock.shift_limit = SHIFT_SHARE * limit
-        clock.relief_penalty = 0.0 if clock.has_rate else clock.shift_limit

@@ -11,6 +11,7 @@ from vrpsd_gym import limits
 from vrpsd_gym.checks import known_keywords, whole_number
 from vrpsd_gym.core.worlds import InstanceSource
 from vrpsd_gym.errors import InputError
+from vrpsd_gym.features import Names
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.files.storage import naming
 from vrpsd_gym.instance import FIELDS, Instance
@@ -18,7 +19,11 @@ from vrpsd_gym.sources.families import Families, Family
 from vrpsd_gym.sources.function import SeedFunction
 from vrpsd_gym.sources.pool import Pool
 
-_SOURCE_KEYWORDS = ("instance", "instances", "max_customers", "max_capacity")
+_SOURCE_KEYWORDS = ("instance", "instances", "max_customers", "max_capacity", "ignore")
+_FLEET_FIELDS = (
+    *("num_vehicles", "cutoff", "overtime_factor"),
+    *("relief_penalty", "lateness_rate", "shuffle_time"),
+)
 
 
 def source_of(
@@ -26,7 +31,7 @@ def source_of(
 ) -> InstanceSource:
     """The source that ``instance`` and the remaining keywords of an ``env`` class describe."""
     options = dict(options)
-    instances, size, capacity = (options.pop(key, None) for key in _SOURCE_KEYWORDS[1:])
+    instances, size, capacity, ignore = (options.pop(key, None) for key in _SOURCE_KEYWORDS[1:])
     is_drawn = instance is None and instances is None
     own = [name for name in inspect.signature(env).parameters if name != "generator"]
     drawing = inspect.signature(make_family).parameters
@@ -40,31 +45,39 @@ def source_of(
         raise InputError(
             f"{unused[0]} is for drawing instances; leave it out, or leave out {given}."
         )
+    if is_drawn and ignore:
+        raise InputError("ignore is for instances that you give; leave it out.")
+    if "num_vehicles" not in drawing and (unused := [k for k in options if k in _FLEET_FIELDS]):
+        raise InputError(f"{unused[0]} has no effect on one vehicle's env; use a fleet env.")
     source: InstanceSource
     if is_drawn:
         source = Families([make_family(**options)])
     elif instances is None:
-        source = Pool([_changed(as_instance(instance), options)])
+        source = Pool([_changed(as_instance(instance, ignore or ()), options)])
     else:
-        source = _given(instances, options)
+        source = _given(instances, options, ignore or ())
     return source if size is capacity is None else _widened(source, size, capacity)
 
 
-def _changed(instance: Any, fields: Mapping[str, Any]) -> Any:
-    return instance.replace(**fields) if fields and isinstance(instance, Instance) else instance
+def _changed(instance: Instance, fields: Mapping[str, Any]) -> Instance:
+    return instance.replace(**fields) if fields else instance
 
 
-def _made_and_changed(make: Callable[[int], Any], fields: Mapping[str, Any], seed: int) -> Any:
-    return _changed(make(seed), fields)
+def _made_and_changed(
+    make: Callable[[int], Any], fields: Mapping[str, Any], ignore: Names, seed: int
+) -> Any:
+    made = make(seed)
+    return _changed(made.without(ignore), fields) if isinstance(made, Instance) else made
 
 
-def _given(instances: Any, fields: Mapping[str, Any]) -> InstanceSource:
+def _given(instances: Any, fields: Mapping[str, Any], ignore: Names) -> InstanceSource:
     if isinstance(instances, InstanceSource):
-        if fields:
-            raise InputError(f"This source fixes its {next(iter(fields))}; leave that keyword out.")
+        if fields or ignore:
+            keyword = next(iter(fields), "ignore")
+            raise InputError(f"This source fixes its instances; leave {keyword} out.")
         return copy.deepcopy(instances)  # A source may keep track of the rows that it fills.
     if callable(instances):
-        return SeedFunction(partial(_made_and_changed, instances, fields))
+        return SeedFunction(partial(_made_and_changed, instances, fields, ignore))
     if isinstance(instances, str | os.PathLike | Mapping) or not isinstance(instances, Iterable):
         raise InputError(
             f"instances is one {type(instances).__name__}; give a list of instances or paths, or "
@@ -73,7 +86,7 @@ def _given(instances: Any, fields: Mapping[str, Any]) -> InstanceSource:
     pool = []
     for index, each in enumerate(instances):
         with naming(f"instances[{index}]"):
-            pool.append(_changed(as_instance(each), fields))
+            pool.append(_changed(as_instance(each, ignore), fields))
     return Pool(pool)
 
 

@@ -54,20 +54,26 @@ class _Solutions:
 
     def of(self, instance: Instance) -> Solution:
         key = instance.fingerprint
-        if not callable(self._solve):
-            given: Solution = self._solve
-            if (given.instance.fingerprint, given.discipline) != (key, self._discipline):
-                raise InputError(
-                    "The solution is for another instance or discipline; pass solve_exact."
-                )
-            return given
         if key not in self._kept:
             while self._bytes > _KEPT_BYTES or len(self._kept) >= _KEPT_SOLUTIONS:
                 self._bytes -= getattr(self._kept.popitem(last=False)[1], "bytes", _KEPT_BYTES)
-            self._kept[key] = self._solve(instance, self._discipline)
+            self._kept[key] = self._solved(instance.without("num_vehicles"))
             self._bytes += getattr(self._kept[key], "bytes", _KEPT_BYTES)
         self._kept.move_to_end(key)
         return self._kept[key]
+
+    def _solved(self, instance: Instance) -> Solution:
+        """``instance`` is as the env plays it, with one vehicle."""
+        if callable(self._solve):
+            solved: Solution = self._solve(instance, self._discipline)
+            return solved
+        given: Solution = self._solve
+        wanted = instance.fingerprint, self._discipline
+        if (given.instance.fingerprint, given.discipline) != wanted:
+            raise InputError(
+                "The solution is for another instance or discipline; pass solve_exact."
+            )
+        return given
 
 
 def _as_data(solve: Solver) -> Any:
@@ -154,7 +160,7 @@ class RegretReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         return obs, -loss, terminated, truncated, info | {"distance_reward": reward}
 
 
-class VectorRegretReward(VectorWrapper[Any, Any, Any, Any, Any]):
+class VectorRegretReward(VectorWrapper):
     """`RegretReward` for a native batch. It holds the solution of every env's instance.
 
     Args:

@@ -138,7 +138,7 @@ class Fitter:
             weight = (20 * costs.shape[1]) ** 0.5 / self._tokens_per_batch
             (weight * (losses[0] + _FORECAST_WEIGHT * losses[1])).backward()
             yield losses[0].item() / len(examples), losses[1].item() / len(examples)
-        torch.nn.utils.clip_grad_norm_(self._network.parameters(), 3.0, foreach=True)
+        torch.nn.utils.clip_grad_norm_(self._network.parameters(), 3.0)
         with nullcontext() if self._half else WithoutBfloat16():
             for optimizer in self.optimizers:
                 optimizer.step()

@@ -14,7 +14,7 @@ _TIMES = ("cutoff", "overtime_limit", "shift_limit", "handling_time", "shuffle_t
 def fleet_instance(
     vehicles: int, deliveries: int, unusual_share: float, rng: np.random.Generator
 ) -> Instance:
-    """Mostly like those of the -v1 envs, with about this many ``deliveries`` for each vehicle."""
+    """Mostly like those of the fleet envs, with about this many ``deliveries`` for each vehicle."""
     is_volatile = rng.random() < 0.2
     pickup_share = rng.choice(
         [0, 2 / 7, 0.5], p=[0.15, 0.25, 0.6] if is_volatile else [0.2, 0.72, 0.08]
@@ -28,7 +28,7 @@ def fleet_instance(
         "capacity": 24 if is_volatile else int(rng.integers(28, 49)),
         "depot": "corner" if rng.random() < 0.12 else "center",
     }
-    instance = generate_fleet(training_seed(rng), version=1, **options)
+    instance = generate_fleet(training_seed(rng), **options)
     return _unusual_fleet(instance, rng) if rng.random() < unusual_share else instance
 
 

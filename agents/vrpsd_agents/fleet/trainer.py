@@ -28,7 +28,6 @@ from vrpsd_baselines.policies.base import Policy
 from vrpsd_baselines.support.budget import Budget
 from vrpsd_gym import Instance
 from vrpsd_gym.fleet.env import VrpscdbV1Env
-from vrpsd_gym.fleet.versions import without_fine
 
 SIZES = {"features": FEATURES, "pair_features": PAIRS, "outputs": LOADS}
 _DAYS_AT_ONCE = 8
@@ -44,7 +43,7 @@ class _Fleets:
 
     def drawn(self, own: OwnInstances | None, rng: np.random.Generator) -> Instance:
         if own is not None:
-            return without_fine(own.for_training(rng))
+            return own.for_training(rng)
         return fleet_instance(
             int(rng.choice(self.fleets)), self.deliveries_per_vehicle, self.unusual_share, rng
         )
@@ -81,7 +80,8 @@ class FleetTrainer(ImitationTrainer[FleetRecipe]):
             instance = coarsened(self.recipe.drawn(self._own, rng))
             budget = Budget(max(1, self.recipe.planning * default_iterations(instance)))
             vehicles = min(instance.num_vehicles, instance.num_customers)
-            routes = search_fleet_routes(Task(instance, vehicles), budget, int(rng.integers(2**31)))
+            task = Task(instance, vehicles, uses_all=False)
+            routes = search_fleet_routes(task, budget, int(rng.integers(2**31)))
             for _ in range(self.recipe.days_per_plan):
                 days.append(new_day(instance, training_seed(rng)))
                 teachers.append(FleetTeacher(instance, routes, rng))

@@ -112,7 +112,7 @@ class NdpTrainer(ImitationTrainer[NdpRecipe]):
         instance = _some_customers(whole, size, rng)
         while instance.num_customers > 2 and exact_memory(instance, discipline) > most_bytes:
             instance = _some_customers(instance, instance.num_customers - 1, rng)
-        solution = solve_exact(instance, discipline, progress=False)
+        solution = solve_exact(instance, discipline, progress=False, ignore="num_vehicles")
         return solution, max(1, round((solution.bytes / _BYTES_PER_DAY) ** 0.5 * (1 + is_free)))
 
     def _exact_lesson(self, is_free: bool, rng: np.random.Generator) -> Lesson:

@@ -54,7 +54,7 @@ class FleetPpoRecipe(PpoRecipe):
     ``num_customers`` is for two vehicles, and a larger fleet has more in proportion.
     """
 
-    env: str = "VRPSCDB-v0"
+    env: str = "VRPSCDB-v1"
     fleets: tuple[int, ...] = (2,)
     reward_scale: float = 2.0  # which leaves the rewards of two vehicles as they are
 

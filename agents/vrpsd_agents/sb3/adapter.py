@@ -183,7 +183,9 @@ class Sb3Policy(BasePolicy):
     def _fit(self, instance: Instance, discipline: str) -> tuple[Setup, Any]:
         """The env to feed the model from, and the network for its spaces."""
         nodes = instance.num_customers + 1
-        levels = 0 if instance.has_calls else service_levels(instance, discipline)
+        levels = (
+            0 if instance.has_calls or instance.has_clock else service_levels(instance, discipline)
+        )
         key = nodes, instance.num_vehicles, instance.capacity, levels
         if key not in self._fits:
             setup = self._setup or matching.training_setup(self._network, self._wrapper, instance)

@@ -1,7 +1,6 @@
 """Reading Stable-Baselines3's files, and what they show of how a model was trained."""
 
 import pickle
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +13,6 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from vrpsd_gym import InputError
 from vrpsd_gym.types import Array
-
-_REMEDY = (
-    "Give its statistics as normalization=, or normalization=False if it scaled only the rewards."
-)
-
-
-class NormalizationWarning(UserWarning):
-    """A model was trained under `VecNormalize`, and is played without it."""
 
 
 def _algorithm(modules: list[str], settings: dict[str, Any]) -> Any:
@@ -68,26 +59,19 @@ def _is_impossible(seen: Array, raw: Array, space: Any) -> bool:
     return bool(seen.dtype != raw.dtype or ((seen < low) | (seen > high)).any())
 
 
-def _spreads_differ(seen: Array, raw: Array) -> bool:
-    return bool((raw % 1).any() and not 0.5 * raw.std() <= seen.std() <= 2 * raw.std())
-
-
 def check_not_normalized(model: Any) -> None:
-    """Refuse a model whose last observation shows that `VecNormalize` scaled it.
+    """Refuse a model that was trained under `VecNormalize`, which may have scaled what it saw.
 
-    Under `VecNormalize` a model also keeps a raw observation. An off-policy one always does.
+    Such a model also keeps a raw observation. An off-policy one always does, so there only its last
+    observation can show it.
     """
     seen, raw, space = model._last_obs, model._last_original_obs, model.observation_space
     if raw is None or seen is None:
         return
-    is_dict, is_sure = isinstance(raw, dict), not isinstance(model, OffPolicyAlgorithm)
+    is_dict = isinstance(raw, dict)
     parts = [(seen[key], raw[key], space[key]) for key in raw] if is_dict else [(seen, raw, space)]
-    if any(_is_impossible(*part) or (is_sure and _spreads_differ(*part[:2])) for part in parts):
-        raise InputError(f"The model was trained on observations from VecNormalize. {_REMEDY}")
-    if not is_sure:
-        return
-    warnings.warn(
-        f"The model was trained under VecNormalize, seemingly on raw observations. {_REMEDY}",
-        NormalizationWarning,
-        stacklevel=3,
-    )
+    if not isinstance(model, OffPolicyAlgorithm) or any(_is_impossible(*part) for part in parts):
+        raise InputError(
+            "The model was trained under VecNormalize. Give its statistics as normalization=, or "
+            "normalization=False if it scaled only the rewards."
+        )

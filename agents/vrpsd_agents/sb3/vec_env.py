@@ -63,7 +63,7 @@ class NativeVecEnv(VecEnv):
         """
         if any(not _same_options(options, self._options[0]) for options in self._options):
             raise InputError("The envs of a native batch share their reset options; give one dict.")
-        obs, info = self._envs.reset(seed=self._seeds, options=self._options[0])
+        obs, info = self._envs.reset(seed=self._seeds[0], options=self._options[0])
         self.batch.release_instance()  # Options hold for one episode, as in any VecEnv.
         self.reset_infos = self._split(info)
         self._reset_seeds()
@@ -136,21 +136,21 @@ class NativeVecEnv(VecEnv):
         return [value for _ in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Set an attribute of the batch.
+        """Refuse: a native batch reads its settings once, so setting one would change nothing.
 
         Args:
             attr_name: Its name.
-            value: Its value.
-            indices: Only None, since the envs share it.
+            value: Ignored.
+            indices: Ignored.
 
         Raises:
-            InputError: ``indices`` is given.
+            InputError: Always.
         """
-        if indices is not None:
-            raise InputError(
-                "The envs of a native batch share their attributes; leave out indices."
-            )
-        setattr(self.batch, attr_name, value)
+        raise InputError(
+            f"A native batch cannot change {attr_name} once it is made. For a curriculum, make a "
+            "NativeVecEnv for each stage and give it to the model's set_env, or give instances= a "
+            "function. max_customers and max_capacity keep the spaces alike."
+        )
 
     def env_method(
         self,

@@ -2,24 +2,67 @@
 
 import dataclasses
 import json
+import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from filelock import FileLock, Timeout
 from torch.utils.tensorboard import SummaryWriter
 
 import vrpsd_gym
 from vrpsd_agents.checkpoint import AGENT_FILE, Checkpoint, fitting
 from vrpsd_agents.training.devices import chosen_device
-from vrpsd_agents.training.runs import RESUME_FILE, Run
+from vrpsd_agents.training.recipe import Recipe
+from vrpsd_agents.training.runs import RESUME_FILE, Run, migrated
+from vrpsd_agents.training.sources import OwnInstances
 from vrpsd_agents.training.trainer import Trainer
 from vrpsd_agents.training.validation import Validation
 from vrpsd_baselines.support.progress import Progress
 from vrpsd_gym import InputError
 from vrpsd_gym.types import PathLike
+
+_LOCK_FILE, _START = ".lock", "the checkpoint to start from"
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """The system frees the lock when a run is killed."""
+    is_new, lock = not folder.exists(), FileLock(folder / _LOCK_FILE, timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another training is running in {folder}; give each run its own folder (--output)."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+        if is_new and not any(each.name != _LOCK_FILE for each in folder.iterdir()):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _inputs(recipe: Recipe, own: OwnInstances | None) -> dict[str, str]:
+    """A digest of each file behind a run. A resumed run can do without its starting weights."""
+    inputs = dict(own.fingerprints) if own else {}
+    if recipe.start_from not in ("", "shipped") and Path(recipe.start_from).exists():
+        inputs[_START] = Checkpoint.load(recipe.start_from, None).checksum
+    return inputs
+
+
+def _check_inputs(folder: Path, before: dict[str, str], now: dict[str, str]) -> None:
+    for name in before | now:
+        if before.get(name) != now.get(name) and (name in now or name != _START):
+            change = "is new" if name not in before else "has changed" if name in now else "is gone"
+            raise InputError(
+                f"{folder} holds a run on other inputs: {name} {change} since it began. Restore "
+                "that to resume, or choose another folder to train afresh."
+            )
 
 
 def _resume(trainer: Trainer[Any], folder: Path, history: dict[str, Any]) -> dict[str, Any]:
@@ -28,13 +71,14 @@ def _resume(trainer: Trainer[Any], folder: Path, history: dict[str, Any]) -> dic
         return history
     saved = Checkpoint.load(folder / RESUME_FILE, trainer.recipe.agent)
     with fitting():
-        before = saved.training["recipe"]
+        before = migrated(saved.training["recipe"])
     changed = [key for key, value in history["recipe"].items() if before.get(key, value) != value]
     if changed:
         raise InputError(
             f"{folder} holds a run with another {', '.join(changed)}; "
             f"resume it with `vrpsd train {folder}`, or choose another folder."
         )
+    _check_inputs(folder, saved.training.get("inputs", history["inputs"]), history["inputs"])
     with fitting():
         trainer.load_state(saved.tensors)
     return history | saved.training
@@ -63,15 +107,22 @@ def train(
         The run's history: its ``recipe``, ``steps``, ``seconds`` and each ``validation``.
 
     Raises:
-        InputError: The recipe or a setting is invalid, or the folder holds a run with other
-            settings.
+        InputError: The recipe or a setting is invalid, the folder holds a run with other
+            settings or files, or another training is running there.
     """
     folder = Path(output)
-    run = Run.of(recipe, folder, overrides)
-    plan, trainer = run.recipe, run.trainer(chosen_device(device))
-    validation = Validation(trainer.policy(), plan)
+    with _alone_in(folder):
+        return _train(Run.of(recipe, folder, overrides), folder, chosen_device(device), report)
+
+
+def _train(
+    run: Run, folder: Path, device: torch.device, report: Callable[[str], None]
+) -> dict[str, Any]:
+    plan, trainer, own = run.recipe, run.trainer(device), OwnInstances.of(run.recipe)
+    validation = Validation(trainer.policy(), plan, own)
     fresh = {
         "recipe": json.loads(json.dumps(dataclasses.asdict(plan))),
+        "inputs": _inputs(plan, own),
         "release": vrpsd_gym.__version__,
         "rounds_done": 0,
         "steps": 0,

@@ -34,6 +34,7 @@ class Recipe:
         method: How the agent learns, where it has more than one way.
         suite: Train on fresh instances of this suite's distribution.
         instances: Or on these files, and on those in these folders.
+        ignore: Features of those files to drop on purpose.
         discipline: For those instances; by default the suite's own, or snp.
         start_from: A checkpoint to fine-tune, or "shipped".
         start_share: The run ends on a weighted mean of that checkpoint's weights and the trained
@@ -44,6 +45,7 @@ class Recipe:
     method: str = ""
     suite: str = ""
     instances: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
     discipline: str = ""
     start_from: str = ""
     start_share: float = bounded(0.0, 0, 1)
@@ -71,9 +73,9 @@ def _checked(value: Any, field: "dataclasses.Field[Any]") -> Any:
     low, high = field.metadata.get("range", (1e-12, 1e12))
     if isinstance(field.default, str):
         return _text(value, field.name)
-    if field.name == "instances":
-        paths = value if isinstance(value, list | tuple) else [value]
-        return tuple(_text(each, field.name) for each in paths)
+    if field.name in ("instances", "ignore"):
+        texts = value if isinstance(value, list | tuple) else [value]
+        return tuple(_text(each, field.name) for each in texts)
     if isinstance(field.default, tuple):
         if not isinstance(value, list | tuple) or not value:
             raise InputError(

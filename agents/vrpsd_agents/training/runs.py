@@ -12,6 +12,7 @@ from vrpsd_agents.training.recipe import Recipe, read_recipe
 from vrpsd_agents.training.trainer import Trainer
 from vrpsd_gym import InputError, Instance, write_instance
 from vrpsd_gym.checks import one_of
+from vrpsd_gym.ids import FLEET_IDS
 from vrpsd_gym.types import PathLike
 
 RESUME_FILE = "resume.json"
@@ -43,7 +44,7 @@ class Run(NamedTuple):
         is_resumed = (folder / RESUME_FILE).exists()
         if (folder / AGENT_FILE).exists() and not is_resumed:
             raise InputError(f"{folder} already holds an agent; choose another folder.")
-        settings = _settings(recipe, folder)
+        settings = migrated(_settings(recipe, folder))
         for_tuning = settings.pop("fine_tuning", {})
         if not isinstance(for_tuning, dict):
             raise InputError("A recipe's fine_tuning is a table of settings.")
@@ -83,6 +84,12 @@ class Run(NamedTuple):
                     "fine-tune it with the recipe that trained it."
                 ) from None
         return trainer
+
+
+def migrated(settings: dict[str, Any]) -> dict[str, Any]:
+    """A stored recipe that names a fleet env of version 0 goes on in the one that replaced it."""
+    successor = str(settings.get("env")).replace("-v0", "-v1")
+    return settings | {"env": successor} if successor in FLEET_IDS else settings
 
 
 def _settings(recipe: PathLike, folder: Path) -> dict[str, Any]:

@@ -22,6 +22,7 @@ class OwnInstances:
     Attributes:
         source: For an env's ``instances``.
         discipline: The recipe's, or else the suite's.
+        fingerprints: By file, that of its instance.
     """
 
     source: InstanceSource
@@ -31,14 +32,17 @@ class OwnInstances:
             raise InputError("Train on either a suite's source or your own instances, not both.")
         self.discipline, self._pool = recipe.discipline or "snp", list[Instance]()
         self._families: Families | None = None
+        self.fingerprints: dict[str, str] = {}
         if recipe.suite:
             suite = get_suite(recipe.suite)
             self.source = self._families = suite.training_source()
             self.discipline = recipe.discipline or suite.discipline
         else:
-            self._pool = [
-                as_instance(path) for name in recipe.instances for path in _files(Path(name))
-            ]
+            files = [path for name in recipe.instances for path in _files(Path(name))]
+            self._pool = [as_instance(path, recipe.ignore) for path in files]
+            self.fingerprints = {
+                str(path): each.fingerprint for path, each in zip(files, self._pool, strict=True)
+            }
             self.source = Pool(self._pool)
         if self.source.bounds.most_day_types:
             raise InputError(
@@ -49,6 +53,8 @@ class OwnInstances:
 
     @classmethod
     def of(cls, recipe: Recipe) -> "OwnInstances | None":
+        if recipe.ignore and not recipe.instances:
+            raise InputError("ignore is for your own instances; name those too.")
         return cls(recipe) if recipe.suite or recipe.instances else None
 
     def for_training(self, rng: np.random.Generator) -> Instance:

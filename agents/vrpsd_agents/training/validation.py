@@ -10,7 +10,7 @@ from vrpsd_baselines.exact.solution import exact_memory, solve_exact
 from vrpsd_baselines.policies.base import SINGLE_ENV, Policy, check_supported, runs_in
 from vrpsd_baselines.support.seeds import derived_seed
 from vrpsd_gym import InputError, Instance, generate, generate_fleet
-from vrpsd_gym.ids import version_of
+from vrpsd_gym.ids import CALLS_ID
 
 _MOST_BYTES = 3e8  # for the exact solution of one of a user's own instances
 
@@ -18,8 +18,8 @@ _MOST_BYTES = 3e8  # for the exact solution of one of a user's own instances
 class Validation:
     """The instances of one run. It refuses, before any training, what the agent cannot play."""
 
-    def __init__(self, policy: Policy, recipe: Recipe) -> None:
-        self._recipe, own = recipe, OwnInstances.of(recipe)
+    def __init__(self, policy: Policy, recipe: Recipe, own: OwnInstances | None) -> None:
+        self._recipe = recipe
         is_single = runs_in(policy, SINGLE_ENV)
         self._env_id = SINGLE_ENV if is_single else getattr(recipe, "env", "VRPSCDB-v1")
         if own is None and recipe.discipline:
@@ -34,7 +34,8 @@ class Validation:
         seed, size = derived_seed("validation", "instance", index), self._recipe.validation_size
         if self._env_id == SINGLE_ENV:
             return generate(size, (0.75, 1.25, 1.75)[index % 3], seed=seed)
-        return generate_fleet(seed, num_customers=size, version=version_of(self._env_id))
+        calls = {} if self._env_id == CALLS_ID else {"pickup_share": 0}
+        return generate_fleet(seed, num_customers=size, **calls)
 
     def _is_small(self, instance: Instance) -> bool:
         is_tiny = instance.num_customers <= (22 if self._discipline == "snp" else 9)
@@ -50,7 +51,9 @@ class Validation:
             played = list(play(policy, env, days, for_regret=self._is_solved))
             costs += [day.figures["cost"] for day in played]
             if self._is_solved:
-                solution = solve_exact(instance, self._discipline, progress=False)
+                solution = solve_exact(
+                    instance, self._discipline, progress=False, ignore="num_vehicles"
+                )
                 add_regret(played, solution)
                 gaps += [100 * day.figures["regret"] / (solution.value or 1) for day in played]
         return {"cost": float(np.mean(costs))} | ({"gap": float(np.mean(gaps))} if gaps else {})

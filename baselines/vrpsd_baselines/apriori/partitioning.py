@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vrpsd_baselines.support.budget import Budget
+from vrpsd_baselines.support.highs import new_solver
 from vrpsd_gym.types import Array
 
 _MOST_KEPT = 60_000  # routes in one pool
@@ -62,11 +63,9 @@ def _solved(
     """HiGHS's solution if it beats `_TO_BEAT`. Row 0 counts the routes, and row j visits to j."""
     import highspy
 
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     options = _OPTIONS | {"time_limit": max(budget.left[1], 1e-3)}
     options |= {"objective_bound": _TO_BEAT} if whole else {"presolve": "off"}
-    for option, value in options.items():
-        highs.setOptionValue(option, value)
+    highs = new_solver(options)
     least, most, nothing = np.ones(customers + 1), np.ones(customers + 1), np.zeros(0, np.int32)
     least[0], most[0] = counts[0], counts[-1]
     highs.addRows(customers + 1, least, most, 0, nothing, nothing, np.zeros(0))

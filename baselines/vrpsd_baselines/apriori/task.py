@@ -31,6 +31,11 @@ class Task:
         return RECOURSES.index(self.recourse)
 
     @property
+    def keeps_to_shift(self) -> bool:
+        """Whether to share the work so that all end in time, even where being late is cheaper."""
+        return self.vehicles > 1
+
+    @property
     def counts(self) -> range:
         """The numbers of routes allowed."""
         return range(self.vehicles if self.uses_all else 1, self.vehicles + 1)

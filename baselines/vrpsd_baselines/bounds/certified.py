@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from vrpsd_baselines.support.budget import Budget
 from vrpsd_baselines.support.caches import instance_cache
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym.checks import real_number
+from vrpsd_gym.features import Names
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.single.simulator import service_levels
 from vrpsd_gym.types import Array, PathLike
@@ -160,6 +162,7 @@ def certified_bound(
     effort: float = 1.0,
     time_limit: float | None = None,
     refine: bool = True,
+    ignore: Names = (),
 ) -> CertifiedBound:
     """Find `lower_bound`, with the prices that prove it and its confidence.
 
@@ -169,6 +172,7 @@ def certified_bound(
         effort: As in `lower_bound`.
         time_limit: As in `lower_bound`.
         refine: False stops at the flow bound, which is several times quicker and never sampled.
+        ignore: As in `lower_bound`.
 
     Returns:
         The bound, which can check itself.
@@ -176,7 +180,7 @@ def certified_bound(
     Raises:
         InputError: An option is invalid, or the instance cannot be played under the discipline.
     """
-    instance, effort = as_instance(instance), real_number(effort, "effort", 0, 1e6)
+    instance, effort = as_instance(instance, ignore), real_number(effort, "effort", 0, 1e6)
     if discipline is not None:
         service_levels(instance, discipline)
     if time_limit is None:
@@ -190,19 +194,21 @@ def lower_bound(
     *,
     effort: float = 1.0,
     time_limit: float | None = None,
+    ignore: Names = (),
 ) -> float:
     """Bound the expected cost of every policy from below, for any matrix.
 
     The bound is valid however the search ends.
 
     Args:
-        instance: The instance. Its overtime and handling times count unless a discipline is given.
-            With more than five customers who may be absent, the bound holds with 99.9% confidence.
-            With day types, it is the mean of the bounds for a vehicle that is told the type.
+        instance: With more than five customers who may be absent, the bound holds with 99.9%
+            confidence. With day types, it is the mean of the bounds for a vehicle that is told the
+            type.
         discipline: Bound only VRPSD-v0 under this discipline, which for "snp" may be tighter.
         effort: Scales the work, which is counted and not timed, so that results repeat. They are
             cached within the process.
         time_limit: Seconds after which to stop searching. Results then do not repeat.
+        ignore: Features of the instance to drop on purpose.
 
     Returns:
         A cost that no policy can expect to beat.
@@ -210,4 +216,5 @@ def lower_bound(
     Raises:
         InputError: An option is invalid, or the instance cannot be played under the discipline.
     """
-    return certified_bound(instance, discipline, effort=effort, time_limit=time_limit).value
+    options: dict[str, Any] = {"effort": effort, "time_limit": time_limit, "ignore": ignore}
+    return certified_bound(instance, discipline, **options).value

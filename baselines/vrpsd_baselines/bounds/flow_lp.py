@@ -6,6 +6,7 @@ import numpy as np
 
 from vrpsd_baselines.bounds.cuts import Cuts
 from vrpsd_baselines.support.budget import Budget
+from vrpsd_baselines.support.highs import new_solver
 from vrpsd_gym.types import Array
 
 _IDLE_ROUNDS = 2  # after which a cut with a surplus is dropped
@@ -49,10 +50,8 @@ class FlowLp:
     def __init__(self, paths: Array) -> None:
         import highspy
 
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._highs = new_solver(_OPTIONS)
         self._optimal = highspy.HighsModelStatus.kOptimal
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
         self._paths, self._ways = paths, 1 if np.array_equal(paths, paths.T) else 2
         self._unit = float(np.median(paths[0] + paths[:, 0]) or paths.max() or 1)
         self._equations = len(paths) * (self._ways - 1)

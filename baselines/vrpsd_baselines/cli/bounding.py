@@ -4,11 +4,11 @@ import dataclasses
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from vrpsd_baselines import suites
 from vrpsd_baselines.bounds.certified import certified_bound
-from vrpsd_baselines.cli import options
+from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.yardsticks import bound_fields
 from vrpsd_baselines.exact.solution import is_solvable, solve_exact
@@ -16,7 +16,7 @@ from vrpsd_baselines.fleet.plans import Plan
 from vrpsd_baselines.policies.base import SINGLE_ENVS
 from vrpsd_baselines.support.memory import free_memory
 from vrpsd_baselines.support.progress import Progress
-from vrpsd_gym import InputError, read_instance
+from vrpsd_gym import InputError
 
 _QUICK_SOLVE = 1.5e9  # bytes, for the value alone
 _FULL_EFFORT_SIZE = 110  # With more customers, the full bound would take longer than the plan.
@@ -58,7 +58,9 @@ def _with_new_bounds(name: str, effort: float) -> Results:
     return dataclasses.replace(stored, instances=instances)
 
 
+@reading.reads_files
 def bound_command(
+    context: Context,
     file: options.File = None,
     instance: options.FileOption = None,
     discipline: Annotated[
@@ -72,21 +74,15 @@ def bound_command(
     output: Annotated[
         Path | None, Option("--output", "-o", help="For --suite: a .json file.")
     ] = None,
-    demand: options.DemandModel = "poisson",
-    rounding: options.Rounding = "none",
-    unit: options.Unit = 1,
-    capacity: options.Capacity = None,
-    scenarios: options.Scenarios = False,
 ) -> None:
     """Prove a lower bound on the expected cost of every policy."""
     if suite or output:
         if not (suite and output) or file or instance or discipline or time_limit:
             raise InputError("--suite and --output go together, with no other option but --effort.")
+        reading.refuse_without_files(context)
         options.check_output(output, (".json",))
         _with_new_bounds(suite, effort).save(output)
         print(f"Wrote {output}.")
         return
-    problem = read_instance(
-        options.one_file(file, instance), demand, rounding, unit, capacity, scenarios
-    )
+    problem = reading.read(context, options.one_file(file, instance))
     print(certified_bound(problem, discipline, effort=effort, time_limit=time_limit).summary())

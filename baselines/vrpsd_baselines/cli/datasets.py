@@ -7,19 +7,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
-from vrpsd_baselines.cli import options
+from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.dataset import write_dataset
 from vrpsd_baselines.suites import get_suite
 from vrpsd_baselines.support.seeds import derived_seed
-from vrpsd_gym import InputError, read_instance
+from vrpsd_gym import InputError
 
 _DRAWN, _DAYS_OF_A_FILE = 100, 100
 _FOLDER_VARIABLE = "MINARI_DATASETS_PATH"
 
 
+@reading.reads_files
 def dataset_command(
+    context: Context,
     dataset_id: Annotated[
         str, Argument(help="Minari's id for it. Default: vrpsd/POLICY-v0.", metavar="ID")
     ] = "",
@@ -44,24 +46,19 @@ def dataset_command(
     observation: Annotated[str, Option(help="dict, normalized or flat.")] = "dict",
     q_values: Annotated[bool, Option(help="Add exact Q-values, where a solve fits.")] = True,
     seed: options.Seed = 0,
-    discipline: options.SuiteDiscipline = "snp",
+    discipline: options.Discipline = "snp",
     env: options.Env = None,
-    demand: options.DemandModel = "poisson",
-    rounding: options.Rounding = "none",
-    unit: options.Unit = 1,
-    capacity: options.Capacity = None,
-    scenarios: options.Scenarios = False,
 ) -> None:
     """Write a policy's episodes as a Minari dataset. By default, on an env's own instances."""
     if instance and (suite or count):
         raise InputError("--suite and --count draw instances; leave them out, or leave out files.")
-    if suite and (env or options.overrides(suite, discipline)):
-        raise InputError("A suite fixes its env and discipline; leave those options out.")
+    if suite:
+        discipline = options.suite_discipline(context, suite, "env")
+    if not instance:
+        reading.refuse_without_files(context)
     seeds = [derived_seed("training", "dataset", seed, index) for index in range(count or _DRAWN)]
     if instance:
-        problems = [
-            read_instance(path, demand, rounding, unit, capacity, scenarios) for path in instance
-        ]
+        problems = [reading.read(context, path) for path in instance]
     elif suite:
         env = get_suite(suite).env_id
         problems = list(map(get_suite(suite).training_source(), seeds))
@@ -76,7 +73,7 @@ def dataset_command(
             name,
             days,
             seed,
-            discipline=discipline or (get_suite(suite).discipline if suite else "snp"),
+            discipline=discipline,
             env=env,
             observation=observation,
             q_values=q_values,

@@ -56,7 +56,7 @@ def import_command(
     handling_time: Annotated[float, Option(help="The time at each stop.")] = 0.0,
     shuffle_time: Annotated[float, Option(help="Further time to deliver past pickups.")] = 0.0,
     lateness_rate: Annotated[
-        float | None, Option(help="The further cost of each unit of time late, in place of a fine.")
+        float | None, Option(help="The further cost of each unit of time late; 5 by default.")
     ] = None,
     column: Annotated[
         Texts, Option(metavar="ROLE=HEADING", help=f"The column for a role: {', '.join(ROLES)}.")
@@ -92,6 +92,8 @@ def import_command(
     The history's days are written beside the instance, for `vrpsd plan --replay`.
     """
     options.check_output(output, (".json",), customers, history, distances)
+    if lateness_rate is not None and shift_limit is None:
+        raise InputError("--lateness-rate has no effect without --shift-limit; give that too.")
     columns = _pairs(column, "--column", "ROLE=HEADING")
     imported = import_tables(
         customers,

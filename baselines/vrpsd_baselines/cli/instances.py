@@ -2,16 +2,16 @@
 
 import io
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
-from vrpsd_baselines.cli import options
+from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.evaluation.entrants import check_entry, choose_env, entrants_of
 from vrpsd_baselines.evaluation.episodes import make_env, start_episode
 from vrpsd_baselines.policies.base import CORRELATED_ENV, FLEET_ENVS
 from vrpsd_baselines.support.progress import Progress
-from vrpsd_gym import InputError, Instance, generate, generate_fleet, read_instance
+from vrpsd_gym import InputError, Instance, generate, generate_fleet
 from vrpsd_gym.correlated.generator import CORRELATED_DEMANDS, generate_correlated
 from vrpsd_gym.files import json_format, write_instance
 from vrpsd_gym.files.storage import write_atomically
@@ -20,7 +20,6 @@ JsonOutput = Annotated[
     Path | None, Option("--output", "-o", help="A .json file; else it is printed.")
 ]
 _MOST_FRAMES = 150
-_USUAL_FAILURES = 1.25
 
 
 def deliver(instance: Instance, output: Path | None) -> None:
@@ -31,27 +30,21 @@ def deliver(instance: Instance, output: Path | None) -> None:
         print(f"Wrote {output}: {instance.num_customers} customers, capacity {instance.capacity}.")
 
 
-def _given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
-
-
 def generate_command(
+    context: Context,
     output: JsonOutput = None,
     num_customers: Annotated[
         int | None, Option("--num-customers", "-n", help="Default: 10 deliveries a vehicle.")
     ] = None,
     failures: Annotated[
         float, Option(help="About how many refills a day needs; sets the capacity.")
-    ] = _USUAL_FAILURES,
-    capacity: Annotated[int | None, Option(help="Overrides --failures.")] = None,
+    ] = 1.25,
+    capacity: Annotated[int | None, Option(help="In place of --failures.")] = None,
     demand: Annotated[
         str, Option(help="narrow, wide, volatile or bulky; or, with day types, level or district.")
     ] = "wide",
     depot: Annotated[
-        str | None,
-        Option(
-            help="center or corner. With day types, corner by default.", callback=options.if_given
-        ),
+        str, Option(help="center or corner. With day types, corner by default.")
     ] = "center",
     num_vehicles: Annotated[
         int | None, Option(help="Makes a fleet instance, with time limits.")
@@ -59,21 +52,19 @@ def generate_command(
     pickup_share: Annotated[float | None, Option(help="For a fleet; 2/7 by default.")] = None,
     seed: options.Seed = 0,
     env_version: Annotated[
-        int | None, Option(help="For a fleet: 1 draws as the -v1 envs do. 0 by default.")
+        int | None, Option(help="Makes a fleet instance, for this version of its envs: 1.")
     ] = None,
 ) -> None:
     """Draw a random instance."""
     options.check_output(output, (".json",))
-    fleet = _given(num_vehicles=num_vehicles, pickup_share=pickup_share, version=env_version)
-    shape = _given(
-        num_customers=num_customers,
-        failures=failures,
-        capacity=capacity,
-        demand=demand,
-        depot=depot,
-    )
+    shape = options.given(context, ["num_customers", "failures", "capacity", "demand", "depot"])
+    fleet = options.given(context, ["num_vehicles", "pickup_share", "env_version"])
+    if capacity is not None:
+        options.refuse_idle(context, ["failures"], "beside --capacity")
+    if env_version is not None:
+        fleet["version"] = fleet.pop("env_version")
     if demand in CORRELATED_DEMANDS:
-        if fleet or shape.pop("failures") != _USUAL_FAILURES:
+        if fleet or "failures" in shape:
             raise InputError(f"{demand} demands take neither --failures nor a fleet's options.")
         deliver(generate_correlated(seed=seed, **shape), output)
         return
@@ -82,7 +73,9 @@ def generate_command(
     )
 
 
+@reading.reads_files
 def render_command(
+    context: Context,
     file: options.File = None,
     instance: options.FileOption = None,
     output: Annotated[
@@ -95,26 +88,19 @@ def render_command(
     env: options.Env = None,
     discipline: options.Discipline = "snp",
     seed: options.Seed = 0,
-    demand: options.DemandModel = "poisson",
-    rounding: options.Rounding = "none",
-    unit: options.Unit = 1,
-    capacity: options.Capacity = None,
-    scenarios: options.Scenarios = False,
 ) -> None:
     """Draw one episode. Without a file, the instance is a random one."""
     from PIL import Image
 
     options.check_output(output, (".png", ".gif"))
     if file or instance:
-        problem = read_instance(
-            options.one_file(file, instance), demand, rounding, unit, capacity, scenarios
-        )
+        problem = reading.read(context, options.one_file(file, instance))
     else:
+        reading.refuse_without_files(context)
         problem = options.random_instance(env, seed)
-    is_fleet = problem.has_calls or problem.has_clock or env in FLEET_ENVS
-    alone = "apriori" if problem.day_types or env == CORRELATED_ENV else "ch"
-    entrants = entrants_of(policy or ("dispatch" if is_fleet else alone))
-    env_id = env or choose_env(entrants, [problem], discipline)
+    env_id = choose_env([problem], env)
+    alone = "apriori" if env_id == CORRELATED_ENV else "ch"
+    entrants = entrants_of(policy or ("dispatch" if env_id in FLEET_ENVS else alone))
     check_entry(entrants, [problem], env_id, discipline)
     player = entrants[0].policy
     stage = make_env(env_id, problem, discipline, render_mode="rgb_array")

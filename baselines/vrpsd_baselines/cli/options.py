@@ -2,12 +2,12 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, CallbackParam, Context, Option
+from typer import Argument, Context, Option
 
 from vrpsd_baselines.policies.base import CORRELATED_ENV, FLEET_ENVS, SINGLE_ENV, SINGLE_ENVS
 from vrpsd_baselines.suites import get_suite
@@ -15,46 +15,43 @@ from vrpsd_baselines.support.provenance import provenance
 from vrpsd_gym import InputError, Instance, generate, generate_correlated, generate_fleet
 from vrpsd_gym.checks import one_of
 from vrpsd_gym.files.storage import format_record, write_atomically
-from vrpsd_gym.ids import plain, unversioned, version_of
-
-
-def if_given(context: Context, option: CallbackParam, value: str) -> str | None:
-    """None in place of an option's default, where something else may have another."""
-    source = context.get_parameter_source(option.name or "")
-    return None if source is None or source.name == "DEFAULT" else value
-
+from vrpsd_gym.ids import CALLS_ID, plain
 
 File = Annotated[
     Path | None,
     Argument(help="A JSON, VRPLIB, Solomon, VRP-REP or Novoa instance.", metavar="FILE"),
 ]
 FileOption = Annotated[Path | None, Option("--instance", "-i", help="The same as FILE.")]
-DemandModel = Annotated[
-    str, Option("--demand", help="A benchmark file's one number is: poisson or deterministic.")
-]
-Rounding = Annotated[str, Option(help="Of computed distances: none, nearest or dimacs.")]
-Unit = Annotated[float, Option(help="Count a benchmark file's quantities in multiples of this.")]
-Capacity = Annotated[float | None, Option(help="Gives or replaces the file's capacity.")]
-Scenarios = Annotated[bool, Option("--scenarios", help="Read a file's scenarios as day types.")]
 _DISCIPLINES = (
     "What may be left owed at a customer: nothing (snp), a shortfall (np), also a demand that was "
-    "only looked at (rnp), whole demands alone (cfrnp), or any part (mdp1)."
+    "only looked at (rnp), whole demands alone (cfrnp), or any part (mdp1). A suite has its own."
 )
 Discipline = Annotated[str, Option(help=_DISCIPLINES)]
-SuiteDiscipline = Annotated[
-    str | None,
-    Option(help=f"{_DISCIPLINES} A suite has its own.", callback=if_given),
-]
 Seed = Annotated[int, Option(help="Fixes all that is random.")]
 Jobs = Annotated[int, Option("--jobs", "-j", help="Worker processes; -1 for one per core.")]
 Env = Annotated[
     str | None,
     Option(
-        help="An env id; by default, chosen from the instance and policies.",
+        help="An env id; by default, the simplest that models the instance.",
         callback=lambda env_id: env_id and plain(env_id),
     ),
 ]
 PICTURES = (".png", ".svg", ".pdf")
+
+
+def given(context: Context, names: Iterable[str]) -> dict[str, Any]:
+    """Those of these options that the user wrote, whatever their values."""
+    sources = {name: context.get_parameter_source(name) for name in names}
+    return {
+        n: context.params[n] for n, source in sources.items() if source and source.name != "DEFAULT"
+    }
+
+
+def refuse_idle(context: Context, names: Iterable[str], when: str) -> None:
+    """Refuse the first of these options that was given, since it would have no effect."""
+    for name in given(context, names):
+        spelling = next(each.opts[0] for each in context.command.params if each.name == name)
+        raise InputError(f"{spelling} has no effect {when}; leave it out.")
 
 
 def one_file(file: Path | None, instance: Path | None) -> Path:
@@ -69,8 +66,7 @@ def random_instance(env: str | None, seed: int) -> Instance:
         return generate(seed=seed)
     if env == CORRELATED_ENV:
         return generate_correlated(seed=seed)
-    calls = {} if unversioned(env) == "VRPSCDB" else {"pickup_share": 0}
-    return generate_fleet(seed, version=version_of(env), **calls)
+    return generate_fleet(seed) if env == CALLS_ID else generate_fleet(seed, pickup_share=0)
 
 
 def check_output(path: Path | None, suffixes: tuple[str, ...], *inputs: Path | None) -> None:
@@ -109,6 +105,11 @@ def save_figure(figure: Any, path: Path) -> None:
     write_atomically(path, buffer.getvalue())
 
 
-def overrides(suite: str, discipline: str | None) -> bool:
-    """Whether another discipline is asked for than the suite's own."""
-    return discipline not in (None, get_suite(suite).discipline)
+def suite_discipline(context: Context, name: str, *fixed: str) -> str:
+    """A suite's own. Refuses another, and the options that are ``fixed`` by the suite too."""
+    own = get_suite(name).discipline
+    if given(context, fixed) or given(context, ["discipline"]).get("discipline", own) != own:
+        raise InputError(
+            "A suite fixes its instances, env and discipline; leave those options out."
+        )
+    return own

@@ -4,24 +4,27 @@ import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
-from vrpsd_baselines.cli import options
+from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.cli.bounding import plan_quality
-from vrpsd_baselines.fleet.joining import fewer_vehicles
-from vrpsd_baselines.fleet.plans import Plan, vehicles_needed
 from vrpsd_baselines.planning import default_iterations, plan_routes
 from vrpsd_baselines.sheets import DriverSheets
 from vrpsd_baselines.sheets.geojson import positions
 from vrpsd_baselines.sheets.replay import check_days
 from vrpsd_baselines.support.tables import decimals_for
-from vrpsd_gym import InputError, Instance, limits, read_instance
+from vrpsd_gym import InputError, Instance, limits
 from vrpsd_gym.files.days import Days, days_beside, read_days
 from vrpsd_gym.files.storage import naming, write_atomically
 
 PLAN_FORMAT = "vrpsd-plan"
 _SUFFIXES = (".csv", ".xlsx", ".geojson", ".json")
 _SHARE_FOR_THE_BOUND = 0.15  # of a time limit, on top of it
+_FEW_ROUTES = (
+    "A vehicle may make several trips, and nothing limits a shift, so the cheapest plan has few "
+    "routes. To share the work, import with --overtime-limit or --shift-limit, or plan with "
+    "--limit-expected-load or --num-vehicles."
+)
 
 
 def _days(instance: Instance, file: Path, given: Path | None) -> Days:
@@ -37,28 +40,6 @@ def _days(instance: Instance, file: Path, given: Path | None) -> Days:
     return days
 
 
-def _on_the_fleet(plan: Plan, limited: bool) -> list[str]:
-    """A file's number of vehicles is often only an upper bound, as in Solomon's."""
-    if (fewer := fewer_vehicles(plan, limited)) is None:
-        return []
-    count, saved = fewer
-    stated = plan.instance.num_vehicles
-    return [
-        f"Fewer vehicles would be cheaper: {count} would save {saved:.1%} or more. The file's "
-        f"{stated} is taken as exact; if it is only a limit, give --max-vehicles {stated}."
-    ]
-
-
-def _on_one_route(plan: Plan, most: int, limited: bool) -> list[str]:
-    instance = plan.instance
-    if limited or instance.has_clock or min(most, vehicles_needed(instance)) <= len(plan.routes):
-        return []
-    return [
-        "A vehicle may make several trips, so the cheapest plan has few routes. For one load a "
-        "vehicle, give --limit-expected-load."
-    ]
-
-
 def _write(path: Path, sheets: DriverSheets, remark: str, record: dict[str, Any]) -> None:
     suffix = path.suffix.lower()
     if suffix == ".json":
@@ -69,7 +50,9 @@ def _write(path: Path, sheets: DriverSheets, remark: str, record: dict[str, Any]
         write_atomically(path, sheets.xlsx(remark) if suffix == ".xlsx" else sheets.geojson())
 
 
+@reading.reads_files
 def plan_command(
+    context: Context,
     file: options.File = None,
     instance: options.FileOption = None,
     output: Annotated[
@@ -84,11 +67,10 @@ def plan_command(
         ),
     ] = None,
     plot: Annotated[Path | None, Option(help="A map, as .png, .svg or .pdf.")] = None,
-    num_vehicles: Annotated[
-        int | None, Option(help="Exactly this many routes. Default: the instance's.")
-    ] = None,
+    num_vehicles: Annotated[int | None, Option(help="Exactly this many routes.")] = None,
     max_vehicles: Annotated[
-        int | None, Option(help="The cheapest number of routes up to this, instead.")
+        int | None,
+        Option(help="The cheapest number of routes up to this. Default: the instance's vehicles."),
     ] = None,
     recourse: Annotated[
         str,
@@ -108,11 +90,6 @@ def plan_command(
         float | None, Option(help="Seconds for the search and the pricing instead.")
     ] = None,
     seed: options.Seed = 0,
-    demand: options.DemandModel = "poisson",
-    rounding: options.Rounding = "none",
-    unit: options.Unit = 1,
-    capacity: options.Capacity = None,
-    scenarios: options.Scenarios = False,
     bound: Annotated[bool, Option(help="Say how far above the optimum the plan can be.")] = True,
     replay: Annotated[
         bool, Option("--replay", help="Drive the sheets through the days of the imported history.")
@@ -124,7 +101,7 @@ def plan_command(
     for target in output or []:
         options.check_output(target, _SUFFIXES, path, days, days_beside(path))
     options.check_output(plot, options.PICTURES)
-    problem = read_instance(path, demand, rounding, unit, capacity, scenarios)
+    problem = reading.read(context, path)
     history = _days(problem, path, days) if replay or days else None
     if any(target.suffix.lower() == ".geojson" for target in output or []):
         positions(problem)  # It may refuse, and should before the search.
@@ -145,15 +122,15 @@ def plan_command(
         "reload": [sheet.reloads for sheet in sheets.sheets],
         "spare_after_shortfall": [sheet.spare_loads for sheet in sheets.sheets],
         "drives_on": [sheet.drives_on for sheet in sheets.sheets],
+        "restocks_before_waiting": [sheet.restocks_before_waiting for sheet in sheets.sheets],
         "sheet_cost": sheets.cost,
         "sheet_margin": sheets.margin,
         "caveats": plan.caveats,
     }
     remarks = []
-    if num_vehicles is max_vehicles is None:
-        remarks += _on_the_fleet(plan, limit_expected_load)
-    elif max_vehicles is not None:
-        remarks += _on_one_route(plan, max_vehicles, limit_expected_load)
+    fleet = min(max_vehicles or num_vehicles or problem.num_vehicles, limits.MAX_VEHICLES)
+    if len(plan.routes) < fleet and not (limit_expected_load or problem.has_clock):
+        remarks.append(_FEW_ROUTES)
     if history is not None:
         played = sheets.replay(history)
         remarks.append(played.summary(sheets.cost, decimals_for(sheets.cost)))
@@ -166,7 +143,6 @@ def plan_command(
     if bound:
         seconds = None if time_limit is None else time_limit * _SHARE_FOR_THE_BOUND
         as_driven = dataclasses.replace(plan, expected_cost=sheets.cost)
-        fleet = min(max_vehicles or num_vehicles or problem.num_vehicles, limits.MAX_VEHICLES)
         quality, yardstick = plan_quality(as_driven, fleet, seconds)
         remarks.append(quality)
         record |= yardstick

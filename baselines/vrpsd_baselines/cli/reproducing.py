@@ -3,18 +3,28 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from vrpsd_baselines.cli import options
 from vrpsd_baselines.reproduce import EXPERIMENTS, THESIS, Effort, read_comparison
 from vrpsd_baselines.reproduce.pages import stored_table
 from vrpsd_baselines.support.provenance import STORED_RESULTS
-from vrpsd_gym import InputError
 from vrpsd_gym.checks import one_of
 from vrpsd_gym.files.storage import write_atomically
 
+_RUNNING = {"full", "instances", "episodes", "seed", "jobs", "time_limit", "data", "row", "policy"}
+
+
+def _options_of(table: str) -> set[str]:
+    """Those of `_RUNNING` that the table's experiment uses."""
+    if table in THESIS:
+        return {"full", "instances", "seed"} | (set() if table[0] == "3" else {"episodes", "jobs"})
+    own = {"episodes", "jobs", "policy"} if table == "novoa" else {"time_limit"}
+    return own | {"instances", "seed", "data", "row"}
+
 
 def reproduce_command(
+    context: Context,
     table: Annotated[str, Argument(help=f"One of {', '.join(EXPERIMENTS)}.")],
     full: Annotated[
         bool, Option("--full", help="Use the thesis's counts, which can take hours.")
@@ -46,10 +56,8 @@ def reproduce_command(
     """Recompute a published table, and print ours beside it."""
     experiment = EXPERIMENTS[one_of(table, "table", EXPERIMENTS)]
     options.check_output(output, (".json",))
-    if row and (stored or table in THESIS):
-        raise InputError("--row chooses what to run of a table that is not from the thesis.")
-    if policy and (stored or table != "novoa"):
-        raise InputError("--policy chooses what to play in the table novoa.")
+    idle = _RUNNING if stored else _RUNNING - _options_of(table)
+    options.refuse_idle(context, sorted(idle), "with --stored" if stored else f"on table {table}")
     journal = None if output is None or stored else output.with_suffix(".unfinished.json")
     effort = Effort(
         full=full,

@@ -2,40 +2,36 @@
 
 import dataclasses
 import os
-import tempfile
 import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 from vrpsd_baselines import suites
-from vrpsd_baselines.cli import options
+from vrpsd_baselines.cli import options, reading
+from vrpsd_baselines.evaluation.entrants import choose_env
 from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.runner import PolicyFailedWarning, evaluate
-from vrpsd_baselines.policies.base import SINGLE_ENVS
+from vrpsd_baselines.policies.base import CORRELATED_ENV, SINGLE_ENVS
 from vrpsd_baselines.policies.registry import policy_names
 from vrpsd_baselines.reproduce import pages
 from vrpsd_baselines.resuming.store import Store
 from vrpsd_baselines.suites import leaderboard, plot
 from vrpsd_baselines.support.provenance import STORED_RESULTS
 from vrpsd_baselines.support.tables import text_table
-from vrpsd_gym import InputError, read_instance
+from vrpsd_gym import InputError, Instance
 from vrpsd_gym.checks import one_of
 from vrpsd_gym.files.storage import write_atomically
+from vrpsd_gym.ids import MULTI_ID
 
 
-def _work_folder(output: Path | None) -> Path | None:
+def _work_folder(output: Path | None) -> Path:
     """Where finished work waits until the run is complete: beside the output, or in the cache."""
     if output is not None:
         return output.with_name(output.name + ".partial")
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "vrpsd-gym"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
     return folder / "partial"
 
 
@@ -51,14 +47,28 @@ def _as_reference(results: Results) -> Results:
     ):
         raise InputError("A reference on this suite needs its gap, so every instance solved.")
     merged = suites.with_references(results).condensed()
-    settings = {key: value for key, value in merged.settings.items() if key != "notes"}
+    settings = {
+        key: value for key, value in merged.settings.items() if key not in ("notes", "stored")
+    }
     with suppress(FileNotFoundError):  # The first policy is the default reference, so it stays.
         stored = suites.reference_results(suite.name).policies
         settings["policies"] = list(dict.fromkeys([*stored, *merged.policies]))
     return dataclasses.replace(merged, settings=settings)
 
 
+def _env_for_vehicles(problems: list[Instance], env: str | None) -> str:
+    """One in which the vehicles of --num-vehicles all drive."""
+    env_id = choose_env(problems, env)
+    if env_id not in SINGLE_ENVS or problems[0].num_vehicles == 1:
+        return env_id
+    if env or env_id == CORRELATED_ENV:
+        raise InputError(f"--num-vehicles has no effect in {env_id}, which has one vehicle.")
+    return MULTI_ID
+
+
+@reading.reads_files
 def evaluate_command(
+    context: Context,
     files: Annotated[list[Path] | None, Argument(help="The same as --instance.")] = None,
     policy: Annotated[
         list[str] | None,
@@ -73,9 +83,11 @@ def evaluate_command(
     ] = None,
     episodes: Annotated[int | None, Option(help="Days per instance: 200, or the suite's.")] = None,
     seed: options.Seed = 0,
-    discipline: options.SuiteDiscipline = "snp",
+    discipline: options.Discipline = "snp",
     env: options.Env = None,
-    num_vehicles: Annotated[int | None, Option(help="Replaces the instances' own.")] = None,
+    num_vehicles: Annotated[
+        int | None, Option(help="Play with this many vehicles; several take a fleet env.")
+    ] = None,
     regret: Annotated[bool, Option(help="Solve exactly, for the gap, where that fits.")] = True,
     hindsight: Annotated[
         bool, Option("--hindsight", help="Add references that know the future.")
@@ -89,11 +101,6 @@ def evaluate_command(
     as_reference: Annotated[
         bool, Option("--as-reference", help="Write the suite's references, updated, to --output.")
     ] = False,
-    demand: options.DemandModel = "poisson",
-    rounding: options.Rounding = "none",
-    unit: options.Unit = 1,
-    capacity: options.Capacity = None,
-    scenarios: options.Scenarios = False,
     decision_time_limit: Annotated[
         float | None, Option(help="Seconds for one decision; a slower policy fails.")
     ] = None,
@@ -104,20 +111,21 @@ def evaluate_command(
     instance = [*(files or []), *(instance or [])]
     one_of(form, "format", ("table", "json", "csv"))
     options.check_output(output, (".json",) if as_reference else (".json", ".csv"), *instance)
-    if suite and (instance or env or num_vehicles or options.overrides(suite, discipline)):
-        raise InputError(
-            "A suite fixes its instances, env and discipline; leave those options out."
-        )
+    if suite:
+        options.suite_discipline(context, suite, "files", "instance", "env", "num_vehicles")
+    if not instance:
+        reading.refuse_without_files(context)
     if as_reference and not (suite and output):
         raise InputError("--as-reference needs --suite and --output.")
     if not policy:
         if not suite or output or form != "table":
             raise InputError("Name at least one policy with --policy; `vrpsd list` shows them.")
+        others = context.params.keys() - {"suite", "discipline", "form"}
+        options.refuse_idle(context, sorted(others), "on stored scores, without --policy")
         print(suites.reference_results(suite).summary(ranked=True))
         return
 
-    folder = _work_folder(output)
-    store = None if folder is None else Store(folder)
+    store = Store(_work_folder(output))
     shared: dict[str, Any] = {
         "hindsight": hindsight,
         "jobs": jobs,
@@ -133,18 +141,14 @@ def evaluate_command(
     if suite:
         results = suites.evaluate_suite(policy, suite, episodes, seed, **shared)
     else:
-        problems = [
-            read_instance(path, demand, rounding, unit, capacity, scenarios) for path in instance
-        ]
+        problems = [reading.read(context, path) for path in instance]
         problems = problems or [options.random_instance(env, seed)]
         if num_vehicles is not None:
             problems = [problem.replace(num_vehicles=num_vehicles) for problem in problems]
+            env = _env_for_vehicles(problems, env)
         days = 200 if episodes is None else episodes
-        rules = discipline or "snp"
-        results = evaluate(policy, problems, days, seed, discipline=rules, env=env, **shared)
-        results.settings.update(
-            demand=demand, rounding=rounding, unit=unit, num_vehicles=num_vehicles
-        )
+        results = evaluate(policy, problems, days, seed, discipline=discipline, env=env, **shared)
+        results.settings.update(reading.as_record(context), num_vehicles=num_vehicles)
     if form == "table":
         text = suites.with_references(results).summary(ranked=True) if suite else results.summary()
     else:
@@ -152,8 +156,7 @@ def evaluate_command(
     with options.then_print(text):
         if output is not None:
             (_as_reference(results) if as_reference else results).save(output)
-    if store is not None:
-        store.discard()
+    store.discard()
     if results.failures:
         raise Exit(1)
 

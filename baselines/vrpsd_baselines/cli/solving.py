@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from typer import Option
+from typer import Context, Option
 
 from vrpsd_baselines import bounded
-from vrpsd_baselines.cli import options
+from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.exact import structure
 from vrpsd_baselines.exact.solution import solve_exact
 from vrpsd_baselines.support.tables import printable, text_table
-from vrpsd_gym import InputError, Instance, read_instance
+from vrpsd_gym import InputError, Instance
 from vrpsd_gym.checks import one_of, whole_number
+from vrpsd_gym.features import CALLS, CLOCK, refuse
 
 METHODS = ("exact", "otpd", "equal-radius", "zero-one")
 SOLUTION_FORMAT = "vrpsd-solution"
@@ -52,8 +53,7 @@ def _large_customers(demands: Any, capacity: int, count: int | None) -> Any:
 
 
 def _bounded(instance: Instance, method: str, large: int | None) -> Answer:
-    if instance.has_calls:
-        raise InputError(f"{method} models neither pickups nor absent customers; use `vrpsd plan`.")
+    refuse(instance.features & (CALLS | CLOCK), method, "Use `vrpsd plan`")
     demands = np.floor(instance.demand_mean[1:] + 0.5).astype(np.int64)
     if method == "zero-one":
         plan = bounded.zero_one_routes(
@@ -75,7 +75,9 @@ def _bounded(instance: Instance, method: str, large: int | None) -> Answer:
     return "\n".join(lines), vars(plan)
 
 
+@reading.reads_files
 def solve_command(
+    context: Context,
     file: options.File = None,
     instance: options.FileOption = None,
     method: Annotated[
@@ -90,11 +92,6 @@ def solve_command(
         int | None, Option(help="For zero-one: how many of the heaviest count as large.")
     ] = None,
     output: Annotated[Path | None, Option("--output", "-o", help="A .json file.")] = None,
-    demand: options.DemandModel = "poisson",
-    rounding: options.Rounding = "none",
-    unit: options.Unit = 1,
-    capacity: options.Capacity = None,
-    scenarios: options.Scenarios = False,
 ) -> None:
     """Find the exact optimum, or routes with a worst-case guarantee."""
     path = options.one_file(file, instance)
@@ -106,15 +103,12 @@ def solve_command(
         raise InputError("--large is for --method zero-one; leave it out.")
     options.check_output(output, (".json",), path)
     options.check_output(plot, options.PICTURES)
-    problem = read_instance(path, demand, rounding, unit, capacity, scenarios)
+    problem = reading.read(context, path)
     text, record = (
         _exact(problem, discipline, thresholds, plot)
         if method == "exact"
         else _bounded(problem, method, large)
     )
-    reading: dict[str, Any] = {"demand": demand, "rounding": rounding, "unit": unit}
-    reading |= {"capacity": capacity, "scenarios": scenarios}
+    record = {"method": method, "options": reading.as_record(context), **record}
     with options.then_print(text):
-        options.save_record(
-            output, SOLUTION_FORMAT, problem, {"method": method, "options": reading, **record}
-        )
+        options.save_record(output, SOLUTION_FORMAT, problem, record)

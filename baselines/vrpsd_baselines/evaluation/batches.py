@@ -45,7 +45,7 @@ class _Rows:
     def __init__(self, env_id: str, discipline: str, instance: Instance, seeds: list[int]) -> None:
         rules: dict[str, Any] = {"discipline": discipline} if env_id in SINGLE_ENVS else {}
         envs: Any = gym.make_vec(
-            gym.spec(namespaced(env_id)),
+            namespaced(env_id),
             len(seeds),
             instance=instance,
             invalid_action="raise",

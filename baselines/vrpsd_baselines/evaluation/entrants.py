@@ -15,7 +15,6 @@ from vrpsd_baselines.policies.base import (
     SINGLE_ENVS,
     check_supported,
     runs_in,
-    version_for,
 )
 from vrpsd_baselines.policies.registry import check_policy, make_policy, policy_names
 from vrpsd_baselines.resuming.files import Reads
@@ -23,6 +22,8 @@ from vrpsd_baselines.resuming.identity import home_of
 from vrpsd_baselines.resuming.software import PROJECT
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym.checks import one_of
+from vrpsd_gym.features import CALLS, CLOCK, refuse
+from vrpsd_gym.ids import CALLS_ID, MULTI_ID, plain
 
 
 @dataclass(frozen=True)
@@ -96,25 +97,44 @@ def entrants_of(policies: Any, watched: bool = False) -> list[Entrant]:
     return list(entrants.values())
 
 
-def choose_env(entrants: Sequence[Entrant], instances: Sequence[Instance], discipline: str) -> str:
-    """The simplest env that models the instances, or the one that the policies need."""
-    version = version_for(instances)
-    multi, with_calls = f"MultiVRPSD-v{version}", f"VRPSCDB-v{version}"
-    if any(instance.day_types for instance in instances):
+def _env_for(instance: Instance) -> str:
+    """With no limit on time, one vehicle can make all the trips, however many there may be."""
+    if instance.day_types:
         return CORRELATED_ENV
-    if any(instance.has_calls for instance in instances):
-        return with_calls
+    return CALLS_ID if instance.has_calls else MULTI_ID if instance.has_clock else SINGLE_ENV
 
-    def suits_all(env_id: str) -> bool:
-        return all(runs_in(entrant.policy, env_id) for entrant in entrants)
 
-    if suits_all(CORRELATED_ENV) and not suits_all(SINGLE_ENV):
-        return CORRELATED_ENV
-    fleet_env = next(filter(suits_all, (multi, with_calls)), None)
-    if any(each.has_clock for each in instances) or not suits_all(SINGLE_ENV):
-        return fleet_env or multi
-    several = any(instance.num_vehicles > 1 for instance in instances)
-    return fleet_env if fleet_env and several and discipline == "snp" else SINGLE_ENV
+def choose_env(instances: Sequence[Instance], env: str | None) -> str:
+    """``env``, or else the simplest that models the instances. The policies have no say."""
+    if env is not None:
+        return one_of(plain(env), "env", (*SINGLE_ENVS, *FLEET_ENVS))
+    needed = [_env_for(instance) for instance in instances]
+    alone = [each in SINGLE_ENVS for each in needed]
+    if any(alone) and not all(alone):
+        one, other = alone.index(True), alone.index(False)
+        raise InputError(
+            f"Instance {one} is played in {needed[one]}, and instance {other} in {needed[other]}; "
+            "take them apart, or name one env for all with env (--env)."
+        )
+    return max(needed, key=(*SINGLE_ENVS, *FLEET_ENVS).index, default=SINGLE_ENV)
+
+
+def _check_supported(
+    entrant: Entrant, instances: Sequence[Instance], env_id: str, discipline: str
+) -> None:
+    """If the policy does not run in this env, say what would let it play."""
+    policy, features = entrant.policy, frozenset().union(*(each.features for each in instances))
+    if not runs_in(policy, env_id) and env_id in FLEET_ENVS and runs_in(policy, SINGLE_ENV):
+        what = f"the policy {entrant.label!r}"
+        refuse(
+            features & (CALLS | CLOCK), what, f"It does not support {env_id}; use a fleet policy"
+        )
+    try:
+        check_supported(policy, entrant.label, env_id, discipline)
+    except InputError as error:
+        if runs_in(policy, env_id) or features & (CALLS | {"day_types"}):
+            raise
+        raise InputError(f"{error} Name the env with env (--env).") from None
 
 
 def check_entry(
@@ -122,11 +142,11 @@ def check_entry(
 ) -> dict[str, SystemExit]:
     """Raise if a policy refuses an instance. Return, by label, those that exit instead."""
     exits = {}
-    if one_of(env_id, "env", (*SINGLE_ENVS, *FLEET_ENVS)) in FLEET_ENVS and discipline != "snp":
+    if env_id in FLEET_ENVS and discipline != "snp":
         raise InputError(f"{env_id} has no service disciplines; leave the discipline out.")
     references = hindsight.FOR_ONE_VEHICLE if env_id in SINGLE_ENVS else hindsight.FOR_FLEETS
     for entrant in entrants:
-        check_supported(entrant.policy, entrant.label, env_id, discipline)
+        _check_supported(entrant, instances, env_id, discipline)
         if entrant.is_hindsight and entrant.spec not in references:
             raise InputError(f"{entrant.label} does not support {env_id}; use {references[0]}.")
     for instance in instances:

@@ -23,8 +23,8 @@ def make_env(env_id: str, instance: Instance, discipline: str, **options: Any) -
     """An unwrapped env that raises on an illegal action."""
     if plain(env_id) in SINGLE_ENVS:
         options["discipline"] = discipline
-    spec = gym.spec(namespaced(env_id))  # Given an id, Gymnasium would warn of a newer version.
-    return gym.make(spec, instance=instance, invalid_action="raise", **options).unwrapped
+    env = gym.make(namespaced(env_id), instance=instance, invalid_action="raise", **options)
+    return env.unwrapped
 
 
 def day_seed(seed: int, instance: int, episode: int) -> int:

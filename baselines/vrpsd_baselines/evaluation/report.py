@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TIMES = ("distance", "waiting", "overtime", "lateness")
+_LEAST_SHARE = -100  # A policy far behind the fixed route has won no share worth a figure.
 
 
 def _count(number: int, noun: str) -> str:
@@ -98,6 +99,7 @@ def _cells(row: "pd.Series", count: int, reference: str, spec: str) -> dict[str,
         return figure(row[key], row[f"{key}_margin"], ".2f", "%") + subset
 
     difference = math.nan if row.name == reference else row["difference"]
+    share = figure(row["headroom_won"], row["headroom_won_margin"] or math.nan, ".0f", "%")
     plays = not math.isnan(row["ms_per_decision"])
     return {
         "cost": figure(row["cost"], row["cost_margin"], spec),
@@ -105,9 +107,7 @@ def _cells(row: "pd.Series", count: int, reference: str, spec: str) -> dict[str,
         f"vs {reference}": figure(difference, row["difference_margin"], "+.2f", "%"),
         "gap to optimum": percent("gap"),
         "at most above optimum": percent("above_bound"),
-        "headroom won": figure(
-            row["headroom_won"], row["headroom_won_margin"] or math.nan, ".0f", "%"
-        ),
+        "headroom won": f"below {_LEAST_SHARE}%" if row["headroom_won"] < _LEAST_SHARE else share,
         "value of information": percent("information"),
         **{key: figure(row[key], spec=spec) for key in _TIMES},
         "late vehicles": figure(row["breaches"], spec=".3f"),

@@ -48,8 +48,9 @@ class Results(Record):
         - ``gap_instances``, ``above_bound_instances``: how many instances those two cover.
         - ``information``: the percentage above the best hindsight reference.
         - ``headroom_won``: 0 for ``apriori``, and 100 for the optimum or, where that is unknown,
-          the best built-in policy. It is NaN unless ``apriori`` is there and measurably above that.
-        - ``shift_ratio``, ``worst_shift_ratio``: in the -v1 fleet envs, the mean of a day's longest
+          the best built-in policy. It is NaN unless ``apriori`` is there, and measurably and at
+          least 1% above that.
+        - ``shift_ratio``, ``worst_shift_ratio``: in the fleet envs, the mean of a day's longest
           shift over the shift limit, and its most on any day.
 
         Args:
@@ -114,7 +115,7 @@ class Results(Record):
         """Write out the episodes.
 
         Returns:
-            One row for each, with the settings, versions and hardware.
+            The rows of `to_frame`, with the settings, versions and hardware.
         """
         frame, about = self.to_frame(), self.provenance
         shared = {key: self.settings[key] for key in ("env", "discipline", "seed")}
@@ -132,7 +133,7 @@ class Results(Record):
             path: Ends in .json, which `read_results` reads back, or in .csv.
 
         Raises:
-            InputError: It has another suffix.
+            InputError: It has another suffix, or is .csv for results that `to_frame` refuses.
             OSError: It cannot be written.
         """
         suffix = one_of(Path(path).suffix.lower(), "results file suffix", (".json", ".csv"))

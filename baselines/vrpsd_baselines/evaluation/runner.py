@@ -15,17 +15,21 @@ from vrpsd_baselines.evaluation.run import Outcomes, Run
 from vrpsd_baselines.evaluation.work import described
 from vrpsd_baselines.evaluation.yardsticks import LARGEST_TABLE, bound_for
 from vrpsd_baselines.exact.solution import is_solvable
-from vrpsd_baselines.policies.base import FLEET_ENVS, SINGLE_ENVS
+from vrpsd_baselines.policies.base import SINGLE_ENVS
 from vrpsd_baselines.resuming.store import Store
 from vrpsd_baselines.support import clock
 from vrpsd_baselines.support.provenance import provenance
 from vrpsd_baselines.support.threads import core_count
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym.checks import real_number, whole_number
+from vrpsd_gym.features import Names
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.fleet.versions import without_fine
-from vrpsd_gym.ids import plain, version_of
 from vrpsd_gym.types import PathLike
+
+_ONE_OF_SEVERAL = (
+    "One vehicle made all the trips, and the optimum or bound is for one. To send out several at "
+    "once, choose the env MultiVRPSD-v1."
+)
 
 
 class PolicyFailedWarning(UserWarning):
@@ -50,6 +54,7 @@ def evaluate(
     batch: bool = True,
     largest_table: float = LARGEST_TABLE,
     bounds: bool = True,
+    ignore: Names = (),
 ) -> Results:
     """Play every policy through the same days of every instance.
 
@@ -62,7 +67,8 @@ def evaluate(
         episodes: Days per instance.
         seed: With an instance's place in the list, fixes its days.
         discipline: The service discipline of VRPSD-v0.
-        env: An env id. By default, the simplest that models the instances and suits the policies.
+        env: An env id. By default, the simplest that models the instances. Several vehicles with no
+            limit on time are a maximum, of which VRPSD-v0 uses one.
         regret: Solve each instance whose exact table is at most ``largest_table``, and estimate
             each policy's gap by regret.
         hindsight: Add the references that know each day's demands.
@@ -76,6 +82,7 @@ def evaluate(
         largest_table: In bytes, as `exact_memory` counts them.
         bounds: Give the instances that are not solved a lower bound. It is a quicker, looser one if
             ``regret`` is off.
+        ignore: Features of the instances to drop on purpose.
 
     Returns:
         Every episode, with the scores. Printing it shows a table.
@@ -86,15 +93,16 @@ def evaluate(
     """
     episodes, seed = whole_number(episodes, "episodes", 1, 10**8), whole_number(seed, "seed")
     processes = core_count() if jobs == -1 else whole_number(jobs, "jobs", 1)
+    if scheduler and jobs != 1:
+        raise InputError("jobs has no effect beside a scheduler, whose workers play; give one.")
     largest_table = real_number(largest_table, "largest_table", 0, float("inf"))
     if decision_time_limit is not None:
         decision_time_limit = real_number(decision_time_limit, "decision_time_limit", 1e-6)
     store = resume if resume is None or isinstance(resume, Store) else Store(resume)
     with clock.announcing_compilation(progress):
-        entrants, loaded = entrants_of(policies, watched=store is not None), _loaded(instances)
-        env_id = plain(env) if env else choose_env(entrants, loaded, discipline)
-        if env_id in FLEET_ENVS and version_of(env_id):
-            loaded = [private_copy(without_fine(each)) for each in loaded]
+        entrants = entrants_of(policies, watched=store is not None)
+        loaded = _loaded(instances, ignore)
+        env_id = choose_env(loaded, env)
         if hindsight:
             wanted = references.FOR_ONE_VEHICLE if env_id in SINGLE_ENVS else references.FOR_FLEETS
             entrants += [Entrant(n, n, None) for n in wanted if all(n != e.spec for e in entrants)]
@@ -120,6 +128,8 @@ def evaluate(
         "batched": [each.label for each in entrants if each.batched],
         "decision_time_limit": decision_time_limit,
     }
+    if env_id in SINGLE_ENVS and any("num_vehicles" in each.features for each in loaded):
+        settings["notes"] = [_ONE_OF_SEVERAL]
     results = _assembled(pieces, run.outcomes, rules, settings)
     if results.failures and not any(each["columns"]["decisions"][0] for each in results.runs):
         if errors and isinstance(errors[0], Exception):
@@ -130,9 +140,10 @@ def evaluate(
     return results
 
 
-def _loaded(instances: Any) -> list[Instance]:
+def _loaded(instances: Any, ignore: Names) -> list[Instance]:
     many = isinstance(instances, Iterable) and not isinstance(instances, str)
-    loaded = [private_copy(as_instance(each)) for each in (instances if many else [instances])]
+    given = instances if many else [instances]
+    loaded = [private_copy(as_instance(each, ignore)) for each in given]
     if not loaded:
         raise InputError("There is no instance to evaluate on; give at least one.")
     return loaded

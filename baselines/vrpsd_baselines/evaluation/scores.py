@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vrpsd_baselines.evaluation.record import Record
+from vrpsd_baselines.evaluation.record import Record, rows_of
 from vrpsd_baselines.evaluation.shares import Excesses, excesses
 from vrpsd_baselines.evaluation.statistics import mean_and_margin, percent_above
 from vrpsd_gym.checks import one_of
@@ -19,8 +19,8 @@ _AVERAGED = ("expected_cost", *TOTALS, "shift_ratio")
 
 
 def _episodes(record: Record) -> "pd.DataFrame":
-    """`Record.to_frame`, with each episode's percentages above the optimum and the bound."""
-    frame = record.to_frame().drop(columns="name")
+    """`rows_of`, with each one's percentages above the optimum and the bound."""
+    frame = rows_of(record).drop(columns="name")
     wanted = ["regret", "optimum", "lower_bound", "worst_shift_ratio", *_AVERAGED]
     frame = frame.reindex(columns=list(dict.fromkeys([*frame.columns, *wanted])))
     is_free = (frame["optimum"] == 0) & frame["regret"].notna()

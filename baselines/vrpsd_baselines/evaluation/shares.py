@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FIXED_ROUTE = "apriori"
+SATURATED = 1.0  # percent of headroom, below which a suite cannot show that a policy adapts
 
 
 class Excesses(NamedTuple):
@@ -25,11 +26,11 @@ class Excesses(NamedTuple):
 
     @property
     def has_headroom(self) -> bool:
-        """Whether the fixed route is measurably above the best, so that shares mean something."""
+        """Whether the fixed route is clearly above the best, so that shares mean something."""
         if FIXED_ROUTE not in self.by_policy:
             return False
         headroom, margin = mean_and_margin(self.by_policy[FIXED_ROUTE])
-        return headroom > margin and headroom > 1e-4  # Tables are good to a part in a million.
+        return headroom > margin and headroom >= SATURATED
 
 
 def excesses(record: Record, costs: "pd.DataFrame", gaps: "pd.DataFrame") -> Excesses:

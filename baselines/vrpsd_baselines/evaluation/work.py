@@ -1,7 +1,6 @@
 """Doing one job: playing its pieces, so that no policy's failure touches another's."""
 
 import traceback
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext, suppress
 from functools import cache
@@ -18,7 +17,7 @@ from vrpsd_baselines.evaluation.yardsticks import Yardstick, bound_for
 from vrpsd_baselines.resuming.files import Reads, users_modules
 from vrpsd_baselines.support import clock
 from vrpsd_baselines.support.progress import Progress
-from vrpsd_gym import IgnoredConstraintWarning, InputError
+from vrpsd_gym import InputError
 
 _MOST_WAITING_DAYS = 50 * EPISODES_PER_PIECE  # whose states are held for one passing solve
 Played = list[Day] | BaseException
@@ -91,9 +90,7 @@ class Worker:
         return Finished(piece.question, {"yardstick": measure, "columns": _columns(played)}, files)
 
     def _make_env(self, case: Case) -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", IgnoredConstraintWarning)  # `evaluate` has given it.
-            return make_env(self._rules.env_id, case.instance, self._rules.discipline)
+        return make_env(self._rules.env_id, case.instance, self._rules.discipline)
 
     def _recording(self, piece: Piece) -> Any:
         reads = self._reads.get(piece.entrant.label)

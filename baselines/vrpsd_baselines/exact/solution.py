@@ -25,6 +25,7 @@ from vrpsd_baselines.support.caches import on_forgetting
 from vrpsd_baselines.support.memory import format_bytes, free_memory
 from vrpsd_gym import InputError, Instance, TooLargeError
 from vrpsd_gym.core.padding import Layout, is_padded_from, relaid
+from vrpsd_gym.features import Names, refuse
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.instance import dependence_error
 from vrpsd_gym.single.dynamics import DISCIPLINES, SNP
@@ -294,25 +295,30 @@ def solve_exact(
     max_memory: float | None = None,
     progress: bool = True,
     warn: bool = True,
+    ignore: Names = (),
 ) -> ExactSolution:
     """Solve VRPSD-v0 to optimality, on all cores; or, for day types, CorrelatedVRPSD-v0.
 
     Args:
-        instance: An `Instance`, or the path of one. One vehicle is used.
+        instance: An `Instance`, or the path of one.
         discipline: "snp", "np", "cfrnp", "rnp" or "mdp1". With day types, only "snp".
         keep_policy: Whether to keep the tables behind ``q_values``, or just the value.
         max_memory: The bytes above which to refuse; by default, what is free.
         progress: Whether a long solve shows its progress on standard error.
         warn: Whether to warn that the optimum on scenarios has hindsight.
+        ignore: Features of the instance to drop on purpose.
 
     Returns:
         The optimal ``value`` and, unless it is dropped, every state's `q_values`.
 
     Raises:
         TooLargeError: It would not fit in memory. The message names what would.
-        InputError: The solver does not take this instance under this discipline.
+        InputError: The instance has a fleet's features, or the solver does not take it under this
+            discipline.
     """
-    instance = as_instance(instance)
+    instance = as_instance(instance, ignore)
+    remedy = "Use lower_bound (vrpsd bound) and plan_routes (vrpsd plan), which do"
+    refuse(instance.features - {"day_types"}, "the exact solver", remedy)
     check_fits(instance, discipline, keep_policy, max_memory)
     if warn:
         instance.warn_if_scenarios("The optimal policy")
@@ -331,9 +337,9 @@ on_forgetting(_in_use.clear)
 
 
 def shared_solution(instance: Instance, discipline: str) -> ExactSolution:
-    """The solution that some other user in this process already holds, or else a new one."""
+    """Of one vehicle's env: the one that something in this process holds, or else a new one."""
     key = instance.fingerprint, discipline
     solution = _in_use.get(key)
     if solution is None:
-        solution = _in_use[key] = solve_exact(instance, discipline)
+        solution = _in_use[key] = solve_exact(instance, discipline, ignore="num_vehicles")
     return solution

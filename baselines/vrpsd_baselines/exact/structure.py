@@ -12,6 +12,7 @@ from vrpsd_baselines.bounds.simple import shortest_paths
 from vrpsd_baselines.exact.solution import ExactSolution
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym.checks import whole_number
+from vrpsd_gym.features import refuse
 from vrpsd_gym.single.dynamics import UNSEEN
 from vrpsd_gym.types import Array
 
@@ -106,6 +107,7 @@ def two_customers(instance: Instance) -> tuple[FirstVisit, FirstVisit]:
     Raises:
         InputError: The instance is not of that kind.
     """
+    refuse(instance.features, "the closed form", "Use solve_exact or lower_bound")
     if instance.num_customers != 2 or instance.largest_demand > instance.capacity:
         raise InputError("The closed forms need two customers whose demands fit in the vehicle.")
     if flaw := metric_flaw(instance.distances, shortest_paths(instance.distances)):
@@ -114,7 +116,6 @@ def two_customers(instance: Instance) -> tuple[FirstVisit, FirstVisit]:
 
 
 def _first_visit(instance: Instance, i: int, j: int) -> FirstVisit:
-    instance.require_independent("The closed form for two customers", "Use solve_exact")
     home_i, home_j, across = instance.distances[[0, 0, i], [i, j, j]]
     first, second = instance.demands[i - 1], instance.demands[j - 1]
     demands = np.arange(instance.capacity + 1)

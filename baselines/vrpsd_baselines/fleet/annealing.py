@@ -47,6 +47,7 @@ class _Search(NamedTuple):
     fleet: Fleet
     outlook: Outlook
     recourse: int
+    uses_all: bool
     starts: Array  # _START records, by vehicle
     shares: Array  # by node: expected demand over a route's limit on it, or zeros with no limit
     routes: Routes
@@ -72,7 +73,7 @@ def _price(search: _Search, vehicle: int, stops: Array, surplus: float) -> _Pric
     direct = direct_cost(fleet.distances, outlook.presence, here, route)
     if surplus == _UNPRICED:
         origin = Vehicle(here, now, start.picked, start.deliverable)
-        end, _ = finish_time(fleet, outlook, origin, route, np.int64(search.recourse))
+        end = finish_time(fleet, outlook, origin, route, np.int64(search.recourse))
         surplus = max(end - now - direct, 0.0)
     spread = spread_of(fleet, outlook, here, route, direct + surplus)
     cost = risk_cost(now + direct + surplus, spread, fleet.clock)
@@ -117,6 +118,8 @@ def _anneal(
         effort -= 100
         changed = propose(routes, near, stream)
         count = (changed[0] >= 0) + (changed[1] >= 0)
+        if search.uses_all and count == 2 and not (draft.sizes[0] and draft.sizes[1]):
+            continue
         allowed = -temperature * math.log(1 - fraction(stream))
         hope, estimate = 1 - fraction(stream) ** 4, 0.0  # the share of the surplus that would stay
         for row in range(count):
@@ -157,7 +160,8 @@ class FleetAnnealer:
 
     ``pinned`` marks the vehicles that have yet to serve the node at which they start. Routes that
     are all expected to end by ``time_limit`` are better than any that are not. A route is fined
-    for expecting to carry more than ``most_loads`` times the capacity.
+    for expecting to carry more than ``most_loads`` times the capacity. If ``uses_all``, no route
+    is ever emptied.
     """
 
     def __init__(
@@ -171,6 +175,7 @@ class FleetAnnealer:
         most_loads: float = math.inf,
         time_limit: float = NEVER,
         recourse: int = int(OPTIMAL),
+        uses_all: bool = False,
     ) -> None:
         customers = np.array(sorted(stop for route in routes for stop in route))
         self._near, self._stream = Neighbourhood.of(instance.distances, customers), stream
@@ -180,6 +185,7 @@ class FleetAnnealer:
             fleet=fleet_of(instance),
             outlook=outlook,
             recourse=recourse,
+            uses_all=uses_all,
             starts=np.array(starts, _START),
             shares=instance.demand_mean * outlook.presence / instance.capacity / most_loads,
             routes=Routes.of(routes),

@@ -9,7 +9,22 @@ import numpy as np
 from vrpsd_baselines.apriori.cost import checked_routes, complete_route
 from vrpsd_baselines.apriori.recursion import RECOURSES
 from vrpsd_baselines.fleet.outcomes import price_route
-from vrpsd_baselines.fleet.recursion import Vehicle, departure, fleet_of, new_outlook, refills_first
+from vrpsd_baselines.fleet.recursion import (
+    Vehicle,
+    cell,
+    departure,
+    fleet_of,
+    new_outlook,
+    refills_first,
+)
+from vrpsd_baselines.fleet.waiting import (
+    DRIVE_ON,
+    QUICKEST,
+    REFILL,
+    STAY,
+    price_waits,
+    quickest_way,
+)
 from vrpsd_baselines.policies.base import FLEET_ENVS, BasePolicy
 from vrpsd_gym import InputError
 from vrpsd_gym.checks import one_of
@@ -56,14 +71,26 @@ class RouteFollower(BasePolicy):
     def _is_uncertain(self, stops: Array) -> bool:
         return bool((self._outlook.presence[stops] < 1).any())
 
-    def _follow(self, me: int, obs: Observation, recourse: Any, drives_on: bool) -> int:
-        """``drives_on``: make for an uncertain stop before the cut-off, and wait there for it."""
+    def _quickest_way(self, vehicle: Vehicle, route: Array, recourse: Any) -> int:
+        fleet, (here, now, picked, deliverable) = self._fleet, vehicle
+        price_waits(fleet, self._outlook, here, picked, route, recourse)
+        at = cell(fleet, picked, deliverable)
+        return quickest_way(fleet, self._outlook.waits, here, now, at, route[0])
+
+    def _follow(self, me: int, obs: Observation, recourse: Any, way: int) -> int:
+        """``way`` is how to wait, should the next stop have yet to call."""
         vehicle, route, mask = Vehicle.of(obs, me), self._remaining[me], obs["action_mask"]
         if not len(route):
             return 0 if vehicle.here else self._nodes + FINISH
         returning = vehicle.here == 0 and obs["delta"][route[0]] > 0
-        if not drives_on and self._is_uncertain(route[: 1 + returning]):
+        if way == STAY and returning and self._is_uncertain(route[:2]):
             return self._nodes + WAIT
+        if self._is_uncertain(route[:1]):
+            way = self._quickest_way(vehicle, route, recourse) if way == QUICKEST else way
+            if way & REFILL and vehicle.here:
+                return 0
+            if not way & DRIVE_ON:
+                return self._nodes + WAIT
         if vehicle.here == 0:
             load, _ = departure(self._fleet, self._outlook, route, recourse)
             take = self._nodes + TAKE + load
@@ -86,8 +113,8 @@ class PlannedRoutesPolicy(RouteFollower):
         self.expected_cost = sum(outcome.cost for outcome in self._outcomes)
 
     def _order(self, me: int, obs: Observation) -> int:
-        drives_on = me < len(self._outcomes) and self._outcomes[me].drives_on
-        return self._follow(me, obs, RECOURSES.index(self.recourse), drives_on)
+        way = self._outcomes[me].way if me < len(self._outcomes) else STAY
+        return self._follow(me, obs, RECOURSES.index(self.recourse), way)
 
 
 class FixedRoutesPolicy(PlannedRoutesPolicy):

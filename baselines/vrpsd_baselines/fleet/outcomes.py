@@ -12,7 +12,25 @@ from typing import Any
 import numpy as np
 
 from vrpsd_baselines.apriori.recursion import RECOURSES
-from vrpsd_baselines.fleet.recursion import Vehicle, departure, fleet_of, new_outlook, refills_first
+from vrpsd_baselines.fleet.days import days_on, even_draws
+from vrpsd_baselines.fleet.recursion import (
+    Vehicle,
+    cell,
+    departure,
+    fleet_of,
+    new_outlook,
+    refills_first,
+)
+from vrpsd_baselines.fleet.simulation import RouteSimulator
+from vrpsd_baselines.fleet.waiting import (
+    DRIVE_ON,
+    QUICKEST,
+    REFILL,
+    STAY,
+    num_ways,
+    price_waits,
+    quickest_ways,
+)
 from vrpsd_baselines.support.budget import check_deadline
 from vrpsd_baselines.support.caches import instance_cache
 from vrpsd_gym import Instance
@@ -20,6 +38,7 @@ from vrpsd_gym.fleet_clock import after_calls, shift_cost, stop_time
 from vrpsd_gym.types import Array
 
 _MOST_UNCERTAIN, _MOST_STATES = 8, 3_000
+_WAYS_PRICED, _SCREENING_DAYS = 2, 1024  # Of more ways to wait, simulation picks these few.
 _HERE, _PICKED, _DELIVERABLE, _TIME, _CHANCE = range(5)  # the rows of an array of states
 
 
@@ -27,11 +46,10 @@ _HERE, _PICKED, _DELIVERABLE, _TIME, _CHANCE = range(5)  # the rows of an array 
 class RouteOutcome:
     """The times at which a route may end, with their costs and chances.
 
-    A vehicle may be ready for a customer who has not yet called. ``drives_on`` says that it is
-    better to drive there and wait, than to wait where it is (§6.2.2).
+    A vehicle may be ready for a customer who has not yet called. It then waits in this ``way``.
     """
 
-    drives_on: bool
+    way: int
     times: Array
     costs: Array
     chances: Array
@@ -54,9 +72,9 @@ def _merging_key(loads: Array, side: Array, ticks: Array) -> Array:
 class _Day:
     """One route under one pattern of calls and one way of waiting for them."""
 
-    def __init__(self, instance: Instance, route: Array, recourse: str, drives_on: bool) -> None:
+    def __init__(self, instance: Instance, route: Array, recourse: str, way: int) -> None:
         self.instance, self.fleet, self.route = instance, fleet_of(instance), route
-        self.recourse, self.drives_on = RECOURSES.index(recourse), drives_on
+        self.recourse, self.way = RECOURSES.index(recourse), way
         self.outlook = new_outlook(instance)
         self.prior = self.outlook.presence.copy()
         self.uncertain = self.prior < 1
@@ -86,15 +104,26 @@ class _Day:
         states[_TIME, chosen] += self.fleet.distances[states[_HERE, chosen].astype(int), target]
         states[_HERE, chosen] = target
 
+    def _ways(self, states: Array, place: int) -> Array:
+        """How each state would wait for this stop. They are all at one node."""
+        if self.way != QUICKEST:
+            return np.full(states.shape[1], self.way)
+        fleet, rest, here = self.fleet, self._rest(place, early=True), int(states[_HERE, 0])
+        picked, deliverable = states[_PICKED : _DELIVERABLE + 1].astype(int)
+        price_waits(fleet, self.outlook, here, int(picked.max()), rest, self.recourse)
+        cells = picked * cell(fleet, 1, -fleet.margin) + cell(fleet, 0, 0) + deliverable
+        return quickest_ways(fleet, self.outlook.waits, here, states[_TIME].copy(), cells, rest[0])
+
     def _approach(self, states: Array, place: int) -> None:
         stop, early = self.route[place], states[_TIME] < self.clock.cutoff
         nothing, going = np.zeros(states.shape[1]), np.ones(states.shape[1], bool)
         if self.uncertain[stop] and early.any():
             self.had_choice = True
-            if self.drives_on:
-                self._leave_depot(states, early & (states[_HERE] == 0), place, nothing)
-                self._drive(states, early, stop)
-                going = ~early
+            ways = self._ways(states, place)
+            self._drive(states, early & (ways & REFILL > 0), 0)
+            going = (states[_TIME] >= self.clock.cutoff) | (ways & DRIVE_ON == 0)
+            self._leave_depot(states, ~going & (states[_HERE] == 0), place, nothing)
+            self._drive(states, ~going, stop)
             states[_TIME] = after_calls(self.clock, states[_TIME])
         if not self.present[stop]:
             return
@@ -130,7 +159,7 @@ class _Day:
             if not (short := owed > 0).any():
                 return self._merged(states)
             self._drive(states, short, 0)
-            if not self.drives_on and self.uncertain[self.route[place + 1 : place + 2]].any():
+            if self.way == STAY and self.uncertain[self.route[place + 1 : place + 2]].any():
                 self.had_choice |= bool((states[_TIME, short] < self.clock.cutoff).any())
                 states[_TIME, short] = after_calls(self.clock, states[_TIME, short])
             self._leave_depot(states, short, place, owed)
@@ -176,20 +205,22 @@ class _Day:
         return times, np.bincount(index, states[_CHANCE])
 
 
-def sampled_calls(presence: Array, count: int, seed: int) -> Array:
-    """Who calls, by pattern and customer. Each calls in its due share: a Latin hypercube."""
-    rng, size = np.random.default_rng(seed), len(presence)
-    draws = (rng.random((count, size)).argsort(axis=0) + rng.random(size)) / count
-    return np.asarray(draws < presence)
-
-
 def _patterns(presence: Array) -> tuple[Array, Array]:
     """Who calls, by pattern and customer, and each pattern's weight."""
     if len(presence) <= _MOST_UNCERTAIN:
         calls = np.array(list(itertools.product([False, True], repeat=len(presence))), bool)
         return calls, np.where(calls, presence, 1 - presence).prod(axis=1)
     count = 2**_MOST_UNCERTAIN
-    return sampled_calls(presence, count, seed=0), np.full(count, 1 / count)
+    return even_draws(count, len(presence), seed=0) < presence, np.full(count, 1 / count)
+
+
+def _likely_ways(instance: Instance, route: Array, recourse: str) -> list[int]:
+    ways = list(range(num_ways(RECOURSES.index(recourse))))
+    if len(ways) > _WAYS_PRICED and instance.cutoff and (instance.presence[route - 1] < 1).any():
+        days = days_on(instance, new_outlook(instance), route, _SCREENING_DAYS)
+        costs, _ = RouteSimulator(instance, route, recourse).means(days)
+        ways.sort(key=costs.__getitem__)
+    return sorted(ways[:_WAYS_PRICED])
 
 
 @instance_cache(512)
@@ -198,27 +229,27 @@ def _priced(instance: Instance, stops: tuple[int, ...], recourse: str) -> RouteO
     uncertain = route[instance.presence[route - 1] < 1]
     calls, weights = _patterns(instance.presence[uncertain - 1])
     outcomes = []
-    for drives_on in (False, True):
-        day = _Day(instance, route, recourse, drives_on)
+    for way in _likely_ways(instance, route, recourse):
+        day = _Day(instance, route, recourse, way)
         ends = [day.finish(uncertain[~pattern]) for pattern in calls]
         times, index = np.unique(np.concatenate([end[0] for end in ends]), return_inverse=True)
         chances = np.concatenate(
             [end[1] * weight for end, weight in zip(ends, weights, strict=True)]
         )
         costs = shift_cost(day.clock, times)
-        outcomes.append(RouteOutcome(drives_on, times, costs, np.bincount(index, chances)))
-        if not day.had_choice:
+        outcomes.append(RouteOutcome(way, times, costs, np.bincount(index, chances)))
+        if not day.had_choice and way == STAY:
             break
     return min(outcomes, key=lambda outcome: outcome.cost)
 
 
 def price_route(instance: Instance, route: list[int], recourse: str) -> RouteOutcome:
-    """What one vehicle's day comes to, under the better way to wait for the calls."""
+    """What one vehicle's day comes to, under the best way to wait for the calls."""
     return _priced(instance, tuple(route), recourse)
 
 
 def exact_steps(instance: Instance, route: list[int]) -> int:
-    """How many stops `price_route` goes through, over all patterns and both ways of waiting."""
+    """How many stops `price_route` goes through, over all patterns and the ways that it tries."""
     uncertain = int((instance.presence[np.array(route, int) - 1] % 1 > 0).sum())
     return len(route) * (1 + bool(uncertain)) << min(uncertain, _MOST_UNCERTAIN)
 

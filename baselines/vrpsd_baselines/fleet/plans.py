@@ -9,6 +9,7 @@ from vrpsd_baselines.apriori.cost import checked_routes, costs_by_load
 from vrpsd_baselines.fleet.outcomes import price_route
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym.checks import one_of
+from vrpsd_gym.features import CALLS, CLOCK, Names, refuse
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.single.dynamics import DISCIPLINES
 from vrpsd_gym.single.simulator import service_levels
@@ -19,11 +20,8 @@ def checked_splits(instance: Instance, discipline: str) -> bool:
     """Whether the discipline splits deliveries. Refuses an instance that it cannot serve."""
     if recursion.splits_deliveries(one_of(discipline, "discipline", DISCIPLINES)):
         return True
-    if instance.has_calls or instance.has_clock:
-        raise InputError(
-            "With pickups, absent customers or times, routes are priced as in the fleet envs, "
-            f"which split deliveries; leave out the discipline {discipline!r}."
-        )
+    remedy = "The fleet envs split deliveries, so leave out the discipline"
+    refuse(instance.features & (CALLS | CLOCK), f"the discipline {discipline!r}", remedy)
     service_levels(instance, discipline)
     return False
 
@@ -44,12 +42,17 @@ def vehicles_needed(instance: Instance) -> int:
 
 
 def expected_cost(
-    instance: Instance | PathLike, routes: Any, recourse: str = "optimal", discipline: str = "snp"
+    instance: Instance | PathLike,
+    routes: Any,
+    recourse: str = "optimal",
+    discipline: str = "snp",
+    *,
+    ignore: Names = (),
 ) -> float:
     """The expected cost of fixed routes, one per vehicle, each driven in the order given.
 
     The routes need not cover every customer. On an instance with pickups, presence or time limits
-    this is the cost in the fleet envs, with the best loads and the better way to wait for calls.
+    this is the cost in the fleet envs, with the best loads and the best way to wait for calls.
 
     With day types, optimal restocking goes by the belief that a vehicle forms from the demands on
     its own route. Where those beliefs are too many to list, near ones are merged, and this is the
@@ -63,6 +66,7 @@ def expected_cost(
             served otherwise, and "detour" never.
         discipline: Under "cfrnp" a vehicle that is short serves nothing until it has refilled. The
             others all give the same cost.
+        ignore: Features of the instance to drop on purpose.
 
     Returns:
         The sum of the routes' expected costs.
@@ -70,7 +74,7 @@ def expected_cost(
     Raises:
         InputError: A route lists a customer twice or an unknown one, or an option is invalid.
     """
-    instance = as_instance(instance)
+    instance = as_instance(instance, ignore)
     one_of(recourse, "recourse", recursion.RECOURSES)
     splits = checked_splits(instance, discipline)
     if recourse == "optimal":

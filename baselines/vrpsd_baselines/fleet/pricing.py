@@ -11,6 +11,7 @@ from vrpsd_baselines.apriori.units import coarsened
 from vrpsd_baselines.beliefs.restocking import FEWEST_BELIEFS
 from vrpsd_baselines.fleet.outcomes import RouteOutcome, exact_steps, price_route
 from vrpsd_baselines.fleet.simulation import RouteSimulator
+from vrpsd_baselines.fleet.waiting import STAY
 from vrpsd_baselines.support.budget import Budget, OutOfTimeError
 from vrpsd_gym import Instance
 from vrpsd_gym.fleet_clock import clock_of, shift_cost
@@ -35,8 +36,8 @@ def _days_wanted(routes: list[list[int]]) -> int:
     return min(_MOST_DAYS, _MOST_STOPS // sum(map(len, routes)))
 
 
-def _sampled(times: Array, costs: Array, drives_on: bool = False) -> RouteOutcome:
-    return RouteOutcome(drives_on, times, costs, np.full(len(times), 1 / len(times)))
+def _sampled(times: Array, costs: Array, way: int = STAY) -> RouteOutcome:
+    return RouteOutcome(way, times, costs, np.full(len(times), 1 / len(times)))
 
 
 def simulated_outcomes(
@@ -61,10 +62,10 @@ def simulated_outcomes(
         played.append(np.array(times))
         days += count
     outcomes = []
-    for by_choice in np.concatenate(played, axis=2):
-        costs = shift_cost(clock_of(instance), by_choice)
-        choice = int(costs.mean(axis=1).argmin())
-        outcomes.append(_sampled(by_choice[choice], costs[choice], bool(choice)))
+    for by_way in np.concatenate(played, axis=2):
+        costs = shift_cost(clock_of(instance), by_way)
+        way = int(costs.mean(axis=1).argmin())
+        outcomes.append(_sampled(by_way[way], costs[way], way))
     return outcomes
 
 

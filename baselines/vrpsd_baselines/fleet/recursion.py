@@ -23,6 +23,7 @@ from vrpsd_gym.compiled import inline_kernel, lean_kernel
 from vrpsd_gym.fleet_clock import Clock, clock_of
 from vrpsd_gym.types import Array, Observation
 
+PLACES_TO_WAIT = 4  # the ways of waiting that have a table each
 TIE = 1 + 2e-6  # Tables are single precision.
 _NEGLIGIBLE = 1e-10  # a chance
 
@@ -68,6 +69,7 @@ class Outlook(NamedTuple):
     holders: Array  # whose those are, the nearest last
     after: Array  # γ
     shortfall: Array
+    waits: Array  # by way of waiting for the calls: the distance that is left once they are known
 
 
 @instance_cache(4)
@@ -91,10 +93,11 @@ def new_outlook(instance: Instance) -> Outlook:
     rows = fleet.capacity + 1 + fleet.margin if fleet.chooses_load else 1
     size = rows * (fleet.margin + fleet.capacity + 1)
     slots = 2 + int((instance.presence < 1).sum())
-    if size > 2**24 or (size * slots > 2**24 and 4 * size * slots > free_memory()):
+    cells = size * (slots + PLACES_TO_WAIT)
+    if size > 2**24 or (cells > 2**24 and 4 * cells > free_memory()):
         raise TooLargeError(
             f"Routes with pickups and a capacity of {fleet.capacity} need tables of "
-            f"{format_bytes(4 * size * slots)}; count quantities in a larger unit."
+            f"{format_bytes(4 * cells)}; count quantities in a larger unit."
         )
     return Outlook(
         presence=np.concatenate([[1.0], instance.presence]),
@@ -103,6 +106,7 @@ def new_outlook(instance: Instance) -> Outlook:
         holders=np.zeros(slots, np.int64),
         after=np.zeros(size, np.float32),
         shortfall=np.zeros(fleet.margin + 1, np.float32),
+        waits=np.zeros((PLACES_TO_WAIT, size), np.float32),
     )
 
 
@@ -131,7 +135,7 @@ def best_load(fleet: Fleet, table: Array, customer: int) -> int:
 
 
 @lean_kernel
-def _mix(fleet: Fleet, outlook: Outlook, held: int, here: int, rows: int, recourse: Any) -> None:
+def mix(fleet: Fleet, outlook: Outlook, held: int, here: int, rows: int, recourse: Any) -> None:
     """γ at ``here``, over the ``held`` candidates for the next stop."""
     after = outlook.after[: cell(fleet, rows, 0) - fleet.margin]
     for at in range(len(after)):
@@ -205,29 +209,44 @@ def prepend(
     fleet: Fleet, outlook: Outlook, held: int, customer: int, rows: tuple[int, int], recourse: Any
 ) -> int:
     """Put a customer in front, with ``rows`` before and after service. Return how many are held."""
-    _mix(fleet, outlook, held, customer, rows[1], recourse)
+    mix(fleet, outlook, held, customer, rows[1], recourse)
     slot = 0 if outlook.presence[customer] == 1 else held
     arrive(fleet, outlook, customer, rows[0], outlook.arrivals[slot])
     outlook.holders[slot] = customer
     return slot + 1
 
 
+@inline_kernel
+def most_picked(fleet: Fleet, outlook: Outlook, picked: int, route: Array) -> int:
+    """The most that can have been picked up by the end of ``route``, whatever the capacity."""
+    for customer in route:
+        picked += _largest(fleet, outlook, customer) * fleet.pickup[customer]
+    return picked
+
+
 @lean_kernel
-def solve_route(
+def solve_before(
     fleet: Fleet, outlook: Outlook, here: int, picked: int, route: Array, recourse: Any
 ) -> int:
-    """Leave γ at ``here`` in ``outlook.after``, up to ``picked``. Return the first stop's slot."""
-    most = picked  # the most that can have been picked up so far
-    for customer in route:
-        most += _largest(fleet, outlook, customer) * fleet.pickup[customer]
-    held = start_recursion(fleet, outlook, min(most, fleet.capacity) + 1)
+    """`solve_route`, for a route that leads to the one candidate that is held."""
+    held, most = 1, most_picked(fleet, outlook, picked, route)
     for place in range(len(route) - 1, -1, -1):
         customer, rows_after = route[place], min(most, fleet.capacity) + 1
         most -= _largest(fleet, outlook, customer) * fleet.pickup[customer]
         rows = min(most, fleet.capacity) + 1, rows_after
         held = prepend(fleet, outlook, held, customer, rows, recourse)
-    _mix(fleet, outlook, held, here, picked + 1, recourse)
+    mix(fleet, outlook, held, here, picked + 1, recourse)
     return held - 1
+
+
+@inline_kernel
+def solve_route(
+    fleet: Fleet, outlook: Outlook, here: int, picked: int, route: Array, recourse: Any
+) -> int:
+    """Leave γ at ``here`` in ``outlook.after``, up to ``picked``. Return the first stop's slot."""
+    most = min(most_picked(fleet, outlook, picked, route), fleet.capacity)
+    start_recursion(fleet, outlook, most + 1)
+    return solve_before(fleet, outlook, here, picked, route, recourse)
 
 
 @lean_kernel

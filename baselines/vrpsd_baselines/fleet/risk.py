@@ -47,6 +47,6 @@ def spread_of(fleet: Fleet, outlook: Outlook, here: int, route: Array, duration:
 @lean_kernel
 def estimated_cost(fleet: Fleet, outlook: Outlook, vehicle: Vehicle, route: Array) -> float:
     """Of the vehicle's whole shift, if it goes on along ``route``."""
-    end, _ = finish_time(fleet, outlook, vehicle, route, OPTIMAL)
+    end = finish_time(fleet, outlook, vehicle, route, OPTIMAL)
     spread = spread_of(fleet, outlook, vehicle.here, route, end - vehicle.now)
     return risk_cost(end, spread, fleet.clock)

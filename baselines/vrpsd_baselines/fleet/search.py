@@ -1,6 +1,8 @@
 """The search for a fleet's fixed routes, which looks first for a plan within the shift limit."""
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,18 +11,21 @@ from vrpsd_baselines.apriori.task import Task
 from vrpsd_baselines.apriori.tours import build_tour
 from vrpsd_baselines.apriori.units import coarsened
 from vrpsd_baselines.fleet.annealing import MANY_CUSTOMERS, FleetAnnealer, Found
+from vrpsd_baselines.fleet.enumeration import best_routes, can_enumerate
 from vrpsd_baselines.fleet.pricing import simulated_outcomes
 from vrpsd_baselines.fleet.recursion import AT_DEPOT, fleet_of, new_outlook
 from vrpsd_baselines.fleet.timing import finish_time
-from vrpsd_baselines.support.budget import Budget
+from vrpsd_baselines.support.budget import Budget, OutOfTimeError
 from vrpsd_baselines.support.random_stream import below, new_stream
 from vrpsd_gym.fleet_clock import NEVER, clock_of
+from vrpsd_gym.types import Array
 
 _START_HEAT, _RESUMING_HEAT, _FINAL_HEAT = 0.6, 0.3, 0.1
 _MOST_FOR_RESTARTS = 60  # customers; with more, each round goes on from the best so far
 _START_SHARE, _LOAD_STEPS = 0.35, 10_000
 _FILL, _SLACK = 0.88, 1.05  # a first trip's mean load; and room beyond an even share of all loads
 _CHECKS, _CHECKED_DAYS = 3, 1000
+_ENUMERATION_SHARE = 0.7  # of a time limit
 
 
 class _FleetSearch:
@@ -29,12 +34,12 @@ class _FleetSearch:
         self._instance, self._coarse = instance, coarsened(instance)
         self._vehicles, self._most_loads = vehicles, 1.0 if limited else math.inf
         self._outlook, self._stream = new_outlook(self._coarse), new_stream(seed)
-        self._shift_limit = clock_of(instance).shift_limit
+        self._shift_limit = clock_of(instance).shift_limit if task.keeps_to_shift else NEVER
         callers = np.flatnonzero(instance.presence > 0) + 1
         self._tour = build_tour(instance.distances, callers, "2-opt")
         self._loads = instance.demand_mean[1:] * instance.presence / instance.capacity
         if len(callers) > MANY_CUSTOMERS and vehicles > 1 and not (limited or instance.has_clock):
-            # With no price on a long shift, the cheapest plan would give one driver everything.
+            # With no price on a long shift, nearly all would go to one route, too long to search.
             heavier = max(self._loads[instance.pickup].sum(), self._loads[~instance.pickup].sum())
             self._most_loads = max(1, math.ceil(_SLACK * heavier / vehicles))
 
@@ -82,9 +87,9 @@ class _FleetSearch:
                 distances[[0, *trip], [*trip, 0]].sum() + instance.handling_time * len(trip)
             )
 
-        if instance.has_clock:
+        if instance.has_clock or self._task.uses_all:
             while len(trips) < self._vehicles:  # Every vehicle may be needed to end in time.
-                *trips, longest = sorted(trips, key=length)
+                *trips, longest = sorted(trips, key=lambda trip: (len(trip) > 1, length(trip)))
                 trips += [longest[: len(longest) // 2], longest[len(longest) // 2 :]]
         routes, lengths = [list[int]() for _ in range(self._vehicles)], np.zeros(self._vehicles)
         for trip in sorted(trips, key=length, reverse=True):
@@ -113,7 +118,7 @@ class _FleetSearch:
 
     def _estimated_end(self, route: list[int]) -> float:
         fleet = fleet_of(self._coarse)
-        return finish_time(fleet, self._outlook, AT_DEPOT, np.array(route), self._task.rule)[0]
+        return finish_time(fleet, self._outlook, AT_DEPOT, np.array(route), self._task.rule)
 
     def _anneal(
         self,
@@ -133,15 +138,29 @@ class _FleetSearch:
             most_loads=self._most_loads,
             time_limit=(self._shift_limit if limit is None else limit) if insists else NEVER,
             recourse=self._task.rule,
+            uses_all=self._task.uses_all,
         )
         return annealer.run(budget, heat)
 
 
-def search_fleet_routes(task: Task, budget: Budget, seed: int) -> list[list[int]]:
-    """Annealed from equal parts of a tour or from PyVRP's trips. A vehicle may always stay."""
-    instance = task.instance
-    never = (np.flatnonzero(instance.presence == 0) + 1).tolist()
-    if len(never) == instance.num_customers:
-        return [never]
+def _for_callers(task: Task, callers: Array, budget: Budget, seed: int) -> list[list[int]]:
+    if can_enumerate(task.instance, callers):
+        with suppress(OutOfTimeError), budget.part(_ENUMERATION_SHARE).as_deadline():
+            return best_routes(task, callers)
     routes = [route for route in _FleetSearch(task, seed).run(budget) if route]
+    if task.recourse == "optimal" and not (
+        task.uses_all or task.limited or task.instance.has_clock
+    ):
+        return [[stop for route in routes for stop in route]]  # It can go by the depot between.
+    return routes
+
+
+def search_fleet_routes(task: Task, budget: Budget, seed: int) -> list[list[int]]:
+    """Enumerated, or annealed from equal parts of a tour or from PyVRP's trips."""
+    presence = task.instance.presence
+    callers, never = np.flatnonzero(presence) + 1, (np.flatnonzero(presence == 0) + 1).tolist()
+    own = replace(task, vehicles=min(task.vehicles, len(callers)))
+    routes = _for_callers(own, callers, budget, seed) if len(callers) else []
+    while len(routes) < task.counts[0]:
+        routes.append([never.pop()])
     return [routes[0] + never, *routes[1:]]

@@ -10,26 +10,37 @@ import numpy as np
 
 from vrpsd_baselines.apriori.recursion import OPTIMAL, RECOURSES, WHEN_EMPTY
 from vrpsd_baselines.apriori.units import coarsened, in_steps, unit_between
+from vrpsd_baselines.fleet.days import RouteDays
 from vrpsd_baselines.fleet.recursion import (
+    AT_DEPOT,
     TIE,
     Fleet,
     Outlook,
+    Vehicle,
     arrive,
     best_load,
     cell,
-    departure,
     fleet_of,
     new_outlook,
     prepend,
     start_recursion,
 )
+from vrpsd_baselines.fleet.waiting import (
+    DRIVE_ON,
+    QUICKEST,
+    REFILL,
+    STAY,
+    num_ways,
+    price_waits,
+    quickest_way,
+)
 from vrpsd_gym import Instance
 from vrpsd_gym.compiled import inline_kernel, lean_kernel
-from vrpsd_gym.fleet_clock import after_calls, stop_time
+from vrpsd_gym.fleet_clock import after_calls, shift_cost, stop_time
 from vrpsd_gym.types import Array
 
 _BEFORE_CALLS, _AFTER_CALLS = range(2)
-_VEHICLE = np.dtype([("here", int), ("now", float), ("picked", int), ("deliverable", int)])
+_VEHICLE = np.dtype([*Vehicle.__annotations__.items(), ("could_wait", bool)])
 
 
 class _Drive(NamedTuple):
@@ -44,7 +55,9 @@ class _Drive(NamedTuple):
     presence: Array  # by place
     arriving: Array  # the cost to go on arrival
     served: Array  # and after service
-    first_load: int  # in the larger unit, for setting out before the calls are known
+    early_load: int  # in the larger unit, for driving on from the depot before the calls are known
+    start: Vehicle
+    arrives: bool  # whether it starts at the first stop, and has yet to serve that
     vehicles: Array  # one _VEHICLE record
 
 
@@ -84,14 +97,21 @@ def _go(drive: _Drive, target: int) -> None:
 
 
 @inline_kernel
-def _refills_first(drive: _Drive, place: int) -> bool:
-    fleet, vehicle, stop = drive.fleet, drive.vehicles[0], drive.route[place]
-    if drive.recourse != OPTIMAL:
-        free = drive.capacity - vehicle.picked - vehicle.deliverable
-        usable = free if fleet.pickup[stop] else vehicle.deliverable
-        return bool(drive.recourse == WHEN_EMPTY and usable == 0)
+def _cell(drive: _Drive) -> int:
+    fleet, vehicle = drive.fleet, drive.vehicles[0]
     room = in_steps(drive.capacity - vehicle.picked, drive.unit)
-    at = cell(fleet, fleet.capacity - room, min(room, in_steps(vehicle.deliverable, drive.unit)))
+    return cell(fleet, fleet.capacity - room, min(room, in_steps(vehicle.deliverable, drive.unit)))
+
+
+@inline_kernel
+def _refills_first(drive: _Drive, place: int, is_owed: bool) -> bool:
+    fleet, vehicle, stop = drive.fleet, drive.vehicles[0], drive.route[place]
+    free = drive.capacity - vehicle.picked - vehicle.deliverable
+    usable = free if fleet.pickup[stop] else vehicle.deliverable
+    is_forced = bool(usable == 0 and (is_owed or drive.recourse == WHEN_EMPTY))
+    if is_forced or drive.recourse != OPTIMAL:
+        return is_forced
+    at = _cell(drive)
     table, lengths = drive.arriving[_known(drive), place], fleet.distances[vehicle.here]
     detour = lengths[0] + fleet.distances[0, stop] - lengths[stop]
     return bool((detour + table[fleet.margin + best_load(fleet, table, stop)]) * TIE < table[at])
@@ -106,9 +126,10 @@ def _load_for_return(drive: _Drive, place: int, owed: int) -> int:
     served, table = drive.served[_known(drive), place], outlook.arrivals[0]
     for at in range(len(served)):
         outlook.after[at] = served[at]
-    outlook.owed[stop] = owed_steps = max(1, math.ceil((owed - 0.5) / drive.unit))
+    owed_at_start, owed_steps = outlook.owed[stop], max(1, math.ceil((owed - 0.5) / drive.unit))
+    outlook.owed[stop] = owed_steps
     arrive(fleet, outlook, stop, 1, table)
-    outlook.owed[stop], steps = 0, best_load(fleet, table, stop)
+    outlook.owed[stop], steps = owed_at_start, best_load(fleet, table, stop)
     # Rounding must not undo a load that was chosen to finish the stop.
     load = _real_load(drive, steps)
     if fleet.pickup[stop]:
@@ -118,51 +139,68 @@ def _load_for_return(drive: _Drive, place: int, owed: int) -> int:
 
 
 @inline_kernel
-def _serve(drive: _Drive, place: int, owed: int, drives_on: bool) -> None:
-    vehicle, clock, stop = drive.vehicles[0], drive.fleet.clock, drive.route[place]
-    collects = drive.fleet.pickup[stop]
-    waits = not drives_on and place + 1 < len(drive.route) and drive.presence[place + 1] < 1
-    while True:
-        room = drive.capacity - vehicle.picked - vehicle.deliverable
-        amount = min(owed, room if collects else vehicle.deliverable)
-        vehicle.now += stop_time(clock, amount > 0, vehicle.picked > 0 and not collects)
-        vehicle.picked += amount * collects
-        vehicle.deliverable -= amount * (not collects)
-        owed -= amount
-        if not owed:
-            return
+def _wait(drive: _Drive, stop: int, way: int) -> bool:
+    """Make the moves of this way of waiting. Return whether they end at the stop."""
+    fleet, vehicle = drive.fleet, drive.vehicles[0]
+    vehicle.could_wait = True
+    if way == QUICKEST:
+        waits = drive.outlook.waits
+        way = quickest_way(fleet, waits, vehicle.here, vehicle.now, _cell(drive), stop)
+    if way & REFILL:
         _go(drive, 0)
-        if waits:
-            vehicle.now = after_calls(clock, vehicle.now)
+    if not way & DRIVE_ON or _known(drive) == _AFTER_CALLS:
+        return False
+    if vehicle.here == 0:
+        vehicle.picked, vehicle.deliverable = 0, _real_load(drive, drive.early_load)
+    _go(drive, stop)
+    return True
+
+
+@inline_kernel
+def _approach(drive: _Drive, place: int, owed: int, way: int) -> None:
+    """Drive to a stop that has called. ``owed`` is 0 for one that has not been seen."""
+    fleet, vehicle, stop = drive.fleet, drive.vehicles[0], drive.route[place]
+    if vehicle.here and _refills_first(drive, place, owed > 0):
+        _go(drive, 0)
+    if vehicle.here == 0 and owed:
+        if way == STAY and place + 1 < len(drive.route) and drive.presence[place + 1] < 1:
+            vehicle.could_wait |= _known(drive) == _BEFORE_CALLS
+            vehicle.now = after_calls(fleet.clock, vehicle.now)
         vehicle.picked, vehicle.deliverable = 0, _load_for_return(drive, place, owed)
-        _go(drive, stop)
+    elif vehicle.here == 0:
+        steps = best_load(fleet, drive.arriving[_known(drive), place], stop)
+        vehicle.picked, vehicle.deliverable = 0, _real_load(drive, steps)
+    _go(drive, stop)
+
+
+@inline_kernel
+def _serve(drive: _Drive, stop: int, owed: int) -> int:
+    """Return what is still owed."""
+    vehicle, collects = drive.vehicles[0], drive.fleet.pickup[stop]
+    room = drive.capacity - vehicle.picked - vehicle.deliverable
+    amount = min(owed, room if collects else vehicle.deliverable)
+    vehicle.now += stop_time(drive.fleet.clock, amount > 0, vehicle.picked > 0 and not collects)
+    vehicle.picked += amount * collects
+    vehicle.deliverable -= amount * (not collects)
+    return int(owed - amount)
 
 
 @lean_kernel
-def _finish(drive: _Drive, calls: Array, demands: Array, drives_on: bool) -> float:
+def _finish(drive: _Drive, calls: Array, demands: Array, way: int) -> float:
     """When the vehicle is back, on a day with these calls and demands by place."""
-    fleet, vehicle = drive.fleet, drive.vehicles[0]
-    vehicle.here = 0
-    vehicle.now = 0.0
-    vehicle.picked = 0
-    vehicle.deliverable = _real_load(drive, drive.first_load)
+    vehicle = drive.vehicles[0]
+    vehicle.here, vehicle.now, vehicle.picked, vehicle.deliverable = drive.start
+    vehicle.could_wait = False
     for place in range(len(drive.route)):
-        stop = drive.route[place]
+        stop, is_there = drive.route[place], drive.arrives and place == 0
         if drive.presence[place] < 1 and _known(drive) == _BEFORE_CALLS:
-            if drives_on:
-                _go(drive, stop)
-            vehicle.now = after_calls(fleet.clock, vehicle.now)
-        if not calls[place]:
-            continue
-        if vehicle.here != stop:
-            if vehicle.here and _refills_first(drive, place):
-                _go(drive, 0)
-            if vehicle.here == 0:
-                steps = best_load(fleet, drive.arriving[_known(drive), place], stop)
-                vehicle.picked = 0
-                vehicle.deliverable = _real_load(drive, steps)
-            _go(drive, stop)
-        _serve(drive, place, demands[place], drives_on)
+            is_there = is_there or _wait(drive, stop, way)
+            vehicle.now = after_calls(drive.fleet.clock, vehicle.now)
+        owed, is_seen = demands[place], drive.outlook.owed[stop] > 0
+        while calls[place] and (owed or not is_seen):
+            if not is_there:
+                _approach(drive, place, owed * is_seen, way)
+            owed, is_seen, is_there = _serve(drive, stop, owed), True, False
     _go(drive, 0)
     return float(vehicle.now)
 
@@ -175,33 +213,58 @@ def _play(drive: _Drive, calls: Array, demands: Array, times: Array) -> None:
             is_news |= calls[day, place] != calls[day - 1, place]
         if is_news:
             _record(drive, _AFTER_CALLS, calls[day])
-        for choice in range(2):
-            times[choice, day] = _finish(drive, calls[day], demands[day], choice == 1)
+        for way in range(len(times)):
+            if way == STAY or drive.vehicles[0].could_wait:
+                times[way, day] = _finish(drive, calls[day], demands[day], way)
+            else:
+                times[way, day] = times[STAY, day]
 
 
 class RouteSimulator:
-    """Plays days on a route. Customers who never call are left out of ``stops``."""
+    """Plays days on a route. Customers who never call are left out of ``stops``.
 
-    def __init__(self, instance: Instance, route: list[int], recourse: str = "optimal") -> None:
+    It starts in the morning, or else from ``vehicle`` with what is ``known`` by then. ``arrives``
+    says that the vehicle is at the first stop, and has yet to serve that.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        route: list[int] | Array,
+        recourse: str = "optimal",
+        known: Outlook | None = None,
+        vehicle: Vehicle = AT_DEPOT,
+        arrives: bool = False,
+    ) -> None:
         coarse, rule = coarsened(instance), RECOURSES.index(recourse)
-        self.stops = np.array([stop for stop in route if instance.presence[stop - 1]], np.int64)
         fleet, outlook = fleet_of(coarse), new_outlook(coarse)
-        steps, _ = departure(fleet, outlook, self.stops, rule)
+        unit = unit_between(instance.capacity, coarse.capacity)
+        if known is not None:
+            outlook.presence[:] = known.presence
+            outlook.owed[:] = np.ceil((known.owed - 0.5) / unit).clip(known.owed > 0)
+        self.stops = np.array([stop for stop in route if outlook.presence[stop]], np.int64)
+        presence, early_load = outlook.presence[self.stops], 0
+        if (presence < 1).any():
+            place, picked = int((presence < 1).argmax()), fleet.capacity * fleet.chooses_load
+            here = self.stops[place - 1] if place else vehicle.here
+            early_load = price_waits(fleet, outlook, here, picked, self.stops[place:], rule)
         tables = np.zeros((2, 2, len(self.stops), len(outlook.after)), np.float32)
         self._drive = _Drive(
             fleet=fleet,
             outlook=outlook,
             recourse=rule,
             capacity=instance.capacity,
-            unit=unit_between(instance.capacity, coarse.capacity),
+            unit=unit,
             route=self.stops,
-            presence=instance.presence[self.stops - 1],
+            presence=presence,
             arriving=tables[0],
             served=tables[1],
-            first_load=steps,
+            early_load=early_load,
+            start=vehicle,
+            arrives=arrives,
             vehicles=np.zeros(1, _VEHICLE),
         )
-        _record(self._drive, _BEFORE_CALLS, self._drive.presence)
+        _record(self._drive, _BEFORE_CALLS, presence)
 
     def tables_before_calls(self) -> dict[int, tuple[Array, Array]]:
         """By stop, the cost to go on arrival and after service, by `cell` in the larger unit."""
@@ -211,10 +274,12 @@ class RouteSimulator:
         return dict(zip(self.stops.tolist(), tables, strict=True))
 
     def finishing_times(self, calls: Array, demands: Array) -> Array:
-        """By day, if the vehicle waits for the calls and if it drives on to an uncertain stop.
-
-        ``calls`` and ``demands`` are by day and by place in ``stops``.
-        """
-        times = np.empty((2, len(calls)))
+        """By way of waiting and by day. The arguments are by day and by place in ``stops``."""
+        times = np.empty((num_ways(self._drive.recourse), len(calls)))
         _play(self._drive, calls.astype(float, order="C"), demands.astype(int, order="C"), times)
         return times
+
+    def means(self, days: RouteDays) -> tuple[Array, Array]:
+        """By way of waiting, the mean cost of the vehicle's whole shift, and its mean length."""
+        times = self.finishing_times(days.calls, days.demands)
+        return shift_cost(self._drive.fleet.clock, times) @ days.chances, times @ days.chances

@@ -10,7 +10,7 @@ from vrpsd_baselines.apriori.recursion import WHEN_EMPTY
 from vrpsd_baselines.fleet.outcomes import price_route, shift_caveats
 from vrpsd_baselines.fleet.plans import Plan, expected_cost
 from vrpsd_baselines.fleet.recursion import AT_DEPOT, fleet_of, new_outlook
-from vrpsd_baselines.fleet.timing import finish_time
+from vrpsd_baselines.fleet.timing import tabutwin_finish_time
 from vrpsd_baselines.support import clock
 from vrpsd_baselines.support.caches import instance_cache
 from vrpsd_gym import Instance
@@ -66,7 +66,7 @@ class _Search:
 
     def _price(self, route: Route) -> _Price:
         stops = np.array([stop for stop in route if self.presence[stop]], np.int64)
-        end, _ = finish_time(self.fleet, self.outlook, AT_DEPOT, stops, WHEN_EMPTY)
+        end = tabutwin_finish_time(self.fleet, self.outlook, AT_DEPOT, stops, WHEN_EMPTY)
         clock = self.fleet.clock
         return _Price(
             cost=float(cost_of(clock, end, overtime(clock, end), late_time=0, breaches=0)),

@@ -10,7 +10,8 @@ from vrpsd_baselines.apriori.tours import build_tour
 from vrpsd_baselines.fleet.following import PlannedRoutesPolicy
 from vrpsd_baselines.fleet.recursion import Vehicle, distance_to_go
 from vrpsd_baselines.fleet.tabutwin import tabutwin_plan
-from vrpsd_baselines.fleet.timing import finish_time
+from vrpsd_baselines.fleet.timing import tabutwin_finish_time
+from vrpsd_baselines.fleet.waiting import STAY
 from vrpsd_gym.checks import flag, whole_number
 from vrpsd_gym.fleet.dynamics import WAIT
 from vrpsd_gym.fleet_clock import FINISHED, HANDLING, WAITING, overtime, shift_cost
@@ -68,7 +69,7 @@ class TabutwinDrPolicy(TabutwinPolicy):
                 self._remaining[me], by_depot = self._best(vehicle, owed, route[len(owed) :])
                 if by_depot:
                     return 0
-        return self._follow(me, obs, OPTIMAL, drives_on=False)
+        return self._follow(me, obs, OPTIMAL, STAY)
 
     def _distance(self, vehicle: Vehicle, route: Array) -> float:
         return distance_to_go(self._fleet, self._outlook, vehicle, route, OPTIMAL)
@@ -128,7 +129,7 @@ class TabutwinDrhPolicy(TabutwinDrPolicy):
         self.hopped = False
 
     def _end(self, vehicle: Vehicle, route: Array) -> float:
-        return finish_time(self._fleet, self._outlook, vehicle, route, OPTIMAL)[0]
+        return tabutwin_finish_time(self._fleet, self._outlook, vehicle, route, OPTIMAL)
 
     def _overtime(self, vehicle: Vehicle, route: Array) -> float:
         return float(overtime(self._fleet.clock, self._end(vehicle, route)))

@@ -1,15 +1,31 @@
-"""A quick estimate of when a route ends, with the wait for the day's calls (§6.2.2).
+"""Quick estimates of when a route ends, with the wait for the day's calls.
 
-Waiting is priced at the expected time of arrival, as in the thesis. Searches use this estimate;
-`outcomes` gives a route's true distribution.
+The wait is taken to begin at its expected time. Searches use these estimates; `outcomes` gives a
+route's true distribution.
 """
 
 from typing import Any
 
-from vrpsd_baselines.fleet.recursion import Fleet, Outlook, Vehicle, distance_to_go
+import numpy as np
+
+from vrpsd_baselines.fleet.recursion import (
+    PLACES_TO_WAIT,
+    Fleet,
+    Outlook,
+    Vehicle,
+    arrive,
+    best_load,
+    cell,
+    distance_to_go,
+    most_picked,
+    solve_before,
+)
+from vrpsd_baselines.fleet.waiting import num_ways, price_waits, ready_time
 from vrpsd_gym.compiled import inline_kernel, lean_kernel
 from vrpsd_gym.fleet_clock import after_calls, stop_time
 from vrpsd_gym.types import Array
+
+_NO_WAIT = -1
 
 
 @inline_kernel
@@ -23,28 +39,73 @@ def skip_saving(fleet: Fleet, here: int, route: Array, place: int) -> float:
     )
 
 
+@inline_kernel
+def _with_handling(fleet: Fleet, outlook: Outlook, route: Array, time: float) -> float:
+    empty = 1.0  # the chance that no pickup is on board
+    for stop in route:
+        chance = outlook.presence[stop]
+        time += stop_time(fleet.clock, chance, 0.0 if fleet.pickup[stop] else 1 - empty)
+        empty *= 1 - chance * fleet.pickup[stop]
+    return time
+
+
+@lean_kernel
+def _wait(
+    fleet: Fleet, outlook: Outlook, vehicle: Vehicle, route: Array, recourse: Any
+) -> tuple[int, int, float]:
+    """The place of the stop that may be waited for, the node before it, and when that is left."""
+    plain_stop = stop_time(fleet.clock, 1.0, 0.0)
+    place, last, ready = 0, vehicle.here, vehicle.now
+    while place < len(route) and outlook.presence[route[place]] == 1:
+        last, ready = route[place], ready + fleet.distances[last, route[place]] + plain_stop
+        place += 1
+    if place == len(route) or ready >= fleet.clock.cutoff:
+        return _NO_WAIT, last, ready
+    if place:
+        ready = distance_to_go(fleet, outlook, vehicle, route[:place], recourse)
+        ready += vehicle.now + place * plain_stop - fleet.distances[last, 0]
+    return place, last, ready
+
+
 @lean_kernel
 def finish_time(
     fleet: Fleet, outlook: Outlook, vehicle: Vehicle, route: Array, recourse: Any
-) -> tuple[float, bool]:
-    """The expected end, and whether driving on to the first uncertain stop beats waiting here."""
-    clock, plain_stop = fleet.clock, stop_time(fleet.clock, 1.0, 0.0)
+) -> float:
+    """The expected end. Each load waits in its own best way, as part of the recursion."""
+    place, last, ready = _wait(fleet, outlook, vehicle, route, recourse)
+    if place == _NO_WAIT or ready >= fleet.clock.cutoff:
+        rest = distance_to_go(fleet, outlook, vehicle, route, recourse)
+        return _with_handling(fleet, outlook, route, vehicle.now + rest)
+    picked = vehicle.picked if vehicle.here else 0
+    most = min(most_picked(fleet, outlook, picked, route[:place]), fleet.capacity)
+    price_waits(fleet, outlook, last, most, route[place:], recourse)
+    after = outlook.after[: cell(fleet, most + 1, -fleet.margin)]
+    for way in range(min(num_ways(recourse), PLACES_TO_WAIT)):
+        delay = np.float32(ready_time(fleet, last, ready, route[place], way) - ready)
+        for at in range(len(after)):
+            time = delay + outlook.waits[way, at]
+            after[at] = min(after[at], time) if way else time
+    if place:
+        head = route[: place - 1]
+        rows = min(most_picked(fleet, outlook, picked, head), fleet.capacity) + 1
+        arrive(fleet, outlook, last, rows, outlook.arrivals[0])
+        outlook.holders[0] = last
+        solve_before(fleet, outlook, vehicle.here, picked, head, recourse)
+    load = vehicle.deliverable if vehicle.here else best_load(fleet, outlook.after, route[0])
+    rest = outlook.after[cell(fleet, picked, load)]
+    return _with_handling(fleet, outlook, route, vehicle.now + rest)
+
+
+@lean_kernel
+def tabutwin_finish_time(
+    fleet: Fleet, outlook: Outlook, vehicle: Vehicle, route: Array, recourse: Any
+) -> float:
+    """The thesis's own estimate (6.2.10), which adds the wait to the route's distance."""
     end = vehicle.now + distance_to_go(fleet, outlook, vehicle, route, recourse)
-    empty, ready, last, uncertain = 1.0, vehicle.now, vehicle.here, -1
-    for place in range(len(route)):
-        stop, chance = route[place], outlook.presence[route[place]]
-        end += stop_time(clock, chance, 0.0 if fleet.pickup[stop] else 1 - empty)
-        empty *= 1 - chance * fleet.pickup[stop]
-        if uncertain < 0 and chance < 1:
-            uncertain = place
-        elif uncertain < 0:
-            ready, last = ready + fleet.distances[last, stop] + plain_stop, stop
-    if uncertain < 0 or after_calls(clock, ready) == ready:
-        return end, False
-    if uncertain:
-        ready = distance_to_go(fleet, outlook, vehicle, route[:uncertain], recourse)
-        ready += vehicle.now + uncertain * plain_stop - fleet.distances[last, 0]
-    stop, wait = route[uncertain], after_calls(clock, ready) - ready
-    wasted = (1 - outlook.presence[stop]) * skip_saving(fleet, vehicle.here, route, uncertain)
-    drive = wasted + max(wait - fleet.distances[last, stop], 0.0)
-    return end + min(wait, drive), drive < wait
+    end = _with_handling(fleet, outlook, route, end)
+    place, last, ready = _wait(fleet, outlook, vehicle, route, recourse)
+    if place == _NO_WAIT:
+        return end
+    stop, wait = route[place], after_calls(fleet.clock, ready) - ready
+    wasted = (1 - outlook.presence[stop]) * skip_saving(fleet, vehicle.here, route, place)
+    return float(end + min(wait, wasted + max(wait - fleet.distances[last, stop], 0.0)))

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vrpsd_baselines.apriori.recursion import OPTIMAL
-from vrpsd_baselines.fleet.outcomes import sampled_calls
+from vrpsd_baselines.fleet.days import even_draws
 from vrpsd_baselines.fleet.recursion import (
     AT_DEPOT,
     Fleet,
@@ -58,7 +58,7 @@ class Move(NamedTuple):
 
 def sampled_futures(instance: Instance, routes: Routes, count: int, seed: int) -> list[Future]:
     """Each begins as ``routes``, without those who do not call in it."""
-    calls = sampled_calls(instance.presence, count, seed)
+    calls = even_draws(count, instance.num_customers, seed) < instance.presence
     chances = np.where(instance.presence < 1, _CALLS_AT_CUTOFF * calls, 1.0)
     presences = [np.append(1.0, each) for each in chances]
     return [Future(each, [route[each[route] > 0] for route in routes]) for each in presences]

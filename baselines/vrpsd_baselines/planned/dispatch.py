@@ -3,9 +3,9 @@
 import math
 
 from vrpsd_baselines.apriori.recursion import OPTIMAL
+from vrpsd_baselines.fleet.enumeration import has_few_days
 from vrpsd_baselines.fleet.following import PlannedRoutesPolicy, RouteFollower, by_vehicle
-from vrpsd_baselines.fleet.recursion import AT_DEPOT, Vehicle
-from vrpsd_baselines.fleet.timing import finish_time
+from vrpsd_baselines.fleet.waiting import QUICKEST
 from vrpsd_baselines.planned.anticipation import STAY, Future, Weighing, sampled_futures
 from vrpsd_baselines.planned.situation import Situation
 from vrpsd_baselines.planning import cached_plan
@@ -52,6 +52,9 @@ class DispatchPolicy(_FromBestPlan):
     where each vehicle will be and what it carries.
 
     Until the calls are known, it weighs each move and load against sampled patterns of calls.
+
+    The search goes by estimates. Routes short enough to be played on all their days change only if
+    that shows a gain, so with a few customers it never expects to cost more than its first plan.
 
     Args:
         iterations: Of the first plan; by default they grow with the instance.
@@ -108,10 +111,15 @@ class DispatchPolicy(_FromBestPlan):
         if known != self._known and (self._known is not None or is_revealed):
             self._reoptimise(situation, is_revealed)
         self._known = known
-        if is_revealed or not self._futures or not len(self._remaining[me]):
-            order = self._planned_order(me, obs)
-        else:
+        if is_revealed or not len(self._remaining[me]):
+            order = self._follow(me, obs, OPTIMAL, QUICKEST)
+        elif all(has_few_days(self.instance, self._outlook, each) for each in self._remaining):
+            way = situation.true_costs(me, self._remaining[me], self._outlook).argmin()
+            order = self._follow(me, obs, OPTIMAL, int(way))
+        elif self._futures:
             order = self._anticipating_order(me, obs, situation)
+        else:
+            order = self._follow(me, obs, OPTIMAL, QUICKEST)
         # Only a load that was taken against its advice can rule out the next stop.
         return order if obs["action_mask"][order] else int(obs["action_mask"].argmax())
 
@@ -119,23 +127,13 @@ class DispatchPolicy(_FromBestPlan):
         iterations = self._event_iterations
         if is_revealed and self._long_searches:
             iterations, self._long_searches = _NEWS_FACTOR * iterations, self._long_searches - 1
-        self._remaining = situation.improved(
-            self._remaining, self._outlook, iterations, self._stream
-        )
-
-    def _planned_order(self, me: int, obs: Observation) -> int:
-        vehicle, route = Vehicle.of(obs, me), self._remaining[me]
-        end, drives_on = finish_time(self._fleet, self._outlook, vehicle, route, OPTIMAL)
-        if vehicle.here and self._is_uncertain(route[:1]):
-            # The wait may be better spent refilling.
-            home = AT_DEPOT._replace(now=vehicle.now + self.instance.distances[vehicle.here, 0])
-            if finish_time(self._fleet, self._outlook, home, route, OPTIMAL)[0] < end:
-                return 0
-        return self._follow(me, obs, OPTIMAL, drives_on or not self._is_uncertain(route[:1]))
+        routes = situation.improved(self._remaining, self._outlook, iterations, self._stream)
+        if not situation.gains_nothing(routes, self._remaining, self._outlook):
+            self._remaining = routes
 
     def _anticipating_order(self, me: int, obs: Observation, situation: Situation) -> int:
         mask, wait, first_load = obs["action_mask"], self._nodes + WAIT, self._nodes + TAKE
-        planned = self._planned_order(me, obs)
+        planned = self._follow(me, obs, OPTIMAL, QUICKEST)
         if planned >= self._nodes:
             planned = STAY if planned == wait else int(self._remaining[me][0])
         self._update_futures(obs, situation)

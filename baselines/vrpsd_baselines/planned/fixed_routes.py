@@ -103,10 +103,7 @@ class AprioriPolicy(FixedRoutePolicy):
         self._options = iterations, time_limit, whole_number(seed, "seed")
 
     def _make_route(self) -> Sequence[int]:
-        instance = self.instance
-        if instance.has_clock:
-            instance = instance.replace(overtime_limit=None, shift_limit=None, handling_time=0)
-        plan = cached_plan(instance, 1, *self._options, self._splits)
+        plan = cached_plan(self.instance, 1, *self._options, self._splits)
         self.planning_seconds = plan.seconds
         return plan.routes[0]
 

@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vrpsd_baselines.fleet.annealing import FleetAnnealer
+from vrpsd_baselines.fleet.days import days_on
+from vrpsd_baselines.fleet.enumeration import MOST_DAYS, has_few_days
 from vrpsd_baselines.fleet.recursion import AT_DEPOT, Outlook, Vehicle, fleet_of
+from vrpsd_baselines.fleet.simulation import RouteSimulator
 from vrpsd_baselines.support.budget import Budget
 from vrpsd_gym import Instance
-from vrpsd_gym.fleet_clock import FINISHED, HANDLING, after_calls
+from vrpsd_gym.fleet_clock import DRIVING, FINISHED, HANDLING, after_calls
 from vrpsd_gym.types import Array, Observation
 
 _HEAT = 0.1
@@ -20,6 +23,7 @@ class Situation(NamedTuple):
     vehicles: dict[int, Vehicle]  # those still working, each when it can next act
     claimed: Array  # by node: whether a vehicle is heading there, or handling goods there
     claimants: dict[int, int]  # that vehicle, by node
+    driving: tuple[int, ...] = ()  # the vehicles that have yet to arrive
 
     @classmethod
     def of(cls, instance: Instance, obs: Observation) -> "Situation":
@@ -33,7 +37,8 @@ class Situation(NamedTuple):
         busy = np.flatnonzero(obs["status"] <= HANDLING).tolist()
         claimants = {vehicles[index].here: index for index in busy}
         claimed[list(claimants)] = True
-        return cls(instance, vehicles, claimed, claimants)
+        driving = tuple(np.flatnonzero(obs["status"] == DRIVING).tolist())
+        return cls(instance, vehicles, claimed, claimants, driving)
 
     @classmethod
     def at_start(cls, instance: Instance) -> "Situation":
@@ -50,6 +55,22 @@ class Situation(NamedTuple):
         for stop in listed[self.claimed[listed]].tolist():
             mended[self.claimants[stop]] = np.append(stop, mended[self.claimants[stop]])
         return mended
+
+    def true_costs(self, index: int, route: Array, outlook: Outlook) -> Array:
+        """By way of waiting, a vehicle's expected cost on a route that `has_few_days`."""
+        vehicle = self.vehicles[index]
+        arrives = vehicle.here in route[:1] and index in self.driving
+        simulator = RouteSimulator(self.instance, route, "optimal", outlook, vehicle, arrives)
+        return simulator.means(days_on(self.instance, outlook, route, MOST_DAYS))[0]
+
+    def gains_nothing(self, new: list[Array], old: list[Array], outlook: Outlook) -> bool:
+        """Whether the new routes are sure to gain nothing, which needs their true costs."""
+        changed = [k for k in self.vehicles if not np.array_equal(new[k], old[k])]
+        plans = [[(k, routes[k]) for k in changed] for routes in (new, old)]
+        if not all(has_few_days(self.instance, outlook, r) for plan in plans for _, r in plan):
+            return False
+        after, before = (sum(self.true_costs(*each, outlook).min() for each in p) for p in plans)
+        return bool(after >= before * (1 - 1e-6))
 
     def improved(
         self, routes: list[Array], outlook: Outlook, iterations: int, stream: Array

@@ -3,7 +3,6 @@
 import copy
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
@@ -14,7 +13,7 @@ from vrpsd_gym import InputError, Instance
 from vrpsd_gym.checks import one_of
 from vrpsd_gym.core.padding import Layout, is_padded_from, relaid
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.ids import CORRELATED_ID, FLEET_IDS, unversioned
+from vrpsd_gym.ids import CALLS_ID, CORRELATED_ID, FLEET_IDS, plain
 from vrpsd_gym.single.dynamics import DISCIPLINES, UNSEEN
 from vrpsd_gym.single.simulator import service_levels
 from vrpsd_gym.types import Array, Observation
@@ -60,9 +59,8 @@ class Policy(Protocol):
 
 
 def runs_in(policy: object, env_id: str) -> bool:
-    """A policy that names one version of an env runs in the others too."""
     envs = getattr(policy, "envs", None)
-    return envs is None or unversioned(env_id) in map(unversioned, envs)
+    return envs is None or plain(env_id) in map(plain, envs)
 
 
 def check_supported(policy: Any, label: str, env_id: str | None, discipline: str) -> None:
@@ -104,13 +102,6 @@ def reset_policy(policy: Any, instance: Instance, discipline: str, seed: int | N
     policy.reset(instance, **accepted(policy.reset, discipline=discipline, seed=seed))
 
 
-def version_for(instances: Iterable[Instance]) -> int:
-    """Of the fleet envs: 1 if that plays every instance as it is, and some name a lateness rate."""
-    limited = [each for each in instances if each.shift_limit is not None]
-    rated = [each.lateness_rate is not None and not each.relief_penalty for each in limited]
-    return int(any(rated) and all(rated))
-
-
 def _is_normalized(obs: Observation, capacity: int) -> bool:
     mask = obs.get("action_mask")
     return mask is not None and mask.dtype.kind == "f" and bool(obs["capacity"] < capacity)
@@ -142,7 +133,7 @@ class BasePolicy(ABC):
         instance = as_instance(instance)
         planned = getattr(self, "_planned_for", None)
         if planned != (instance, discipline):
-            needed = f"VRPSCDB-v{version_for([instance])}" if instance.has_calls else None
+            needed = CALLS_ID if instance.has_calls else None
             needed = CORRELATED_ENV if instance.day_types else needed
             check_supported(self, self.name, needed, discipline)
             if set(self.envs) <= set(SINGLE_ENVS):

@@ -30,7 +30,7 @@ def _sample(effort: Effort, wanted: int, size: int, capacity: int, fleet: int) -
     shape = {"num_customers": size, "capacity": capacity, "num_vehicles": fleet}
     plans, drawn = list[Plan](), 0
     for seed in effort.seeds(_MOST_DRAWS * wanted, "chapter 6", size, capacity):
-        plan = tabutwin_plan(generate_fleet(seed, version=1, lateness_rate=0, **shape), None, 0)
+        plan = tabutwin_plan(generate_fleet(seed, lateness_rate=0, **shape), None, 0)
         plans, drawn = plans + [plan] * plan.feasible, drawn + 1
         if len(plans) == wanted:
             break

@@ -1,6 +1,7 @@
 """The rows of a long table so far, from which an interrupted run goes on."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,8 @@ class Journal:
         if self._path is not None:
             rows = [*self.rows.values()]
             so_far = Comparison(self._title, [], self._settings, provenance(), rows, self.routes)
-            write_atomically(self._path, so_far.to_json())
+            with suppress(OSError):  # A full disk costs the chance to resume, and not the table.
+                write_atomically(self._path, so_far.to_json())
 
 
 def resumable_table(

@@ -1,6 +1,5 @@
 """The published sets of fixed routes, each with the conventions under which it was priced."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from typing import Any
 from vrpsd_baselines.reproduce import published_plans
 from vrpsd_baselines.reproduce.data import DataFolder, read_rows
 from vrpsd_baselines.reproduce.lsg18 import read_lsg18
-from vrpsd_gym import IgnoredConstraintWarning, InputError, Instance, limits, read_instance
+from vrpsd_gym import InputError, Instance, limits, read_instance
 from vrpsd_gym.checks import one_of, real_number
 
 _FREE_FLEET = {"max_vehicles": limits.MAX_VEHICLES}
@@ -23,15 +22,10 @@ class Case:
 
     setting: str
     file: str
-    reader: Callable[[Path], Instance]
+    read: Callable[[Path], Instance]
     options: dict[str, Any]
     cost: float
     is_proven: bool
-
-    def read(self, path: Path) -> Instance:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", IgnoredConstraintWarning)
-            return self.reader(path)
 
 
 @dataclass(frozen=True)

@@ -70,6 +70,8 @@ class _Walk:
             text = os.fsdecode(value)
             if len(text) < 1000 and ("." in text or os.sep in text):
                 self.texts.add(text)
+        if type(value) is str and value in os.environ:  # The policy may read that variable.
+            return hashlib.sha256(ascii((value, os.environ[value])).encode()).digest()
         if type(value) in _PLAIN:
             return hashlib.sha256(ascii(value).encode()).digest()
         if type(value) in (bytes, bytearray):

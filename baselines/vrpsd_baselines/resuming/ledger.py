@@ -12,7 +12,7 @@ from typing import Any
 from vrpsd_baselines.resuming.files import Reads, file_digest, users_modules
 from vrpsd_baselines.resuming.identity import Identity, identity_of
 from vrpsd_baselines.resuming.software import software_digest
-from vrpsd_baselines.resuming.store import Store
+from vrpsd_baselines.resuming.store import NotResumedWarning, Store
 
 Files = dict[str, str | None]
 # Playing changes a policy's counters and caches. To repeat a call with the policy as that call left
@@ -20,10 +20,6 @@ Files = dict[str, str | None]
 _continued: dict[tuple[frozenset[str], str | None], str] = {}
 # What each policy has read in this process. It may have kept a file, and not read it again.
 _ever_read: dict[str, Files] = {}
-
-
-class NotResumedWarning(UserWarning):
-    """Saved work could not be shown to hold, so it is done again."""
 
 
 class Account:

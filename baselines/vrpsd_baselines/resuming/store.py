@@ -1,6 +1,7 @@
 """Finished pieces on disk, so that an interrupted evaluation can resume."""
 
 import contextlib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,10 @@ from vrpsd_gym.types import PathLike
 FORMAT = "vrpsd-piece"
 VERSION = 2  # Version 1 has no basis, so nothing shows that its figures still hold.
 _SUFFIX = ".piece.json"
+
+
+class NotResumedWarning(UserWarning):
+    """Work could not be saved, or not be shown to hold, so it is done again."""
 
 
 class Store:
@@ -31,17 +36,26 @@ class Store:
     def get(self, key: str) -> dict[str, Any] | None:
         try:
             outcome = parse_record(read_text(self._path(key)), FORMAT, VERSION)
-        except (FileNotFoundError, InputError):  # A damaged piece is simply done again.
+        except (OSError, InputError):  # A damaged piece is simply done again.
             return None
         return outcome if {"yardstick", "columns"} <= outcome.keys() else None
 
     def put(self, key: str, outcome: dict[str, Any]) -> None:
-        if "columns" in outcome:
-            write_atomically(self._path(key), format_record(FORMAT, VERSION, outcome))
+        """Pieces only save time, so failing to write one must not end the evaluation."""
+        try:
+            if "columns" in outcome:
+                write_atomically(self._path(key), format_record(FORMAT, VERSION, outcome))
+        except OSError as error:
+            warnings.warn(
+                f"Finished work cannot be saved in {self.folder} ({error.strerror}), so an "
+                "interrupted run would play it again. The results are unaffected.",
+                NotResumedWarning,
+                stacklevel=1,
+            )
 
     def discard(self) -> None:
         """Delete the pieces that this store has used, and the folder if that empties it."""
-        for path in self._used:
-            path.unlink(missing_ok=True)
         with contextlib.suppress(OSError):
+            for path in self._used:
+                path.unlink(missing_ok=True)
             self.folder.rmdir()

@@ -5,6 +5,8 @@ from typing import Any
 from vrpsd_baselines.sheets.orders import Sheet
 from vrpsd_gym import Instance
 
+_WAITING_PLACES = ("the stop before", "this stop"), ("the depot", "this stop, by way of the depot")
+
 
 def real(instance: Instance, units: float) -> float:
     """A quantity in real measure."""
@@ -46,7 +48,7 @@ def stop_rows(instance: Instance, vehicle: int, sheet: Sheet) -> list[dict[str, 
                 "reload": real(instance, sheet.reloads[place]),
                 "spare_after_shortfall": real(instance, sheet.spare_loads[place]),
                 "wait_until": instance.cutoff if waits else "",
-                "wait_at": ("this stop" if sheet.drives_on else "the stop before") * waits,
+                "wait_at": _WAITING_PLACES[sheet.restocks_before_waiting][sheet.drives_on] * waits,
                 "measure": instance.legend.measure,
                 **place_of(instance, stop),
             }

@@ -60,6 +60,9 @@ class Driver:
         stop = self._sheet.route[place]
         if 0 < self._instance.presence[stop - 1] < 1:
             early = np.flatnonzero(self.time < self._clock.cutoff)
+            if self._sheet.restocks_before_waiting:
+                self._go(early, 0)
+                early = early[self.time[early] < self._clock.cutoff]
             if self._sheet.drives_on:
                 self._load(early[self.here[early] == 0], self._sheet.reloads[place])
                 self._go(early, stop)

@@ -33,6 +33,7 @@ class Sheet:
         spare_loads: For each stop, what to take after a shortfall there. For a delivery it is on
             top of what is still owed; for a pickup, less if the rest needs the room.
         outlook: What those days come to.
+        restocks_before_waiting: Whether to go by the depot first, when that stop is next.
     """
 
     route: list[int]
@@ -44,3 +45,4 @@ class Sheet:
     reloads: list[int] = field(default_factory=list)
     spare_loads: list[int] = field(default_factory=list)
     outlook: Outlook = Outlook()  # noqa: RUF009
+    restocks_before_waiting: bool = False

@@ -81,16 +81,6 @@ class DriverSheets:
                 "Restocking worked out afresh from each day's calls and loads would bring that "
                 f"to {plan.expected_cost:{self._spec}}."
             )
-        if (
-            (idle := instance.num_vehicles - len(self.sheets)) > 0
-            and instance.has_calls
-            and not instance.has_clock
-        ):
-            lines.append(
-                f"{idle} of the {instance.num_vehicles} vehicles can stay at the depot, since "
-                "nothing limits a shift. To share the work, import with --overtime-limit or "
-                "--shift-limit, or plan with --limit-expected-load."
-            )
         return [*lines, *plan.caveats]
 
     def text(self, remark: str = "") -> str:

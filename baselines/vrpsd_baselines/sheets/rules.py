@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vrpsd_baselines.apriori.cost import refill_table
-from vrpsd_baselines.apriori.recursion import splits_deliveries
+from vrpsd_baselines.apriori.recursion import RECOURSES, splits_deliveries
 from vrpsd_baselines.apriori.units import coarsened, in_steps, unit_between
 from vrpsd_baselines.fleet.plans import Plan
-from vrpsd_baselines.fleet.recursion import TIE, best_load, cell, fleet_of
+from vrpsd_baselines.fleet.recursion import PLACES_TO_WAIT, TIE, best_load, cell, fleet_of
 from vrpsd_baselines.fleet.simulation import RouteSimulator
+from vrpsd_baselines.fleet.waiting import DRIVE_ON, REFILL, num_ways
 from vrpsd_baselines.sheets.driving import Business, Driver
 from vrpsd_baselines.sheets.orders import Sheet
 from vrpsd_gym import Instance
@@ -102,17 +103,16 @@ class _Fitting:
         self._all_loads = picked, goods
 
     def best(self, business: Business) -> Sheet:
-        """With the better way to wait for the calls."""
+        """With the best way to wait for the calls."""
         waits = (
             bool(self._instance.cutoff)
             and (self._instance.presence[np.array(self._route, int) - 1] % 1).any()
         )
-        fitted = [
-            self._fitted(business, drives_on) for drives_on in (False, True)[: 1 + bool(waits)]
-        ]
+        ways = min(num_ways(RECOURSES.index(self._recourse)), PLACES_TO_WAIT) if waits else 1
+        fitted = [self._fitted(business, way) for way in range(ways)]
         return min(fitted, key=lambda sheet: sheet.costs.mean())
 
-    def _fitted(self, business: Business, drives_on: bool) -> Sheet:
+    def _fitted(self, business: Business, way: int) -> Sheet:
         """Each stop's limits are chosen for the loads that the driver has on coming to it."""
         route, loads = self._route, [self._loads(stop) for stop in self._route]
         reloads, spares = [each[0] for each in loads], [each[1] for each in loads]
@@ -122,10 +122,11 @@ class _Fitting:
             least_load=[0] * len(route),
             least_space=[0] * len(route),
             first_load=first_load,
-            drives_on=drives_on,
+            drives_on=bool(way & DRIVE_ON),
             costs=np.zeros(0),
             reloads=reloads,
             spare_loads=spares,
+            restocks_before_waiting=bool(way & REFILL),
         )
         driver = Driver(self._instance, sheet, business, True)
         for place, stop in enumerate(route):

@@ -8,6 +8,14 @@ from vrpsd_baselines.sheets.columns import place_of, real, vehicle_row
 from vrpsd_baselines.sheets.orders import Sheet
 from vrpsd_gym import Instance
 
+_WAITING_RULES = (
+    ("wait where you are.", "drive there without restocking, and wait."),
+    (
+        "go to the depot, wait there, and load for the first stop that calls.",
+        "go to the depot and reload. If the calls are still not known, drive there and wait.",
+    ),
+)
+
 
 class WordedTable(NamedTuple):
     header: list[str]
@@ -108,11 +116,7 @@ def opening(instance: Instance, vehicle: int, sheet: Sheet) -> str:
             f" The calls are known at time {instance.cutoff:.6g}. If {instance.node_name(first)} "
             "is next before then, "
         )
-        text += (
-            "drive there without restocking, and wait."
-            if sheet.drives_on
-            else "wait where you are."
-        )
+        text += _WAITING_RULES[sheet.restocks_before_waiting][sheet.drives_on]
     return text
 
 

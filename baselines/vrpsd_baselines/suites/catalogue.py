@@ -159,7 +159,7 @@ def _chapter_6(**options: Any) -> tuple[Maker, ...]:
 
 
 _VOLATILE_FLEETS = tuple(
-    Drawn(fleet_family(14 * vehicles, vehicles, demand="volatile", pickup_share=0.5, version=1))
+    Drawn(fleet_family(14 * vehicles, vehicles, demand="volatile", pickup_share=0.5))
     for vehicles in (2, 4, 6)
 )
 _CENTRAL = "with a central depot, and two or three loads of demand"
@@ -185,13 +185,6 @@ SUITES = {
             "20 to 100 customers, either depot, and two to four loads (thesis tables 5.2 and 5.3)",
             _plain((20, 40, 60, 80, 100), _ALL_RATES, _DEPOTS),
             4,
-        ),
-        Suite(
-            "chapter6-v1",
-            "2 to 8 vehicles with pickups; a fine decides the ranking, so prefer chapter6-v2",
-            _chapter_6() * 2,
-            6,
-            env_id="VRPSCDB-v0",
         ),
         Suite(
             "clustered-v1",
@@ -265,14 +258,14 @@ SUITES = {
         Suite(
             "chapter6-v2",
             "2 to 8 vehicles with pickups, and 14 customers for each (thesis table 6.2)",
-            _chapter_6(version=1) * 3,
+            _chapter_6() * 3,
             episodes=10,
             env_id="VRPSCDB-v1",
         ),
         Suite(
             "multi-v1",
             "2 to 8 vehicles that only deliver, and 10 customers for each",
-            _chapter_6(version=1, pickup_share=0) * 3,
+            _chapter_6(pickup_share=0) * 3,
             episodes=10,
             env_id="MultiVRPSD-v1",
         ),

@@ -2,6 +2,7 @@
 
 from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.scores import excesses_of
+from vrpsd_baselines.evaluation.shares import SATURATED
 from vrpsd_baselines.evaluation.statistics import mean_and_margin
 from vrpsd_baselines.policies.base import SINGLE_ENVS
 from vrpsd_baselines.policies.independent import SUFFIX
@@ -10,7 +11,6 @@ from vrpsd_baselines.suites.ranking import reference_results
 from vrpsd_baselines.support.tables import figure, text_table
 
 PLOT_FILE = "images/gap-against-time.png"
-SATURATED = 1.0  # percent of headroom, below which a suite cannot show that a policy adapts
 _NOT_IN_OVERVIEW = ("exact", "random")
 _INTRODUCTION = f"""\
 # Leaderboard

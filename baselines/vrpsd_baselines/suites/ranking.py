@@ -95,7 +95,8 @@ def with_references(results: Results) -> Results:
         results: From `evaluate_suite`.
 
     Returns:
-        Those results, followed by the stored ones.
+        Those results, followed by the stored ones. These are means, so the whole has scores, and
+        no table of episodes.
 
     Raises:
         InputError: They are not a suite's, or were played under another discipline.
@@ -131,6 +132,7 @@ def with_references(results: Results) -> Results:
         | {
             "policies": results.policies + others,
             "named": results.settings.get("named", []) + others,
+            "stored": dict.fromkeys(others, stored.settings["episodes"]),
             "notes": notes,
         },
         instances=instances,

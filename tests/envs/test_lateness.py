@@ -3,10 +3,12 @@ import itertools
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given, settings
 
-from strategies import fleet_instances, legal_action, seeds
-from vrpsd_gym import IgnoredConstraintWarning, InputError, Instance, generate_fleet
+from reference import ROOT
+from strategies import legal_action
+from vrpsd_baselines import evaluate, expected_cost, lower_bound, plan_routes
+from vrpsd_baselines.sheets import DriverSheets
+from vrpsd_gym import InputError, Instance, generate_fleet, read_instance
 from vrpsd_gym.fleet.generator import fleet_family
 from vrpsd_gym.sources import Families
 
@@ -38,38 +40,24 @@ def test_the_price_of_lateness_by_hand(name, prices, rate):
     assert cost_of(f"{name}-v1", instance, [1, FINISH, 2, 0]) == 12 + 0.5 * 8 + rate * 7
 
 
-def test_a_fine_rewards_dumping_the_work_on_one_driver_and_a_rate_does_not():
+def test_by_default_sharing_the_work_is_cheaper_than_dumping_it_on_one_driver():
     shared, dumped = ([1, 2, 0, 0], [1, FINISH, 2, 0])
-    fined = [cost_of("MultiVRPSD-v0", two_errands(), each) for each in (shared, dumped)]
-    rated = [cost_of("MultiVRPSD-v1", two_errands(), each) for each in (shared, dumped)]
-    assert fined[1] < fined[0]
-    assert rated[0] < rated[1]
+    assert cost_of("MultiVRPSD-v1", two_errands(), shared) < cost_of(
+        "MultiVRPSD-v1", two_errands(), dumped
+    )
+    assert sorted(plan_routes(two_errands(), iterations=5).routes) == [[1], [2]]
 
 
-@settings(max_examples=100)
-@given(fleet_instances(), seeds)
-def test_the_versions_differ_only_in_the_price_of_lateness(instance, seed):
-    old = gym.make("VRPSCDB-v0", instance=instance.replace(lateness_rate=0)).unwrapped
-    new, rng = gym.make("VRPSCDB-v1", instance=instance).unwrapped, np.random.default_rng(seed)
-    (obs, _), _, more, over = old.reset(seed=seed), new.reset(seed=seed), 0, False
-    while not over:
-        action = legal_action(obs, rng)
-        (obs, reward, over, _, _), (seen, new_reward, _, _, info) = (
-            old.step(action),
-            new.step(action),
-        )
-        assert all((obs[key] == seen[key]).all() for key in obs)
-        more += reward - new_reward
-    late = (obs["time"].astype(float) - (instance.shift_limit or np.inf)).clip(0).sum()
-    assert more == pytest.approx((instance.lateness_rate or 5) * late, rel=1e-4, abs=1e-4)
-    assert info["lateness"] == pytest.approx(late, rel=1e-4, abs=1e-4)
-    assert info["longest_shift"] == pytest.approx(obs["time"].max())
-
-
-def test_a_fine_is_dropped_with_a_warning():
-    with pytest.warns(IgnoredConstraintWarning, match="relief_penalty is ignored"):
-        fined = cost_of("MultiVRPSD-v1", two_errands(relief_penalty=100), [1, 2, 0, 0])
-    assert fined == cost_of("MultiVRPSD-v1", two_errands(), [1, 2, 0, 0])
+@pytest.mark.parametrize("rate", [None, 0, 2])
+def test_a_stated_fine_is_charged_by_the_env_the_planners_and_the_bound(rate):
+    instance = two_errands(relief_penalty=100, lateness_rate=rate)
+    each = 6 + 0.5 * 2 + (5 if rate is None else rate) * 1 + 100
+    assert cost_of("VRPSCDB-v1", instance, [1, 2, 0, 0]) == 2 * each
+    assert expected_cost(instance, [[1], [2]]) == 2 * each
+    plan, results = plan_routes(instance, iterations=5), evaluate("fleet-apriori", instance, 2)
+    assert len(plan.routes) == 1  # Both would be late, so one fine is the least.
+    assert results.scores()["cost"].item() == DriverSheets(plan).cost == plan.expected_cost
+    assert 100 < lower_bound(instance) <= plan.expected_cost
 
 
 @pytest.mark.parametrize(
@@ -101,31 +89,36 @@ def test_a_batch_charges_what_its_instances_state_whatever_their_source(source):
 @pytest.mark.parametrize(
     ("name", "options"), [("VRPSCDB", {}), ("MultiVRPSD", {"pickup_share": 0})]
 )
-def test_generate_fleet_draws_each_version_s_instances(name, options):
-    for version, rate in enumerate([None, 5]):
-        env = gym.make(f"{name}-v{version}", num_vehicles=3).unwrapped
-        info, drawn = (
-            env.reset(seed=4)[1],
-            generate_fleet(4, num_vehicles=3, version=version, **options),
-        )
-        assert (env.instance.fingerprint, drawn.lateness_rate) == (drawn.fingerprint, rate)
-        assert ("lateness" in info) == bool(version)
+def test_generate_fleet_draws_the_env_s_instances(name, options):
+    env = gym.make(f"{name}-v1", num_vehicles=3).unwrapped
+    env.reset(seed=4)
+    for version in ({}, {"version": 1}):
+        drawn = generate_fleet(4, num_vehicles=3, **options, **version)
+        assert (env.instance.fingerprint, drawn.lateness_rate) == (drawn.fingerprint, 5)
 
 
 def test_the_limits_grow_with_the_work_and_leave_the_places_alone():
     for depot, demand in itertools.product(["center", "corner"], ["wide", "bulky"]):
         options = {"depot": depot, "demand": demand, "num_customers": 20}
-        small, large = (generate_fleet(version=1, capacity=q, **options) for q in (15, 45))
+        small, large = (generate_fleet(capacity=q, **options) for q in (15, 45))
         assert small.shift_limit > large.shift_limit
         assert (small.coords == generate_fleet(capacity=15, **options).coords).all()
 
 
-def test_a_version_is_not_mistaken_for_the_other():
-    with pytest.raises(InputError, match="part of its id"):
-        gym.make("VRPSCDB-v0", version=1)
-    with pytest.raises(InputError, match="version"):
-        generate_fleet(version=2)
-    old, new = (gym.make(f"VRPSCDB-v{version}").unwrapped for version in (0, 1))
-    old.reset(seed=0)
-    with pytest.raises(InputError, match="an env like this one"):
-        new.set_state(old.get_state())
+def test_an_import_with_a_shift_limit_is_planned_for_every_driver(vrpsd):
+    tables = [ROOT / "examples/customers.csv", "--history", ROOT / "examples/orders.csv"]
+    fleet = ["--capacity", 900, "--num-vehicles", 2, "--shift-limit", 15, "--unit", 50]
+    assert vrpsd("import", *tables, *fleet, "--absent", "visit", "-o", "town.json")[0] == 0
+    instance = read_instance("town.json")
+    assert (instance.relief_penalty or 0, instance.shift_limit) == (0, 15)
+    assert min(map(len, routes := plan_routes(instance, iterations=50).routes)) > 1
+    assert len(routes) == 2
+
+
+def test_there_is_one_version(vrpsd):
+    with pytest.raises(gym.error.DeprecatedEnv, match="VRPSCDB-v1"):
+        gym.make("VRPSCDB-v0")
+    with pytest.raises(InputError, match="only version 1"):
+        generate_fleet(version=0)
+    assert vrpsd("generate", "--env-version", 1)[1] == vrpsd("generate", "--num-vehicles", 2)[1]
+    assert vrpsd("generate", "--env-version", 0)[0] == 1
