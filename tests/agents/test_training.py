@@ -62,7 +62,10 @@ def test_brief_training_improves_the_agent(recipe, changes, tmp_path):
     assert last["cost"] < 0.97 * first["cost"]
     assert last["steps"] > first["steps"] == 0
     assert any((tmp_path / "tensorboard").iterdir())
-    assert not evaluate([make_policy(recipe, checkpoint=tmp_path)], generate(9), 1).failures
+    env = "MultiVRPSD-v1" if recipe.endswith("fleet") else None
+    assert not evaluate(
+        [make_policy(recipe, checkpoint=tmp_path)], generate(9), 1, env=env
+    ).failures
 
 
 @pytest.mark.parametrize("recipe", ["ndp", "ndp-rl", "ndp-fleet", "ndp-linear", "ppo"])
@@ -246,7 +249,7 @@ def test_the_command_fine_tunes_the_shipped_ndp_on_a_file(vrpsd, tmp_path):
     ("recipe", "changes", "message"),
     [
         ("ndp", {"suite": "n10-v1", "instances": [generate(3)]}, "not both"),
-        ("ndp", {"suite": "chapter6-v2"}, "pickups or customers who may be absent"),
+        ("ndp", {"suite": "chapter6-v2"}, "pickups, customers who may be absent"),
         ("ndp", {"discipline": "rnp"}, "name those too"),
         ("ndp", {"heads": 5}, "divide the width"),
         ("ndp", {"start_share": 0.5}, "needs weights to start from"),

@@ -156,7 +156,8 @@ def test_overtime_and_handling_count_only_in_the_fleet_envs():
         handling_time=0.5,
     )
     assert lower_bound(instance) == pytest.approx(2 * (2.5 + 0.5 * 1.5), rel=1e-5)
-    assert lower_bound(instance, "np") == pytest.approx(4, rel=1e-5)
+    ignore = ["overtime_limit", "handling_time"]
+    assert lower_bound(instance, "np", ignore=ignore) == pytest.approx(4, rel=1e-5)
 
 
 def test_a_sampled_bound_says_so_and_stays_below_a_good_policy():

@@ -144,7 +144,8 @@ def test_reproduce_runs_each_table(vrpsd, monkeypatch, tmp_path, table):
 
     name = f"TABLE_{table.replace('.', '_')}"
     monkeypatch.setattr(published, name, getattr(published, name)[:1])
-    status, output, _ = vrpsd("reproduce", table, "--instances", 2, "--episodes", 1, "-o", "t.json")
+    days = [] if table.startswith("3") else ["--episodes", 1]
+    status, output, _ = vrpsd("reproduce", table, "--instances", 2, *days, "-o", "t.json")
     comparison = read_comparison(tmp_path / "t.json")
     assert (status, comparison.summary(), comparison.settings["instances"]) == (
         0,

@@ -203,6 +203,6 @@ def test_the_lower_bound_is_below_the_optimum_for_any_matrix(instance, disciplin
 
 
 def test_the_lower_bound_is_at_least_the_radial_bound_and_close_to_the_tour():
-    heavy, light = generate(12, 6, depot="corner"), generate(12, 0, capacity=200)
+    heavy, light = generate(12, 6, depot="corner"), generate(12, capacity=200)
     assert lower_bound(heavy) > 2 * heavy.distances[0] @ heavy.demand_mean / heavy.capacity
     assert lower_bound(light) == pytest.approx(solve_exact(light).value, rel=0.01)

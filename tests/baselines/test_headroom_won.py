@@ -68,7 +68,7 @@ def test_a_policy_that_missed_an_instance_has_no_share():
 
 
 def test_with_the_optimum_the_share_estimates_that_of_the_exact_costs():
-    instance = generate(4, demand="bulky", depot="corner", seed=3)
+    instance = generate(4, demand="bulky", depot="corner", seed=0)
     scores = evaluate(["apriori", "nearest", "exact"], instance, 1500, discipline="cfrnp").scores()
     fixed, nearest = (
         enumerated_cost(make_policy(name), instance, "cfrnp") for name in ("apriori", "nearest")

@@ -133,8 +133,8 @@ def solve_an_integer_programme():
     rng = np.random.default_rng(0)
     chosen = solver.addBinaries(30)
     for weights in rng.integers(1, 50, (5, 30)):
-        solver.addConstr(solver.qsum(weights * chosen) <= weights.sum() // 2)
-    solver.maximize(solver.qsum(rng.integers(1, 50, 30) * chosen))
+        solver.addConstr(solver.qsum(chosen * weights.astype(float)) <= float(weights.sum() // 2))
+    solver.maximize(solver.qsum(chosen * rng.random(30)))
     assert solver.getObjectiveValue() > 0
 
 

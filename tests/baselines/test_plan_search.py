@@ -159,14 +159,13 @@ def test_bad_options_are_named(options, cause):
         plan_routes(generate(12, 3), iterations=5, **options)
 
 
-def test_the_command_says_when_fewer_vehicles_would_be_cheaper(vrpsd, tmp_path):
+def test_the_command_takes_a_file_s_vehicles_as_a_maximum(vrpsd, tmp_path):
     write_instance(generate(12, 1, depot="corner").replace(num_vehicles=8), tmp_path / "a.json")
     common = ("plan", "a.json", "--iterations", 40, "--no-bound")
-    status, out, _ = vrpsd(*common, "-o", "exact.json")
-    assert (status, "--max-vehicles 8" in out) == (0, True)
-    assert "Fewer vehicles" not in vrpsd(*common, "--num-vehicles", 8)[1]
-    options = ("--max-vehicles", 8, "--recourse", "detour", "--limit-expected-load")
-    assert "Fewer vehicles" not in vrpsd(*common, *options, "-o", "free.json")[1]
+    assert "the cheapest plan has few routes" in vrpsd(*common)[1]
+    assert "few routes" not in vrpsd(*common, "--num-vehicles", 8, "-o", "exact.json")[1]
+    options = ("--recourse", "detour", "--limit-expected-load")
+    assert "few routes" not in vrpsd(*common, *options, "-o", "free.json")[1]
     exact, free = (json.loads((tmp_path / f"{n}.json").read_text()) for n in ("exact", "free"))
     assert len(free["routes"]) < len(exact["routes"]) == 8
     assert free["expected_cost"] < exact["expected_cost"]

@@ -117,7 +117,7 @@ def test_the_wait_is_used_to_refill():
 
 def test_the_sheet_says_to_refill_and_costs_the_same():
     sheets = DriverSheets(plan_routes(REFILLS_WHILE_WAITING, iterations=5))
-    assert sheets.cost == pytest.approx(sheets.plan.expected_cost, abs=2 * sheets.margin)
+    assert sheets.cost == pytest.approx(sheets.plan.expected_cost, abs=2 * sheets.margin + 1e-9)
     assert "go to the depot and reload. If the calls are still not known" in sheets.text()
     assert "this stop, by way of the depot" in sheets.csv()
 

@@ -17,7 +17,6 @@ from strategies import legal_action, random_typed_instance, seeds, typed_instanc
 from vrpsd_gym import (
     Demand,
     HindsightWarning,
-    IgnoredConstraintWarning,
     InputError,
     Instance,
     generate,
@@ -163,7 +162,10 @@ def test_a_batch_is_its_single_envs_in_every_form():
     rng, forms = np.random.default_rng(0), ("dict", "flat")
     batches = [gym.make_vec(ENV, 3, observation=form) for form in forms]
     singles = gym.make_vec(ENV, 3, vectorization_mode="sync")
-    (obs, flat), alone = (each.reset(seed=7)[0] for each in batches), singles.reset(seed=7)[0]
+    (obs, flat), alone = (
+        (each.reset(seed=[7, 8, 9])[0] for each in batches),
+        singles.reset(seed=7)[0],
+    )
     for _ in range(40):
         assert all(np.array_equal(obs[key], alone[key]) for key in obs)
         assert np.allclose(in_form(obs, "flat"), flat, atol=1e-6)
@@ -249,8 +251,8 @@ def test_scenarios_are_day_types_with_known_demands(tmp_path, rows):
     assert (instance.distances[0].tolist(), instance.num_vehicles) == ([0, 1, 3], 2)
     with pytest.warns(HindsightWarning, match="recognise the scenario"):
         gym.make(ENV, instance=instance)
-    with pytest.warns(IgnoredConstraintWarning, match="Poisson demands replace"):
-        assert read_instance(path).demands[0] == Demand.poisson(3)
+    assert read_instance(path, rounding="nearest") == instance
+    assert read_instance(path, demand="poisson").demands[0] == Demand.poisson(3)
 
 
 @pytest.mark.parametrize(

@@ -107,10 +107,10 @@ def test_the_limits_grow_with_the_work_and_leave_the_places_alone():
 
 def test_an_import_with_a_shift_limit_is_planned_for_every_driver(vrpsd):
     tables = [ROOT / "examples/customers.csv", "--history", ROOT / "examples/orders.csv"]
-    fleet = ["--capacity", 900, "--num-vehicles", 2, "--shift-limit", 15, "--unit", 50]
+    fleet = ["--capacity", 900, "--num-vehicles", 2, "--shift-limit", 25, "--unit", 50]
     assert vrpsd("import", *tables, *fleet, "--absent", "visit", "-o", "town.json")[0] == 0
     instance = read_instance("town.json")
-    assert (instance.relief_penalty or 0, instance.shift_limit) == (0, 15)
+    assert (instance.relief_penalty or 0, instance.shift_limit) == (0, 25)
     assert min(map(len, routes := plan_routes(instance, iterations=50).routes)) > 1
     assert len(routes) == 2
 

@@ -75,7 +75,7 @@ def test_regret_on_a_batch_is_that_of_single_envs(options, mode):
     native = RegretReward(gym.make_vec("VRPSD-v0", 3, autoreset_mode=mode, **options), solve)
     wrappers = [lambda env: RegretReward(env, solve_exact)]
     plain = gym.make_vec("VRPSD-v0", 3, "sync", {"autoreset_mode": mode}, wrappers, **options)
-    np.testing.assert_equal(native.reset(seed=0), plain.reset(seed=0))
+    np.testing.assert_equal(native.reset(seed=[0, 1, 2]), plain.reset(seed=0))
     for _ in range(60):
         actions = random_actions(native.unwrapped.action_masks() | (rng.random((3, 1)) < 0.1), rng)
         (*ours, info), (*theirs, their_info) = native.step(actions), plain.step(actions)

@@ -132,7 +132,7 @@ def test_room_can_be_left_for_larger_instances():
         ("VRPSD-v0", {"instances": []}, "instances is empty"),
         ("VRPSD-v0", {"instances": [generate(), generate_fleet()]}, "mixes kinds"),
         ("VRPSCDB-v1", {"instances": [generate(), generate_fleet()]}, "mixes kinds"),
-        ("MultiVRPSD-v1", {"instances": [generate_fleet()]}, "use VRPSCDB-v1"),
+        ("MultiVRPSD-v1", {"instances": [generate_fleet()]}, "Use VRPSCDB-v1"),
         ("VRPSD-v0", {"instances": [generate(), 3]}, r"instances\[1\]: .*int"),
         ("VRPSD-v0", {"instances": lambda seed: [generate()]}, "returned a list for seed 0"),
         ("VRPSD-v0", {"instances": "a.json"}, "give a list"),

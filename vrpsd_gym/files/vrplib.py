@@ -269,6 +269,8 @@ def _scenarios(file: _File, order: list[int]) -> Scenarios:
             f"{place} has {len(values):,} numbers, which is not {count or 'some'} for each of "
             f"the {nodes} nodes; correct it{file.if_cut}"
         )
+    if values.min() < 0:
+        raise InputError(f"{place} has a demand of {values.min():g}; give 0 or more.")
     depot, *customers = values.reshape(nodes, -1)[order, int(is_numbered) :]
     if depot.any():
         raise InputError(f"{place} gives the depot a demand; set it to 0 in every scenario.")

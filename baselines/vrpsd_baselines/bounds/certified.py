@@ -113,7 +113,7 @@ class CertifiedBound:
         distance = max(distance * (1 - _MARGIN), simple_bound(instance, paths))
         if self.discipline is not None:
             return distance
-        cost = fleets.least_cost(instance, distance)
+        cost = fleets.least_cost(instance, paths, distance)
         if self.scenario_prices:
             refined = fleets.least_cost_by_scenario(instance, paths, flow, self.scenario_prices)
             cost = max(cost, refined * (1 - _MARGIN))

@@ -15,6 +15,7 @@ import numpy as np
 from vrpsd_baselines.bounds.customers import Customers
 from vrpsd_baselines.bounds.cuts import CutPrices, Cuts
 from vrpsd_baselines.bounds.cutting import best_prices
+from vrpsd_baselines.bounds.simple import simple_bound
 from vrpsd_baselines.support.budget import Budget
 from vrpsd_baselines.support.random_stream import fraction, new_stream
 from vrpsd_gym import Instance
@@ -24,6 +25,7 @@ from vrpsd_gym.types import Array
 CONFIDENCE = 0.999
 SCENARIOS = 32  # With no more patterns of calls than this, all are taken. Else days are sampled.
 _STAKE = 0.95
+_MARGIN = 1e-5  # for rounding, so that a vehicle that is just in time is not fined
 
 
 class Scenario(NamedTuple):
@@ -97,10 +99,23 @@ def _shared_cost(clock: Clock, vehicles: int, time: float, is_one_day: bool) -> 
     )
 
 
-def least_cost(instance: Instance, distance: float) -> float:
+def _chance_of_a_fine(instance: Instance, paths: Array, mean_time: float) -> float:
+    """At most the chance that a vehicle is late: even the easiest day is too long, or one trip."""
+    clock, is_sure = clock_of(instance), instance.presence == 1
+    easiest = instance.replace(demands=[int(each.support[0]) for each in instance.demands])
+    time = simple_bound(easiest, paths) + _handling(easiest, is_sure)
+    if not (instance.demand_std.any() or (instance.presence % 1).any()):  # All days are alike.
+        time = mean_time
+    is_far = lateness(clock, (paths[0] + paths[:, 0])[1:] * (1 - _MARGIN)) > 0
+    is_too_long = lateness(clock, time * (1 - _MARGIN) / instance.num_vehicles) > 0
+    return 1.0 if is_too_long else float(1 - (1 - instance.presence[is_far]).prod())
+
+
+def least_cost(instance: Instance, paths: Array, distance: float) -> float:
     """At most the expected cost, given at most the expected distance."""
-    time = distance + _handling(instance, instance.presence)
-    return _shared_cost(clock_of(instance), instance.num_vehicles, time, False)
+    time, fine = distance + _handling(instance, instance.presence), instance.relief_penalty
+    cost = _shared_cost(clock_of(instance), instance.num_vehicles, time, False)
+    return cost + fine * _chance_of_a_fine(instance, paths, time) if fine else cost
 
 
 def least_cost_by_scenario(
