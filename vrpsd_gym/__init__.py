@@ -1,15 +1,21 @@
 """Stochastic vehicle routing as Gymnasium environments. Importing this package registers them."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 import gymnasium
 
 from vrpsd_gym.correlated.generator import generate_correlated
 from vrpsd_gym.demand import Demand
 from vrpsd_gym.errors import HindsightWarning, IgnoredConstraintWarning, InputError, TooLargeError
-from vrpsd_gym.files import import_tables, read_instance, read_tables, write_instance
+from vrpsd_gym.files import read_instance, write_instance
 from vrpsd_gym.fleet.generator import generate_fleet
 from vrpsd_gym.ids import namespaced
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.single.generator import generate
+
+if TYPE_CHECKING:
+    from vrpsd_gym.files.tables import import_tables, read_tables
 
 __version__ = "0.2.0"
 __all__ = [
@@ -27,6 +33,13 @@ __all__ = [
     "read_tables",
     "write_instance",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The code for tables is loaded on first use, so that no env or solver depends on it."""
+    if name in ("import_tables", "read_tables"):
+        return getattr(importlib.import_module("vrpsd_gym.files.tables"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def _register() -> None:

@@ -20,6 +20,9 @@ from numba.core import caching
 _IMPORT = re.compile(
     r"^ *(?:from (vrpsd_[\w.]+) import (\([^)]*\)|.*)|import (vrpsd_[\w.]+))", re.MULTILINE
 )
+_FOR_TYPES = re.compile(
+    r"^if TYPE_CHECKING:\r?\n(?:(?: .*|\r?)\n)*", re.MULTILINE
+)  # These never run.
 
 
 def _file_of(module: str) -> Path | None:
@@ -32,7 +35,7 @@ def _file_of(module: str) -> Path | None:
 def _scanned(path: Path, stamp: tuple[int, int]) -> tuple[bytes, set[Path]]:
     """A source file's digest and the files that it imports. ``stamp`` tells when to look again."""
     source, imported = path.read_bytes(), set()
-    for origin, names, module in _IMPORT.findall(source.decode()):
+    for origin, names, module in _IMPORT.findall(_FOR_TYPES.sub("", source.decode())):
         wanted = [f"{origin}.{name}" for name in re.findall(r"\w+", names)] or [module]
         imported |= {_file_of(name) or _file_of(origin or name) for name in wanted}
     return hashlib.sha256(source).digest(), {each for each in imported if each is not None}

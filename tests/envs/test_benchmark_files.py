@@ -136,9 +136,12 @@ def test_faults_name_their_cause(read, old, new, message):
         read(CLEAN.replace(old, new))
 
 
-def test_a_stray_byte_in_utf_8_is_not_taken_for_another_encoding(read):
-    with pytest.raises(InputError, match="line 2 is not UTF-8"):
-        read("COMMENT : café\n".encode() + b"COMMENT : \xe9\n" + CLEAN.encode())
+@pytest.mark.parametrize(
+    ("byte", "cause"), [(b"\0", "line 2 holds a NUL"), (b"\x81", "save it as UTF-8")]
+)
+def test_a_byte_that_is_no_text_is_named(read, byte, cause):
+    with pytest.raises(InputError, match=cause):
+        read(b"COMMENT : a\nCOMMENT : " + byte + b"\n" + CLEAN.encode())
 
 
 def test_no_truncation_is_misread(read):

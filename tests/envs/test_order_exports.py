@@ -1,6 +1,7 @@
 """Tables shaped like real exports: what each column is, and which rows count."""
 
 import datetime
+import re
 import warnings
 
 import numpy as np
@@ -68,7 +69,7 @@ def workbook(path, **sheets):
         ("Ship-To Name,InvoiceDate,Ship Date,Total Qty", f"@,2026-04-0#,{DAY},#"),
         ("Customer,Date,Delivered On,Delivery Day,Pallets", f"@,2026-04-0#,{DAY},Monday,#"),
         ("Kunde,Bestelldatum,Lieferdatum,Liefermenge,Betrag", "@,0#.04.2026,24.05.2026,#,99"),
-        ("id,who,when,quantity", f"#,@,{DAY},# kg"),
+        ("id,Client,Day,quantity", f"#,@,{DAY},# kg"),
     ],
 )
 def test_the_plainly_right_columns_are_taken_and_shown(load, header, row):
@@ -83,7 +84,7 @@ def test_the_plainly_right_columns_are_taken_and_shown(load, header, row):
         (
             "customer,date,Qty (boxes),Qty (lb)",
             f"@,{DAY},1,#",
-            "could each be the quantity",
+            "could be the quantity",
             {"quantity": "qty (lb)"},
         ),
         (
@@ -92,7 +93,12 @@ def test_the_plainly_right_columns_are_taken_and_shown(load, header, row):
             "no quantity column.*'Size'.*--column",
             {"quantity": "Size"},
         ),
-        ("customer,date,Amount,Size", f"@,{DAY},9.95,#", "may be money", {"quantity": 4}),
+        (
+            "customer,date,Amount,Size",
+            f"@,{DAY},9.95,#",
+            "no quantity column.*'Amount'",
+            {"quantity": 4},
+        ),
         ("customer,Placed,Sent,qty", f"@,2026-04-0#,{DAY},#", "no date column", {"date": "Sent"}),
     ],
 )
@@ -106,7 +112,7 @@ def test_a_table_without_a_header_loses_no_row(load):
     text = ORDERS.partition("\n")[2]
     with pytest.raises(InputError, match=r"no header.*quantity=3"):
         load(orders=text)
-    assert means(load(orders=text, columns={"quantity": 3})) == [4, 5, 6]
+    assert means(load(orders=text, columns={"customer": 1, "date": 2, "quantity": 3})) == [4, 5, 6]
 
 
 def test_a_type_may_mark_a_return_and_a_flag_a_pickup(load):
@@ -114,16 +120,6 @@ def test_a_type_may_mark_a_return_and_a_flag_a_pickup(load):
     assert means(load(orders=text, subtract_returns=True)) == [3, 4, 5]
     flagged = "name,x,y,demand,Is Pickup\nDepot,0,0,0,\nAsh,1,0,4,yes\nElm,0,1,5,no\n"
     assert load(flagged).instance.pickup.tolist() == [True, False]
-
-
-def test_a_second_date_is_pointed_out_where_neither_is_plainly_the_delivery(load):
-    with pytest.warns(UserWarning, match="date=Due Date"):
-        load(orders=orders("customer,Order Date,Due Date,qty", f"@,{DAY},2026-06-01,#"))
-
-
-def test_a_second_measure_is_pointed_out(load):
-    with pytest.warns(UserWarning, match="quantity=Weight"):
-        assert means(load(orders=orders("customer,date,qty,Weight", f"@,{DAY},#,30"))) == [4, 5, 6]
 
 
 @pytest.mark.parametrize(
@@ -162,22 +158,14 @@ def test_a_matrix_in_another_order_than_the_customers_is_noticed(load):
         return load("\n".join(["name,x,y,demand", *rows]), None, matrix)
 
     assert read(np.arange(12)).instance.distances == pytest.approx(euclidean(places))
-    with pytest.warns(UserWarning, match="same order"):
+    with pytest.raises(InputError, match="same order"):
         read(np.roll(np.arange(12), 1))
 
 
 def test_a_misspelt_place_in_the_distances_is_named(load):
     text = from_to(lambda row, column: row < column).replace("Elm;Oak", "Elms;Oak")
-    with (
-        pytest.warns(UserWarning, match="'Elms'"),
-        pytest.raises(InputError, match="'Elm' to 'Oak'"),
-    ):
+    with pytest.raises(InputError, match=r"'Elm' to 'Oak'.*spelling"):
         load(MEANS, None, text)
-
-
-def test_three_decimals_throughout_are_decimals_but_it_says_so(load):
-    with pytest.warns(UserWarning, match="--decimal"):
-        assert means(load(orders=orders("customer,date,qty", f"@,{DAY},#.000"))) == [4, 5, 6]
 
 
 @pytest.mark.parametrize(
@@ -249,7 +237,7 @@ def test_totals_are_left_out_but_a_customer_of_that_name_is_not(load):
     )
     imported = load(orders=text)
     assert means(imported) == [4, 5, 6]
-    assert "5 rows of totals" in imported.reading
+    assert "8 read = 3 counted + 4 left out as totals + 1 left out as remarks" in imported.reading
     assert means(load(SHOPS.replace("Oak", "Total"), ORDERS.replace("Oak", "Total"))) == [4, 5, 6]
     with pytest.raises(InputError, match="'Total Wines' is not a customer"):
         load(orders=ORDERS + f"Total Wines,{DAY},2\n")
@@ -269,8 +257,9 @@ def test_cancelled_rows_are_left_out_and_reported(load, heading, good, bad):
 
 def test_repeated_rows_are_reported_and_can_be_dropped(load):
     text = ORDERS + f"Ash,{DAY},4\n"
-    with pytest.warns(UserWarning, match="line 5 repeats line 2.*--drop repeated"):
-        assert means(load(orders=text)) == [8, 5, 6]
+    with pytest.raises(InputError, match=r"line 5 repeats line 2.*--drop repeated"):
+        load(orders=text)
+    assert means(load(orders=text, confirm="repeated")) == [8, 5, 6]
     assert means(load(orders=text, drop="repeated")) == [4, 5, 6]
     header, row = "Order No,customer,date,qty,SKU,Exported", f"#,@,{DAY},#"
     text = orders(header, f"{row},tea,noon", f"{row},tea,night", f"{row},jam,noon")
@@ -335,10 +324,10 @@ def test_days_held_out_are_kept_but_not_fitted(load, tmp_path):
         load(orders=ORDERS, hold_out=0.5)
 
 
-def test_the_warning_for_a_customer_without_orders_agrees_with_the_instance(load):
-    with pytest.warns(UserWarning, match="'Oak'; each is still visited"):
+def test_a_customer_without_orders_is_not_visited_to_find_that_out(load):
+    with pytest.warns(UserWarning, match="No order is on record for 'Oak'"):
         imported = load(orders=ORDERS.replace(f"Oak,{DAY},6\n", ""), absent="visit")
-    assert imported.instance.presence.tolist() == [1, 1, 1]
+    assert imported.instance.node_names[1:] == imported.days.customers == ("Ash", "Elm")
 
 
 def test_one_workbook_gives_all_its_tables(tmp_path):
@@ -376,8 +365,9 @@ def test_a_list_of_customers_may_be_laid_out_in_many_ways(load):
         'Lane,\nTown, County",Grocer,1,0,4,75%\n'
     )
     text += "W,Main,,Warehouse,0,0,,\nS2,Elm,,Collection,0,1,5,0.5\nTotal,,,,,,9,\n"
-    with pytest.warns(UserWarning, match="'Main' .* was taken as the depot"):
-        instance = load(text).instance
+    with pytest.raises(InputError, match=r"no depot.*--depot W"):
+        load(text)
+    instance = load(text, depot="W").instance
     assert (instance.pickup.tolist(), instance.presence.tolist()) == ([False, True], [0.75, 0.5])
     assert (instance.legend.addresses[1], instance.legend.measure) == (
         "1 Lane, Town, County",
@@ -406,19 +396,23 @@ def test_a_list_that_cannot_be_read_gets_its_true_cause(load, customers, message
 @pytest.mark.parametrize(
     ("customers", "message"),
     [
-        (SHOPS.replace("48.18,16.33", "0,0"), r"'Elm' \(line 4\) is 5,5\d\d km.*0, 0"),
+        (SHOPS.replace("48.18,16.33", "0,0"), r"'Elm' \(line 4\) is at 0, 0"),
         (SHOPS.replace("48.18,16.33", "16.33,48.18"), r"'Elm' \(line 4\).*swapped"),
         (SHOPS.replace("48.20,16.37", "48.20,-16.37"), r"'Depot' \(line 2\) is 2,4\d\d km"),
         (SHOPS.replace("lat,lng", "Y,X"), "look like degrees.*longitude=X"),
-        (SHOPS.replace("Ash", "Àsh").encode("cp1252"), "Windows-1252.*'Àsh'.*--encoding"),
     ],
 )
-def test_what_is_implausible_is_named(load, customers, message):
-    with pytest.warns(UserWarning, match=message):
-        load(customers, ORDERS.replace("Ash", "Àsh") if isinstance(customers, bytes) else ORDERS)
+def test_implausible_places_are_refused(load, customers, message):
+    with pytest.raises(InputError, match=message):
+        load(customers, ORDERS)
 
 
-def test_the_options_that_the_warnings_name_put_things_right(load):
+def test_the_account_names_a_code_page(load):
+    found = load(SHOPS.replace("Ash", "Àsh").encode("cp1252"), ORDERS.replace("Ash", "Àsh"))
+    assert re.search("Windows-1252.*'Àsh'.*--encoding", found.reading)
+
+
+def test_the_options_that_the_refusals_name_put_things_right(load):
     named = load(
         SHOPS.replace("lat,lng", "Y,X"), ORDERS, columns={"longitude": "X", "latitude": "Y"}
     )
@@ -488,22 +482,23 @@ def test_a_matrix_may_be_labelled_with_numeric_ids_and_makes_places_optional(loa
 @pytest.mark.parametrize(
     ("cell", "message"),
     [
-        (lambda row, column, value: value * (row > column), "0 from 'Depot' to 'Elm'.*triangle"),
+        (lambda row, column, value: value * (row > column), "'Ash' to 'Depot'.*way back"),
         (
             lambda row, column, value: "N/A" if (row, column) == (2, 3) else value,
-            "'Elm' to 'Oak' is missing",
+            "'Elm' to 'Oak' is that of the way back",
         ),
     ],
 )
 def test_a_distance_given_one_way_only_serves_for_both_and_is_named(load, cell, message):
-    with pytest.warns(UserWarning, match=message):
-        assert load(MEANS, None, square(cell)).instance.distances.tolist() == IN_NODE_ORDER.tolist()
+    found = load(MEANS, None, square(cell))
+    assert found.instance.distances.tolist() == IN_NODE_ORDER.tolist()
+    assert re.search(message, found.reading)
 
 
 @pytest.mark.parametrize("stand_in", [0, 9999, 2**31 - 1, -1, "", "null"])
 def test_a_missing_leg_is_named_and_can_be_filled(load, stand_in):
     text = square(lambda row, column, value: stand_in if {row, column} == {0, 3} else value)
-    with pytest.raises((InputError, UserWarning), match=r"'Ash' to 'Oak'.*--fill-gaps"):
+    with pytest.raises(InputError, match=r"'Ash' to 'Oak'.*--fill-gaps"):
         load(MEANS, None, text)
     assert (
         load(MEANS, None, text, fill_gaps=True).instance.distances.tolist()
@@ -516,8 +511,8 @@ def test_a_missing_leg_is_named_and_can_be_filled(load, stand_in):
     [
         (square(lambda *_: 0), "every distance is 0"),
         (
-            square(lambda row, column, value: f"{value} {'km' if row else 'mi'}"),
-            "several units: mi, km",
+            square(lambda row, column, value: f"{value} {'km' if row else 'min'}"),
+            "several units: min, km",
         ),
         ("0,1,2\n1,0,3\n2,3,0\n4,4,4\n5,5,5", "do not fit the 4 places"),
         (from_to(lambda *_: True) + "\nAsh;Elm;9;8,0", "'Ash' to 'Elm' is given again"),
@@ -541,8 +536,7 @@ def test_a_stated_model_is_the_same_in_any_measure(load, has_spread, has_unit):
         return load(text, capacity=2500 / measure, unit=50 / measure if has_unit else None)
 
     kilograms, tonnes = read(1), read(1000)
-    if has_spread or has_unit:
-        assert kilograms.instance.fingerprint == tonnes.instance.fingerprint
+    assert kilograms.instance.fingerprint == tonnes.instance.fingerprint
     assert means(kilograms) == pytest.approx([450, 20], rel=1e-4)
     if has_spread:
         assert kilograms.instance.demand_std[1:] * kilograms.instance.unit == pytest.approx(

@@ -103,9 +103,10 @@ def test_one_workbook_can_hold_both_tables(read, tmp_path):
     assert (instance.fingerprint, instance.node_names[2]) == (read().fingerprint, "7")
 
 
-@pytest.mark.filterwarnings("ignore:.*Check the coordinates")
 def test_latitude_and_longitude_give_great_circle_kilometres(read):
-    instance = read("name,lat,lon,demand\ndepot,0,0,\nPole,90,0,3\nEast,0,1,2\n", None)
+    instance = read(
+        "name,lat,lon,demand\ndepot,0,0,\nPole,90,0,3\nEast,0,1,2\n", None, confirm="places"
+    )
     assert instance.distances[0, 1:] == pytest.approx([10007.56, 111.195], rel=1e-5)
 
 

@@ -71,3 +71,24 @@ def test_compiling_is_announced_and_left_out_of_the_times(monkeypatch, capsys):
     assert seconds[0] >= 200
     assert frame[["seconds", "setup_seconds"]].sum().tolist() == pytest.approx([0, 0])
     assert capsys.readouterr().err.count("Compiling") == 1
+
+
+def test_no_kernel_depends_on_the_code_for_tables_and_no_env_loads_it():
+    code = """
+import pathlib, sys, vrpsd_baselines.cli, vrpsd_gym
+from vrpsd_gym import kernel_cache
+
+roots = [pathlib.Path(each.__path__[0]) for each in (vrpsd_gym, vrpsd_baselines)]
+scanned, scan = set(), kernel_cache._scanned
+kernel_cache._scanned = lambda path, stamp: scanned.add(path) or scan(path, stamp)
+for path in (path for root in roots for path in root.rglob("*.py")):
+    if "kernel\\n" in path.read_text("utf-8"):
+        kernel_cache._source_digest(path, 0)
+print(len(scanned) > 50, sum(path.parent.name == "tables" for path in scanned))
+print(sum("files.tables" in name for name in sys.modules))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == [
+        "True",
+        "0",
+        "0",
+    ]

@@ -15,6 +15,7 @@ PINNED = {path.stem: json.loads(path.read_text()) for path in release.RELEASES.g
 # What the changelog announces: names that are gone, and defaults that have changed.
 GONE = re.compile(
     r"vrpsd_gym\.fleet\.env:(Vrpscdb|MultiVrpsd)(Vector)?Env\b|.*(MultiVRPSD|VRPSCDB)-v0"
+    r"|.*Env\.VERSION|vrpsd_gym\.files:(read|import)_tables"
 )
 NEW_DEFAULTS = {
     "read_instance": {"demand": "None", "rounding": "None", "scenarios": "None"},
@@ -66,11 +67,17 @@ def test_commands_and_their_flags(name, before):
         assert default == now[flag][1]
 
 
+def parts(text):
+    pieces = re.split(r"(\d[\d.]*(?:e\+\d+)?)", text)
+    return pieces[::2], [np.float32(number) for number in pieces[1::2]]
+
+
 @pytest.mark.parametrize(("name", "before"), pinned("days"))
 def test_seeded_days_and_spaces(name, before):
     env_id, options, days, spaces = before
     np.testing.assert_allclose(release.days(env_id, options), days, rtol=1e-8)
-    assert list(release.spaces(env_id, options)) == spaces  # Saved models hold them.
+    # Saved models hold the spaces. NumPy's releases print their bounds in different ways.
+    assert list(map(parts, release.spaces(env_id, options))) == list(map(parts, spaces))
 
 
 def test_the_changelog_s_step_gives_the_costs_of_the_fleet_envs_that_are_gone():

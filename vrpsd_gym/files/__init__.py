@@ -14,13 +14,12 @@ from vrpsd_gym.files.benchmark import Reading, capacity_in_units
 from vrpsd_gym.files.novoa import is_novoa, parse_novoa
 from vrpsd_gym.files.solomon import is_solomon, parse_solomon
 from vrpsd_gym.files.storage import naming, read_text, write_atomically
-from vrpsd_gym.files.tables import import_tables, read_tables
 from vrpsd_gym.files.vrplib import parse_vrplib
 from vrpsd_gym.files.vrprep import is_vrprep, parse_vrprep
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.types import PathLike
 
-__all__ = ["as_instance", "import_tables", "read_instance", "read_tables", "write_instance"]
+__all__ = ["as_instance", "read_instance", "write_instance"]
 _FORMATS = ((is_vrprep, parse_vrprep), (is_solomon, parse_solomon), (is_novoa, parse_novoa))
 
 

@@ -1,6 +1,5 @@
 """The one way in which files are read, and the one way in which they are written."""
 
-import codecs
 import json
 import os
 import uuid
@@ -13,13 +12,8 @@ from vrpsd_gym.errors import InputError, TooLargeError
 from vrpsd_gym.limits import MAX_FILE_BYTES
 from vrpsd_gym.types import PathLike
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+# Left to choose among all code pages, chardet misreads short texts in Windows-1252.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 @contextmanager
@@ -49,41 +43,35 @@ def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
     return b"".join(chunks)
 
 
-def decode(data: bytes, encoding: str | None = None, remedy: str = "save it as UTF-8") -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and end every line with a line feed."""
-    candidates = [encoding] if encoding else [v for k, v in _MARKS.items() if data.startswith(k)]
-    if not candidates and b"\0" in data[:200]:
-        even_zeros, odd_zeros = data[0:200:2].count(0), data[1:200:2].count(0)
-        candidates = ["utf-16-be" if even_zeros > odd_zeros else "utf-16-le"]
-    for candidate in candidates[:1] or ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(candidate).lstrip("\ufeff").rstrip("\x1a")
-        except UnicodeDecodeError as error:
-            if candidate == "utf-8" and not data.decode(candidate, "ignore").isascii():
-                line = data.count(b"\n", 0, error.start) + 1
-                raise InputError(f"line {line} is not UTF-8 like the rest; {remedy}.") from None
-            continue
-        except LookupError:
-            raise InputError(f"unknown encoding {encoding!r}; try utf-8 or cp1252.") from None
-        if "\0" in text:
-            break
-        if not text.strip():
-            raise InputError("the file is empty.")
-        return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"the file is not text in a known encoding; {remedy}.")
+def decode(
+    data: bytes, encoding: str | None = None, remedy: str = "save it as UTF-8"
+) -> tuple[str, str]:
+    """The text, with a line feed at the end of every line; and the encoding that was used."""
+    import chardet  # It is slow to import.
 
-
-def is_code_page(data: bytes) -> bool:
-    """Whether `decode` has to guess that a text is Windows-1252."""
+    data = data.removesuffix(b"\x1a")  # as DOS ends a file
+    encoding = (
+        encoding
+        or chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
+    )
+    if encoding is None:
+        raise InputError(f"the file holds control characters, and is not text; {remedy}.")
     try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return not data.startswith(tuple(_MARKS)) and b"\0" not in data[:200]
-    return False
+        text = data.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"it cannot be read as {encoding} ({error}); {remedy}.") from None
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"line {line} holds a NUL byte, which no text has; remove it, or {remedy}."
+        )
+    if not text.strip():
+        raise InputError("the file is empty.")
+    return text, encoding
 
 
 def read_text(path: PathLike) -> str:
-    return decode(read_bytes(path))
+    return decode(read_bytes(path))[0]
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:

@@ -3,11 +3,13 @@
 import os
 import sys
 import warnings
+from collections import Counter
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import vrpsd_gym
 from vrpsd_baselines.cli import (
@@ -41,6 +43,18 @@ def _root(
     """Stochastic vehicle routing: evaluate policies, solve and plan instances, train agents."""
 
 
+class _Command(TyperCommand):
+    """Refuses an option that is given twice, of which Typer would keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for option, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            if count > 1 and not option.multiple:
+                raise vrpsd_gym.InputError(
+                    f"{option.opts[0]} is given more than once; give it once."
+                )
+        return super().parse_args(ctx, args)
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         callback=_root,
@@ -66,7 +80,7 @@ def build_app() -> typer.Typer:
     for name, command in (
         commands | {p.name: p.load() for p in entry_points(group=COMMAND_GROUP)}
     ).items():
-        app.command(name)(command)
+        app.command(name, cls=_Command)(command)
     return app
 
 

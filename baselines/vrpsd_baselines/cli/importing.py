@@ -2,19 +2,31 @@
 
 import sys
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from vrpsd_baselines.cli import options
 from vrpsd_baselines.cli.instances import JsonOutput, deliver
 from vrpsd_baselines.support.tables import printable
-from vrpsd_gym import InputError, import_tables
-from vrpsd_gym.files.days import days_beside
-from vrpsd_gym.files.tables.headings import ROLES
+from vrpsd_gym import InputError
+from vrpsd_gym.files.days import days_beside, read_days
 
 Texts = list[str] | None
+_FORMS = {
+    "column": "ROLE=HEADING",
+    "sheet": "TABLE=NAME",
+    "where": "HEADING=VALUE",
+    "exclude": "HEADING=VALUE",
+}
+_PLURALS = {"column": "columns", "sheet": "sheets", "weekday": "weekdays"}
+
+
+def _amount(meaning: str) -> Any:
+    """An option that is a number, perhaps with its measure."""
+    return Option(help=meaning, parser=str, metavar="AMOUNT")
 
 
 def _pairs(texts: Texts, option: str, form: str) -> dict[str, list[str]]:
@@ -27,19 +39,39 @@ def _pairs(texts: Texts, option: str, form: str) -> dict[str, list[str]]:
     return dict(found)
 
 
-def _words(texts: Texts) -> list[str]:
-    return [word.strip() for text in texts or [] for word in text.split(",")]
+def _keywords(given: dict[str, Any]) -> dict[str, Any]:
+    """Those of `import_tables`, from the options that the user wrote."""
+    keywords: dict[str, Any] = {}
+    for name, value in given.items():
+        if name in _FORMS:
+            value = _pairs(value, f"--{name}", _FORMS[name])
+        elif name in ("weekday", "drop", "confirm"):
+            value = [word.strip() for text in value for word in text.split(",")]
+        keywords[_PLURALS.get(name, name)] = list(value) if isinstance(value, tuple) else value
+    columns: dict[str, str] = {}
+    for role, headings in keywords.get("columns", {}).items():
+        for heading in headings:
+            if columns.setdefault(role.lower(), heading) != heading:
+                raise InputError(f"--column names the {role} more than once; give one column.")
+    return (
+        keywords | {"capacity": keywords["capacity"][0]} | ({"columns": columns} if columns else {})
+    )
 
 
 def import_command(
+    context: Context,
     customers: Annotated[Path, Argument(help="CSV or xlsx: a name and a place per row.")],
-    capacity: Annotated[float, Option(help="What a vehicle holds, in the orders' measure.")],
-    history: Annotated[Path | None, Option(help="Rows of customer, date and quantity.")] = None,
+    capacity: Annotated[
+        list[str], _amount("What a vehicle holds: in the orders' measure, or as 1.2t.")
+    ],
+    history: Annotated[
+        Path | None, Option(help="Rows of customer, date and quantity; or a column for each date.")
+    ] = None,
     distances: Annotated[
-        Path | None, Option(help="A matrix, a from-to list, or OSRM's JSON.")
+        Path | None, Option(help="A matrix, a from-to list, or a routing service's JSON.")
     ] = None,
     output: JsonOutput = None,
-    unit: Annotated[float | None, Option(help="Count quantities in multiples of this.")] = None,
+    unit: Annotated[Any, _amount("Count quantities in multiples of this.")] = None,
     absent: Annotated[
         str, Option(help="A customer with no order: skip, or visit to find out.")
     ] = "skip",
@@ -50,16 +82,17 @@ def import_command(
     decimal: Annotated[str | None, Option(help="The decimal mark, if ambiguous.")] = None,
     encoding: Annotated[str | None, Option(help="If neither Unicode nor Windows-1252.")] = None,
     num_vehicles: Annotated[int, Option(help="The size of the fleet.")] = 1,
-    cutoff: Annotated[float | None, Option(help="When the day's calls are known.")] = None,
-    overtime_limit: Annotated[float | None, Option(help="When overtime begins.")] = None,
-    shift_limit: Annotated[float | None, Option(help="When a vehicle is late.")] = None,
-    handling_time: Annotated[float, Option(help="The time at each stop.")] = 0.0,
-    shuffle_time: Annotated[float, Option(help="Further time to deliver past pickups.")] = 0.0,
+    cutoff: Annotated[Any, _amount("When the day's calls are known.")] = None,
+    overtime_limit: Annotated[Any, _amount("When overtime begins.")] = None,
+    shift_limit: Annotated[Any, _amount("When a vehicle is late.")] = None,
+    handling_time: Annotated[Any, _amount("The time at each stop.")] = 0.0,
+    shuffle_time: Annotated[Any, _amount("Further time to deliver past pickups.")] = 0.0,
     lateness_rate: Annotated[
         float | None, Option(help="The further cost of each unit of time late; 5 by default.")
     ] = None,
     column: Annotated[
-        Texts, Option(metavar="ROLE=HEADING", help=f"The column for a role: {', '.join(ROLES)}.")
+        Texts,
+        Option(metavar="ROLE=HEADING", help="The column for a role, such as date or quantity."),
     ] = None,
     sheet: Annotated[
         Texts, Option(metavar="TABLE=NAME", help="A worksheet of customers, history or distances.")
@@ -77,7 +110,8 @@ def import_command(
         Option(help="Fit up to this many types of day, such as quiet and busy, if that is better."),
     ] = None,
     drop: Annotated[
-        Texts, Option(help="Leave out orders that are: unknown, returns, repeated or unreadable.")
+        Texts,
+        Option(help="Leave out orders that are: unknown, returns, repeated, unreadable, hidden."),
     ] = None,
     subtract_returns: Annotated[
         bool, Option("--subtract-returns", help="Take returns off that day's total.")
@@ -85,52 +119,57 @@ def import_command(
     fill_gaps: Annotated[
         bool, Option("--fill-gaps", help="Replace missing distances by the shortest way round.")
     ] = False,
+    ignore: Annotated[
+        Texts, Option(metavar="HEADING", help="A column that does not matter.")
+    ] = None,
+    confirm: Annotated[
+        Texts, Option(help="What the import asked about, and is right as it stands.")
+    ] = None,
+    timezone: Annotated[
+        str | None, Option(help="Where days are counted, as in Europe/Paris.")
+    ] = None,
 ) -> None:
     """Make an instance from your own tables, and show how they were read.
 
-    Times are in the unit of distance. Options that choose columns, sheets or rows can be repeated.
+    What is not certain is asked, with the command for each answer. Times are in the unit of
+    distance, or as in 70km. Options that choose columns, sheets or rows can be repeated.
     The history's days are written beside the instance, for `vrpsd plan --replay`.
     """
-    options.check_output(output, (".json",), customers, history, distances)
+    from vrpsd_gym.files.tables import import_tables, questions  # No other command needs these.
+
+    inputs = customers, history, distances
+    for target in (output, output and days_beside(output)):
+        options.check_output(target, (".json",), *inputs)
     if lateness_rate is not None and shift_limit is None:
         raise InputError("--lateness-rate has no effect without --shift-limit; give that too.")
-    columns = _pairs(column, "--column", "ROLE=HEADING")
-    imported = import_tables(
-        customers,
-        history,
-        distances,
-        capacity=capacity,
-        unit=unit,
-        absent=absent,
-        day_types=day_types,
-        depot=depot,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        columns={role.lower(): headings[-1] for role, headings in columns.items()},
-        sheets=_pairs(sheet, "--sheet", "TABLE=NAME"),
-        where=_pairs(where, "--where", "HEADING=VALUE"),
-        exclude=_pairs(exclude, "--exclude", "HEADING=VALUE"),
-        weekdays=_words(weekday),
-        since=since,
-        until=until,
-        hold_out=hold_out,
-        drop=_words(drop),
-        subtract_returns=subtract_returns,
-        fill_gaps=fill_gaps,
-        num_vehicles=num_vehicles,
-        cutoff=cutoff,
-        overtime_limit=overtime_limit,
-        shift_limit=shift_limit,
-        handling_time=handling_time,
-        shuffle_time=shuffle_time,
-        lateness_rate=lateness_rate,
+    keywords = _keywords(
+        options.given(context, (n for n in context.params if n not in ("customers", "output")))
     )
-    if output is not None and imported.days is not None:
-        options.check_output(days_beside(output), (".json",), customers, history, distances)
-        imported.days.save(days_beside(output))
+
+    def command(answer: questions.Answer) -> str:
+        whole = questions.merged(keywords, answer, {"output": output} if output else {})
+        return questions.command_line(whole, ["vrpsd", "import", str(customers)])
+
+    if len(capacity) > 1:
+        text = "--capacity is given more than once; the model has one capacity, for all vehicles."
+        twice = questions.TablesError({text: [{"capacity": each} for each in capacity]})
+        raise InputError(twice.with_commands(command))
+    try:
+        imported = import_tables(customers, **keywords)
+    except questions.TablesError as error:
+        raise InputError(error.with_commands(command)) from None
     reading = "\n".join(map(printable, imported.reading.split("\n")))
     print(reading, file=sys.stderr if output is None else sys.stdout)
+    if output is not None:
+        _remove_days(days_beside(output))
     deliver(imported.instance, output)
     if output is not None and imported.days is not None:
+        imported.days.save(days_beside(output))
         print(f"Wrote {days_beside(output)}: the history's days.")
+
+
+def _remove_days(path: Path) -> None:
+    """They go first, so that no interruption leaves an earlier import's beside a new instance."""
+    with suppress(FileNotFoundError, InputError):  # Any other file is the user's own.
+        read_days(path)
+        path.unlink()

@@ -114,7 +114,7 @@ def plan_command(
     sheets = DriverSheets(plan)
     record: dict[str, Any] = {
         "options": search,
-        "routes": plan.routes,
+        "routes": [sheet.route for sheet in sheets.sheets],
         "expected_cost": plan.expected_cost,
         "margin": plan.margin,
         "restock_below": [sheet.least_load for sheet in sheets.sheets],

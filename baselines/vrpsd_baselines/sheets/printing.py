@@ -124,7 +124,7 @@ class DriverSheets:
             for vehicle, sheet in enumerate(self.sheets, start=1)
             for row in stop_rows(self._instance, vehicle, sheet)
         ]
-        return csv_text(list(rows[0]), [list(row.values()) for row in rows])
+        return csv_text(list(next(iter(rows), ())), [list(row.values()) for row in rows])
 
     def xlsx(self, remark: str = "") -> bytes:
         """Make a workbook with a summary, and a worksheet for each driver.

@@ -17,6 +17,7 @@ class Replay(NamedTuple):
 
     days: Days
     costs: Array
+    missed: int = 0  # orders of customers who are on no sheet, since they were not expected to call
 
     @classmethod
     def of(cls, instance: Instance, sheets: list[Sheet], days: Days, splits: bool) -> "Replay":
@@ -33,6 +34,7 @@ class Replay(NamedTuple):
                 [Driver(instance, sheet, business, splits).drive_all().costs for sheet in sheets],
                 axis=0,
             ),
+            int(np.count_nonzero(days.quantities[:, instance.presence == 0])),
         )
 
     def summary(self, expected: float, spec: str) -> str:
@@ -58,7 +60,8 @@ class Replay(NamedTuple):
                     f"{expected:{spec}} expected; the dearest was {costs.max():{spec}}, on "
                     f"{dates[int(costs.argmax())]}."
                 )
-        return "\n".join(lines)
+        missed = f"That leaves out {self.missed} order(s) of customers who are on no sheet."
+        return "\n".join(lines + [missed] * bool(self.missed))
 
 
 def check_days(instance: Instance, days: Days) -> None:

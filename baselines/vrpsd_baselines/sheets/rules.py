@@ -39,8 +39,10 @@ def sheets_for(plan: Plan) -> Sheets:
     rng = np.random.default_rng(0)
     count = min(_MOST_DAYS, max(_FEWEST_DAYS, _MOST_STOPS // instance.num_customers))
     if instance.has_calls:
+        routes = [[stop for stop in route if instance.presence[stop - 1]] for route in plan.routes]
+        routes = [route for route in routes if route] or [[]]
         business = Business.imagined(instance, int(_FITTING_SHARE * count), rng)
-        sheets = [_Fitting(instance, route, plan.recourse).best(business) for route in plan.routes]
+        sheets = [_Fitting(instance, route, plan.recourse).best(business) for route in routes]
         are_optimal = False
     else:
         coarse = (
@@ -129,9 +131,9 @@ class _Fitting:
             restocks_before_waiting=bool(way & REFILL),
         )
         driver = Driver(self._instance, sheet, business, True)
-        for place, stop in enumerate(route):
+        for place in range(len(route)):
             days = driver.approach(place)
-            if place and stop in self._tables:
+            if place:
                 sheet.least_load[place], sheet.least_space[place] = self._limits(
                     place, driver, days
                 )
@@ -146,8 +148,6 @@ class _Fitting:
     def _loads(self, stop: int) -> tuple[int, int]:
         """`Sheet`'s reload and spare load."""
         fleet, capacity, collects = self._fleet, self._instance.capacity, self._fleet.pickup[stop]
-        if stop not in self._tables:  # It is not expected ever to call.
-            return (capacity // 2, capacity // 2) if collects else (capacity, capacity)
         arriving, served = self._tables[stop]
         # What a usual shortfall leaves owed.
         rest = min(math.ceil(self._instance.demand_mean[stop] / self._unit / 2), fleet.capacity)

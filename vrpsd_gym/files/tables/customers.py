@@ -4,36 +4,26 @@ import difflib
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
 from typing import Any, SupportsIndex
 
 import numpy as np
 
-from vrpsd_gym import limits
 from vrpsd_gym.checks import whole_number
-from vrpsd_gym.errors import InputError
-from vrpsd_gym.files.storage import naming
 from vrpsd_gym.files.tables.cells import Numbers, is_number
-from vrpsd_gym.files.tables.directory import Directory
+from vrpsd_gym.files.tables.directory import LEFT_OUT, Directory
 from vrpsd_gym.files.tables.grids import Row, as_text, name_key
-from vrpsd_gym.files.tables.headings import YES, has_word, is_word
-from vrpsd_gym.files.tables.report import counted, listed, on_lines
-from vrpsd_gym.files.tables.selection import says_total, selected
+from vrpsd_gym.files.tables.headings import NO, PICKUP, YES, has_word, is_word, says_total
+from vrpsd_gym.files.tables.report import on_lines
+from vrpsd_gym.files.tables.selection import selected, without_cancelled
 from vrpsd_gym.files.tables.table import Table
+from vrpsd_gym.limits import MAX_CUSTOMERS
 from vrpsd_gym.types import Array
 
-PLACE_ROLES = ("latitude", "longitude", "x", "y")
-_NUMERIC = (*PLACE_ROLES, "demand", "pickup", "spread", "presence")
-ROLES = ("id", "name", "type", "address", *_NUMERIC)
-_DEPOT = (
-    r"depot|warehouse|dc|distribution cent(?:re|er)|hub|lager|magazijn|entrepot|almacen|deposito"
-)
-_PICKUP = r"pick ?ups?|collect|collections?|abholung|ophalen|backhaul"
-_DELIVERY = r"deliver\w*|customer|drop\w*|lieferung|levering|linehaul"
-_NO = "n|no|false|0|nein|nee|"
-_UNMODELLED = (
-    r"time window|window|tw|ready|due|opens?|opening|closes?|closing|earliest|latest|service"
-)
+PLACE_ROLES = ("latitude", "longitude", "x", "y", "lat_lon", "lon_lat")
+ROLES = ("id", "name", "type", "address", *PLACE_ROLES, "demand", "pickup", "spread", "presence")
+_LIKE_A_DEPOT = "depot|warehouse|dc|distribution cent(?:re|er)|hub|lager|magazijn|entrepot|almacen"
+_DELIVERY = r"deliver\w*|drop\w*|lieferung|levering|linehaul"
+_UNSURE_TYPES = ("pickup", "depot", "p", "both")
 _PLACE = re.compile(r"\s*(-?\d+(?:\.\d+)?)\s*[,; ]\s*(-?\d+(?:\.\d+)?)\s*")
 
 
@@ -42,258 +32,141 @@ class Customers:
 
     Args:
         table: Its rows.
-        holds_orders: Whether it is the history too, and so repeats each customer.
+        axes: The two columns of their places, or none.
+        history: The tables of orders. This one may be among them, and then repeats customers.
 
     Attributes:
+        key: The column of the IDs, or else of the names.
         rows: The depot's has line 0 if the user gave its place.
         names: As shown; one that several customers share is followed by the ID.
-        listed_nodes: The nodes in the table's own order, with -1 for a row that is left out.
-        directories: The columns by which other tables may name the customers, the ID first.
+        listed_nodes: The nodes in the table's own order, also for the rows that are left out.
+        longitude: The places' usual one, once that is known.
     """
 
-    def __init__(self, table: Table, holds_orders: bool) -> None:
-        self.table, self._report = table, table.report
-        self._id, self._name = _id_and_name(table)
-        for role in PLACE_ROLES:
-            table.column(role, is_number)
-        self._type, address = table.column("type"), table.column("address", asks=False)
-        rows = self._records(holds_orders)
+    def __init__(self, table: Table, axes: list[int], history: list[Table]) -> None:
+        self.table, self.axes, self.longitude = table, axes, math.nan
+        self.holds_orders = any(each.grid.place == table.grid.place for each in history)
+        self._name, self.key = _name_and_key(table)
+        self._type, address = table.column("type"), next(iter(table.claims("address")), None)
+        rows = self._records(bool(history))
         depot = self._depot(rows)
-        others = [row for row in rows if row is not depot and not self._is_other_depot(row)]
-        kept = others if holds_orders else selected(table, others)
-        with naming(table.place):
-            whole_number(len(kept), "The number of customers", 1, limits.MAX_CUSTOMERS)
-        self.rows, lines = [depot, *kept], {row.line for row in kept}
-        left_out = [row for row in rows if row.line not in lines and row is not depot]
-        self.directories = [
-            Directory(table.title(at), self.texts(at), [row.cells[at] for row in left_out])
-            for at in dict.fromkeys(
-                [self._id, self._name, *table.claims("id"), *table.claims("name")]
-            )
-            if at is not None
-        ]
+        kept = table.leave_out(rows, lambda row: row is depot or self._is_depot(row), "depots")
+        kept = kept if self.holds_orders else selected(table, kept)
+        kept = kept if history else without_cancelled(table, kept)
+        whole_number(len(kept), f"{table.report.place}The number of customers", 1, MAX_CUSTOMERS)
+        self.rows, rows = [depot, *kept], [depot] * (depot.line == 0) + rows
         nodes = {row.line: node for node, row in enumerate(self.rows)}
-        self.listed_nodes = [0] * (depot.line == 0) + [nodes.get(row.line, -1) for row in rows]
-        self.ids = self.texts(self._id) if self._id != self._name else []
-        self.names, self.addresses = self._names(), self.texts(address)
-        self._note_unmodelled()
+        self.listed_nodes = [nodes.get(row.line, LEFT_OUT) for row in rows]
+        others = [at for at in table.claims("name") if not table.mostly(at, is_number)]
+        columns = [self.key, self._name], [*table.claims("id"), *others]
+        self.nodes = Directory(rows, self.listed_nodes, *columns)
+        self.ids = self._texts(self.key) if self.key != self._name else []
+        self.addresses = [] if address is None else self._texts(table.use("address", address))
+        self.names, self.pickups = self._names(), self._pickups()
 
-    def texts(self, column: int | None) -> list[str]:
-        return [] if column is None else [as_text(row.cells[column]) for row in self.rows]
-
-    def reader(self, roles: list[str], may_be_large: bool) -> Numbers:
-        columns = [self.table.chosen[role] for role in roles if role in self.table.chosen]
-        cells = [row.cells[at] for row in self.rows for at in columns]
-        marks = self.table.options.decimal, self.table.grid.usual_decimal
-        others = [self.table.chosen[role] for role in _NUMERIC if role in self.table.chosen]
-        beside = [row.cells[at] for row in self.rows for at in others if at not in columns]
-        if "latitude" in roles or "presence" in roles:  # These never reach a thousand.
-            marks = "," if any("," in str(cell) for cell in cells) else ".", None
-        return Numbers(cells, marks, self.table.place, self._report, may_be_large, beside)
-
-    def numbers(
-        self, role: str, read: Numbers, first: int = 0, blank: float | None = None
-    ) -> Array:
-        """A column's numbers from node ``first`` on. An empty cell is ``blank``, if given."""
-        at = self.table.chosen[role]
-        return np.array(
-            [
-                blank
-                if cells[at] == "" and blank is not None
-                else read(cells[at], f"line {line}: {role}")
-                for line, cells in self.rows[first:]
-            ]
-        )
-
-    def directory_for(self, labels: Sequence[Any]) -> tuple[Directory, int]:
-        """The one that finds the most different nodes among ``labels``, and how many."""
-        counts = [
-            sum(node >= 0 for node in set(map(each.node, labels))) for each in self.directories
-        ]
-        return self.directories[int(np.argmax(counts))], max(counts)
+    def _texts(self, at: int | None) -> list[str]:
+        return ["" if at is None else as_text(row.cells[at]) for row in self.rows]
 
     def label(self, node: SupportsIndex) -> str:
         line = self.rows[node].line
-        return f"{self.names[node]!r}" + f" (line {line})" * (line > 0)
+        return repr(self.names[node]) + f" (line {line})" * (line > 0)
 
-    def pickups(self) -> Array:
+    def _pickups(self) -> Array:
         """By customer. A type that is a kind of business, and not of stop, means a delivery."""
-        kinds = self.texts(self._type)[1:] or [""] * (len(self.rows) - 1)
-        others = [
-            kind
-            for kind in dict.fromkeys(kinds)
-            if kind and not has_word(kind, f"{_PICKUP}|{_DELIVERY}")
-        ]
+        table, kinds = self.table, self._texts(self._type)[1:]
         for kind in dict.fromkeys(kinds):
-            is_both = has_word(kind, _PICKUP) and has_word(kind, _DELIVERY.replace("|customer", ""))
-            if is_both or (
-                kind in others
-                and difflib.get_close_matches(kind.lower(), ["pickup", "depot"], cutoff=0.75)
-            ):
-                lines = on_lines(
-                    row.line for row, own in zip(self.rows[1:], kinds, strict=True) if own == kind
-                )
-                self._report.problem(
-                    self.table.place,
-                    f"the type on {lines} is {kind!r}",
-                    "give each stop one type: depot, delivery or pickup.",
-                )
-        if others:
-            self._report.note(f"Assumed: the types {listed(map(repr, others))} are deliveries.")
-        flags = [
-            at
-            for at, cell in enumerate(self.table.header)
-            if is_word(cell, f"(?:is )?(?:{_PICKUP})")
-        ]
-        if flags and all(is_word(text, f"{YES}|{_NO}") for text in self.texts(flags[0])):
-            self.table.chosen["is a pickup"] = flags[0]
-            kinds = [
-                "pickup" if is_word(text, YES) else kind
-                for text, kind in zip(self.texts(flags[0])[1:], kinds, strict=True)
-            ]
-        return np.array([has_word(kind, _PICKUP) for kind in kinds])
+            is_near = difflib.get_close_matches(kind.lower(), _UNSURE_TYPES, 1, 0.75)
+            if has_word(kind, _DELIVERY) if has_word(kind, PICKUP) else is_near:
+                finding = f"the type on line {self.rows[1 + kinds.index(kind)].line} is {kind!r}"
+                table.problem(f"{finding}; give each stop one type: depot, delivery or pickup.")
+        pickups = np.array([has_word(kind, PICKUP) for kind in kinds])
+        for at in table.free():
+            texts, is_flag = self._texts(at)[1:], is_word(table.header[at], f"(?:is )?(?:{PICKUP})")
+            if is_flag and all(is_word(text, f"{YES}|{NO}") for text in texts):
+                table.use("is a pickup", at)
+                pickups |= [is_word(text, YES) for text in texts]
+            elif any(is_word(text, PICKUP) for text in set(texts)):
+                raise table.ask("type", [at], table.naming(type=at), table.ignoring(at))
+        return pickups
 
-    def _key(self, row: Row) -> tuple[str, ...]:
-        return tuple(name_key(row.cells[at]) for at in (self._id, self._name) if at is not None)
+    def _labels(self, row: Row) -> tuple[str, str]:
+        return name_key(row.cells[self.key]), name_key(row.cells[self._name])
 
-    def _records(self, holds_orders: bool) -> list[Row]:
-        """Without totals and remarks below the table, and without rows that repeat a customer."""
-        table, rows = self.table, list(self.table.rows)
-        places = [table.chosen[role] for role in PLACE_ROLES if role in table.chosen]
+    def _records(self, has_history: bool) -> list[Row]:
+        """Without totals and remarks, and without rows that repeat a customer."""
+        table, axes, first = self.table, self.axes, dict[tuple[Any, ...], Row]()
 
         def is_remark(row: Row) -> bool:
-            filled = [cell for cell in row.cells if cell != ""]
-            has_place = any(row.cells[at] != "" for at in places)
-            is_alone = len(filled) == 1 and bool(places) and len(str(filled[0]).split()) > 3
+            filled = [str(cell) for cell in row.cells if cell != ""] or [""]
+            has_place = any(row.cells[at] != "" for at in axes)
             if says_total(filled[0], alone=True):  # A customer may have that name.
-                return not has_place or _is_sum(row, rows, places[0])
-            return is_alone and not has_place
+                return not has_place or _is_sum(row, table.rows, axes[0])
+            is_sentence = len(filled) == 1 and len(filled[0].split()) > 3
+            return bool(axes) and not has_place and (is_sentence or self.holds_orders)
 
-        if remarks := [row.line for row in rows if any(row.cells) and is_remark(row)]:
-            self._report.note(f"Left out: totals or remarks, on {on_lines(remarks)}.")
-        first: dict[tuple[object, ...], Row] = {}
-        for row in rows:
-            if row.line not in remarks and any(cell != "" for cell in row.cells):
-                same = [row.cells[at] for at in places] if holds_orders else row.cells
-                first.setdefault((self._key(row), *same), row)
-        if (repeats := len(rows) - len(remarks) - len(first)) and not holds_orders:
-            self._report.note(f"Left out: {counted(repeats, 'row')} the same as an earlier one.")
-        if not first:
-            raise InputError(f"{table.place}: there are no rows below the header.")
-        return list(first.values())
+        def is_repeat(row: Row) -> bool:
+            same = [row.cells[at] for at in axes] if self.holds_orders else row.cells
+            return first.setdefault((self._labels(row), *same), row) is not row
 
-    def _has_type(self, row: Row, pattern: str) -> bool:
-        return self._type is not None and is_word(row.cells[self._type], pattern)
+        if self.holds_orders:
+            rows = [row for row in table.rows if any(self._labels(row)) and not is_remark(row)]
+            return [row for row in rows if not is_repeat(row)]
+        rows = table.leave_out(table.rows, is_remark, "totals or remarks")
+        rows = table.leave_out(rows, is_repeat, "repeats")
+        if "repeats" in table.left_out and not (has_history or "repeated" in table.options.drop):
+            finding = f"an earlier row is repeated on {on_lines(table.left_out['repeats'])}"
+            table.problem(f"{finding}; add any further goods to the first.", {"drop": ["repeated"]})
+        return rows
 
-    def _is_other_depot(self, row: Row) -> bool:
-        if is_depot := self._has_type(row, "depot"):
-            self._report.note(f"Left out: another depot, on line {row.line}.")
-        return is_depot
+    def _is_depot(self, row: Row) -> bool:
+        return self._type is not None and is_word(row.cells[self._type], "depot")
 
     def _depot(self, rows: list[Row]) -> Row:
-        """The user's choice; or else the one row that the first test to fit any row fits."""
+        """The user's choice, or the one row that is named or typed so."""
         table, wanted = self.table, self.table.options.depot
-        demand = next(iter(table.claims("demand")), None)
-        tests: dict[str, Callable[[Row], bool]] = {
-            "": lambda row: "depot" in self._key(row) or self._has_type(row, "depot"),
-            ", by its type": lambda row: self._has_type(row, _DEPOT),
-            ", by its name": lambda row: any(has_word(key, _DEPOT) for key in self._key(row)),
-            ", as the first row, which has no demand": lambda row: (
-                row is rows[0] and demand is not None and as_text(row.cells[demand]) in ("0", "0.0")
-            ),
-        }
-        if wanted is not None:
-            tests = {"": lambda row: name_key(wanted) in self._key(row)}
-        for reason, test in tests.items():
-            found = list(filter(test, rows))
-            if len(found) > 1:
-                raise InputError(
-                    f"{table.place}: {on_lines(row.line for row in found)} are several depots, and "
-                    "the model has one; name it with depot (--depot)."
-                )
-            if found:
-                name = as_text(found[0].cells[self._name]) or self._key(found[0])[0]
-                if reason:
-                    self._report.warn(
-                        table.place,
-                        f"{name!r} (line {found[0].line}) was taken as the depot{reason}. If it "
-                        "is not, name the depot with depot (--depot).",
-                    )
-                self._report.note(f"Depot: {name!r}, on line {found[0].line}.")
-                return found[0]
-        return self._depot_at(wanted)
-
-    def _depot_at(self, wanted: str | None) -> Row:
-        chosen, place = self.table.chosen, _PLACE.fullmatch(str(wanted))
-        axes = [chosen[role] for role in PLACE_ROLES if role in chosen][:2]
-        if place is None or len(axes) < 2:
-            cause = "there is no depot" if wanted is None else f"no row is the depot {wanted!r}"
-            raise InputError(
-                f"{self.table.place}: {cause}; give one row the name or type 'depot', or give "
-                "depot (--depot) a row's name or ID, or a place such as 52.1,5.1."
-            )
-        cells: list[object] = [""] * len(self.table.header)
-        cells[self._name] = "Depot"
-        cells[axes[0]] = float(place[1])
-        cells[axes[1]] = float(place[2])
-        self._report.note(f"Depot: at {place[1]}, {place[2]}, as given.")
-        return Row(0, cells)
+        named = [row for row in rows if name_key(wanted or "depot") in self._labels(row)]
+        found = named if wanted else [row for row in rows if row in named or self._is_depot(row)]
+        if not found and self.axes and (place := _PLACE.fullmatch(str(wanted))):
+            first, second = self.axes
+            cells = {self._name: "Depot", first: float(place[1]), second: float(place[2])}
+            found = [Row(0, [cells.get(at, "") for at in range(len(table.header))])]
+        if len(found) == 1:
+            table.report.note(f"Depot: {wanted or as_text(found[0].cells[self._name])!r}.")
+            return found[0]
+        cause = "there is no depot" if wanted is None else f"no row is the depot {wanted!r}"
+        likely = found or [r for r in rows if has_word(str(r.cells), _LIKE_A_DEPOT)] or rows[:1]
+        raise table.problem(
+            f"{f'{on_lines(found)} are several depots' if found else cause}; give one row the name "
+            "or type 'depot', or give depot (--depot) a name, an ID or a place such as 52.1,5.1.",
+            *({"depot": as_text(row.cells[self.key])} for row in likely[:8]),
+        )
 
     def _names(self) -> list[str]:
-        ids = self.ids or [""] * len(self.rows)
-        names = [name or own for name, own in zip(self.texts(self._name), ids, strict=True)]
+        ids, first = self.ids or self._texts(None), dict[str, int]()
+        names = [name or own for name, own in zip(self._texts(self._name), ids, strict=True)]
         shared = Counter(map(name_key, names))
-        names = [
-            f"{name} ({own})" if own and shared[name_key(name)] > 1 else name
-            for name, own in zip(names, ids, strict=True)
-        ]
-        first: dict[str, int] = {}
-        for name, row in zip(names, self.rows, strict=True):
-            line = first.setdefault(name_key(name), row.line)
-            if not name or line != row.line:
-                cause = (
-                    f"{name!r} is listed twice, also on line {line}"
-                    if name
-                    else "the name is empty"
-                )
-                self._report.problem(
-                    self.table.place,
-                    f"line {row.line}: {cause}",
-                    "give each row its own name or ID.",
-                )
+        for node, (line, _) in enumerate(self.rows):
+            names[node] += f" ({ids[node]})" * bool(ids[node] and shared[name_key(names[node])] > 1)
+            earlier = first.setdefault(name_key(names[node]), line)
+            if earlier != line or not names[node]:
+                twice = f"{names[node]!r} is listed twice, also on line {earlier}"
+                cause = twice if names[node] else "the name is empty"
+                self.table.problem(f"line {line}: {cause}; give each row its own name or ID.")
         return names
 
-    def _note_unmodelled(self) -> None:
-        table = self.table
-        columns = [
-            at
-            for at, cell in enumerate(table.header)
-            if has_word(cell, _UNMODELLED) and at not in table.chosen.values()
-        ]
-        if filled := [table.title(at) for at in columns if any(row.cells[at] for row in self.rows)]:
-            self._report.warn(
-                table.place,
-                "the model has no time windows or times by customer, so it ignores "
-                f"{listed(filled)}.",
-            )
+
+def _is_sum(row: Row, rows: list[Row], at: int) -> bool:
+    numbers = Numbers((each.cells[at] for each in rows), None, ".")
+    everyone = np.nansum([numbers[each.cells[at]].number for each in rows])
+    return len(rows) > 3 and math.isclose(2 * numbers[row.cells[at]].number, everyone, rel_tol=1e-4)
 
 
-def _is_sum(row: Row, rows: list[Row], column: int) -> bool:
-    try:
-        own, *everyone = (
-            float(str(each.cells[column]).replace(",", ".") or 0) for each in (row, *rows)
-        )
-    except ValueError:
-        return False
-    return len(rows) > 3 and math.isclose(2 * own, sum(everyone), rel_tol=1e-4)
-
-
-def _id_and_name(table: Table) -> tuple[int | None, int]:
-    """With only one of the two, it serves as the name."""
-    own_id, name = table.column("id", asks=False), table.column("name", asks=False)
-    if own_id is None and len(others := [at for at in table.claims("name") if at != name]):
-        own_id = table.chosen["id"] = others[0]  # as with the headings Customer and Name
-    name = own_id if name is None else name
-    if name is None:
-        raise table.lacks("no name or ID column", "name")
-    return own_id, name
+def _name_and_key(table: Table) -> tuple[int, int]:
+    """With only a name or only an ID, it serves as both. Beside a name, "Customer" is the ID."""
+    own_id, name = table.column("id"), table.column("name")
+    for at in table.claims("name") if own_id is None else ():
+        if at != name and is_word(table.header[at], "customer|client|account|store|shop|kunde"):
+            own_id = table.use("id", at)
+    if not (found := [at for at in (name, own_id) if at is not None]):
+        raise table.lacks("name", what="no name or ID column")
+    return found[0], found[-1]

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vrpsd_gym.checks import whole_number
 from vrpsd_gym.demand import Demand
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.days import Days
 from vrpsd_gym.files.tables.report import Report, counted
+from vrpsd_gym.instance import Instance
 from vrpsd_gym.types import Array
 
 MOST_TYPES, FEWEST_DAYS = 8, 15
@@ -126,19 +128,23 @@ def _chosen(totals: Array, most: int, report: Report) -> int:
     )
 
 
-def fit_day_types(
-    days: Days, unit: float, most: int, report: Report
-) -> list[tuple[float, list[Demand]]] | None:
-    """Up to ``most`` types, the quietest first; or None if they fit no better than independence."""
-    totals = days.quantities[: days.fitted]
-    if len(totals) < FEWEST_DAYS:
-        raise InputError(
-            f"Day types need {FEWEST_DAYS} days or more to fit, and the history gives "
-            f"{len(totals)}; leave out day_types (--day-types)."
+def with_day_types(instance: Instance, days: Days | None, most: int, report: Report) -> Instance:
+    """With up to ``most`` types, the quietest first, if they fit better than independence."""
+    most = whole_number(most, "day_types", 2, MOST_TYPES)
+    remedy = "leave out day_types (--day-types)."
+    if days is None or days.fitted < FEWEST_DAYS:
+        raise InputError(f"Day types need a history of {FEWEST_DAYS} days or more; {remedy}")
+    if instance.pickup.any() or instance.has_clock:
+        raise InputError(f"No env models day types with pickups or time limits; {remedy}")
+    if instance.has_calls:
+        remedy = "with day types, that is a demand of 0 which is found on arrival."
+        raise report.problem(
+            f"Some customers do not order every day; {remedy}", {"absent": "visit"}
         )
+    totals, unit = days.quantities[: days.fitted], instance.unit
     if (types := _chosen(totals, most, report)) == 1:
         report.note("Day types: they fit no better than independence, so demands stay independent.")
-        return None
+        return instance
     features = _features(totals, totals)
     mixture = _fitted(features, types)
     shares = _softmax(features @ mixture.weights)
@@ -151,13 +157,11 @@ def fit_day_types(
         report.note(
             f"Their gain on the last {counted(days.held_out, 'day')} is {_in_words(later)}."
         )
-    return [
-        (
-            float(mixture.chances[kind]),
-            [
-                Demand.in_units(own, share[:, kind], unit)
-                for own, share in zip(totals.T, shares, strict=True)
-            ],
-        )
+    laws = [
+        [
+            Demand.in_units(own, share[:, kind], unit)
+            for own, share in zip(totals.T, shares, strict=True)
+        ]
         for kind in order
     ]
+    return instance.replace(day_types=list(zip(mixture.chances[order].tolist(), laws, strict=True)))

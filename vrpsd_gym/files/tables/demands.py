@@ -9,15 +9,14 @@ import numpy as np
 from vrpsd_gym import limits
 from vrpsd_gym.demand import Demand
 from vrpsd_gym.files.days import Days
-from vrpsd_gym.files.storage import naming
-from vrpsd_gym.files.tables import headings
-from vrpsd_gym.files.tables.cells import is_number, split_suffix
-from vrpsd_gym.files.tables.customers import Customers
-from vrpsd_gym.files.tables.report import Report, listed
+from vrpsd_gym.files.tables.measures import Amount, size_of
+from vrpsd_gym.files.tables.report import Report
+from vrpsd_gym.files.tables.stated import Stated
 from vrpsd_gym.types import Array
 
 WORKABLE_STEPS = 500  # in a capacity; the solvers' work grows with their number
 _MOST_EXACT_STEPS = 50_000
+_MOST_TONNES = 44  # on a road vehicle
 
 
 class Model(NamedTuple):
@@ -42,140 +41,57 @@ def _exact_unit(quantities: Array, capacity: float) -> float:
     return workable_unit(capacity)
 
 
-def from_days(days: Days, capacity: float, unit: float | None, report: Report, place: str) -> Model:
+def from_days(days: Days, capacity: float, unit: float | None, report: Report) -> Model:
     """A demand is the distribution of the daily totals, and presence the share of days with one."""
     quantities = days.quantities[: days.fitted]
     unit = unit or _exact_unit(quantities, capacity)
     totals = [each[each > 0] for each in quantities.T]
-    if idle := [
-        repr(name) for name, each in zip(days.customers, totals, strict=True) if not len(each)
-    ]:
-        effect = (
-            "each is still visited every day, with a demand of 0"
-            if days.visits_all
-            else "presence is 0"
-        )
-        report.warn(place, f"no order is on record for {listed(idle)}; {effect}.")
-    with naming(place):
-        demands = [
-            Demand.in_units(each, np.ones(len(each)), unit, repr(name)) if len(each) else Demand(0)
-            for name, each in zip(days.customers, totals, strict=True)
-        ]
+    demands = [
+        Demand.in_units(each, np.ones(len(each)), unit, repr(name)) if len(each) else Demand(0)
+        for name, each in zip(days.customers, totals, strict=True)
+    ]
     report.note("Demands: each customer's daily totals, on the days when it ordered.")
     if (ordered := quantities[quantities > 0]).size:
-        report.note(
-            f"Quantities: {ordered.min():,.6g} to {ordered.max():,.6g}, with a mean of "
-            f"{ordered.mean():,.4g}."
-        )
+        span = f"{ordered.min():,.6g} to {ordered.max():,.6g}"
+        report.note(f"Quantities: {span}, with a mean of {ordered.mean():,.4g}.")
     return Model(demands, (quantities > 0).mean(axis=0), unit)
 
 
-class Stated(NamedTuple):
-    """By customer. ``spreads`` are standard deviations, and NaN where none is given."""
-
-    means: Array
-    spreads: Array
-    presence: Array
-    pickups: Array
-    measure: str
-
-
-def read_stated(customers: Customers) -> Stated:
-    table, report, count = customers.table, customers.table.report, len(customers.rows) - 1
-    if table.column("demand", is_number) is None:
-        raise table.lacks("no demand column", "demand", ", or give an order history (--history)")
-    table.optional_numbers("pickup", is_number)
-    table.optional_numbers("spread", is_number)
-    table.column("presence", is_number)
-    read = customers.reader(["demand", "pickup", "spread"], may_be_large=True)
-    means = customers.numbers("demand", read, 1, 0.0 if "pickup" in table.chosen else None)
-    collected = np.zeros(count)
-    if "pickup" in table.chosen:
-        collected = customers.numbers("pickup", read, 1, 0.0)
-    for node in 1 + np.flatnonzero((means > 0) & (collected > 0)):
-        report.problem(
-            table.place,
-            f"{customers.label(node)} has both a delivery and a pickup",
-            "a stop is one or the other, so give each its own row.",
-        )
-    means, spreads = means + collected, np.full(count, np.nan)
-    if "spread" in table.chosen:
-        heading = table.header[table.chosen["spread"]]
-        spreads = customers.numbers("spread", read, 1, np.nan)
-        if headings.has_word(heading, "variance"):
-            spreads = np.sign(spreads) * np.sqrt(np.abs(spreads))
-        elif "%" in read.suffixes or headings.has_word(heading, "percent"):
-            spreads = means * spreads / 100
-        elif headings.has_word(heading, "cv"):
-            spreads = means * spreads
-    presence = _presence(customers) if "presence" in table.chosen else np.ones(count)
-    for role, values, most in (
-        ("demand", means, limits.MAX_LENGTH),
-        ("spread", spreads, limits.MAX_LENGTH),
-        ("presence", presence, 1),
-    ):
-        for node in 1 + np.flatnonzero((values < 0) | (values > most)):
-            remedy = (
-                "give a chance from 0 to 1, or a percentage with its sign."
-                if most == 1
-                else f"give a number from 0 to {most:g}."
-            )
-            report.problem(
-                table.place,
-                f"line {customers.rows[node].line}: {role} is {values[node - 1]:g}",
-                remedy,
-            )
-    read.suffixes.pop("%", None)
-    measure = read.one_suffix("demands") or headings.measure_in(
-        table.header[table.chosen["demand"]]
-    )
-    return Stated(means, spreads, presence, collected > 0, measure)
+def _poisson_unit(means: Array, capacity: Amount, report: Report) -> float:
+    """What is ordered one at a time: an item, or a kilogram or litre of what is stated in more."""
+    if (size := size_of(capacity.measure)[1]) > 1:
+        return 1 / size
+    has_fractions = (np.append(means, capacity.number) % 1).any()
+    if has_fractions and not capacity.measure and capacity.number <= _MOST_TONNES:
+        if means.max() < 1:
+            return 0.001
+        finding = "The demands have fractions, and neither a measure nor a spread"
+        remedy = "say whether they vary in thousandths, as tonnes do, or in whole items."
+        raise report.problem(f"{finding}; {remedy}", {"unit": 0.001}, {"unit": 1})
+    is_counted = capacity.number % 1 == 0 and capacity.number <= limits.MAX_QUANTITY
+    return 1.0 if is_counted else workable_unit(capacity.number)
 
 
-def _presence(customers: Customers) -> Array:
-    """An empty cell means every day."""
-    at = customers.table.chosen["presence"]
-    values = customers.numbers("presence", customers.reader(["presence"], False), 1, np.inf)
-    has_sign = np.array([split_suffix(row.cells[at])[1] == "%" for row in customers.rows[1:]])
-    bare = values[~has_sign & np.isfinite(values)]
-    is_percent = (bare > 1).any() and (
-        headings.has_word(customers.table.header[at], "percent") or (bare[bare > 0] >= 5).all()
-    )
-    if is_percent:
-        customers.table.report.note("Assumed: presence is in percent.")
-    return np.where(np.isinf(values), 1.0, np.where(has_sign | is_percent, values / 100, values))
-
-
-def from_stated(stated: Stated, customers: Customers, capacity: float, unit: float | None) -> Model:
+def from_stated(stated: Stated, capacity: Amount, unit: float | None, report: Report) -> Model:
     """With no spread, a customer is taken to order whole units at random: a Poisson demand."""
-    report, has_spread = customers.table.report, ~np.isnan(stated.spreads)
-    if unit is None:
-        is_counted = not has_spread.any() and capacity % 1 == 0 and capacity <= limits.MAX_QUANTITY
-        unit = 1.0 if is_counted else workable_unit(capacity)
+    has_spread = ~np.isnan(stated.spread)
+    if unit is None and has_spread.any():
+        unit = workable_unit(capacity.number)
+    unit = unit or _poisson_unit(stated.demand, capacity, report)
     demands = []
-    for row, mean, spread in zip(customers.rows[1:], stated.means, stated.spreads, strict=True):
-        with naming(customers.table.place):
-            mean, field = float(f"{mean / unit:.12g}"), f"line {row.line}: demand"
-            if np.isnan(spread):
-                demands.append(Demand.poisson(mean, field))
-            else:
-                demands.append(_with_spread(mean, float(f"{spread / unit:.12g}")))
+    for figures in zip(stated.demand, stated.spread, strict=True):
+        mean, spread = (float(f"{each / unit:.12g}") for each in figures)
+        demands.append(Demand.poisson(mean) if np.isnan(spread) else _with_spread(mean, spread))
     if has_spread.any():
         report.note("Demands: gamma distributions with the stated means and spreads.")
     if not has_spread.all():
-        typical = float(np.median(stated.means[~has_spread]))
+        typical = float(np.median(stated.demand[~has_spread]))
         report.note(
             f"Assumed: with no spread stated, a demand is Poisson in units of {unit:g}, so a mean "
             f"of {typical:,.4g} has a spread of {math.sqrt(typical * unit):,.3g}. Add a column "
             "'std dev' to say otherwise."
         )
-    report.note(f"Quantities: means of {stated.means.min():,.6g} to {stated.means.max():,.6g}.")
-    if len(oversize := 1 + np.flatnonzero(stated.means > capacity)):
-        report.warn(
-            customers.table.place,
-            f"the demand of {listed(map(customers.label, oversize))} is above the capacity of "
-            f"{capacity:,.10g}. Check that the two are in the same measure.",
-        )
+    report.note(f"Quantities: means of {stated.demand.min():,.6g} to {stated.demand.max():,.6g}.")
     return Model(demands, stated.presence, unit)
 
 
@@ -201,11 +117,8 @@ def _rounded_gamma(mean: float, spread: float) -> Demand:
 
     shape, scale = (mean / spread) ** 2, spread**2 / mean
     low, high = scale * gammaincinv(shape, [1e-5, 1 - 1e-5])
-    inner = np.unique(
-        np.linspace(
-            np.floor(low), np.ceil(high), min(int(high - low) + 3, limits.MAX_SUPPORT // 2)
-        ).round()
-    )
+    count = min(int(high - low) + 3, limits.MAX_SUPPORT // 2)
+    inner = np.unique(np.linspace(np.floor(low), np.ceil(high), count).round())
     edges = np.array([0, *inner[inner > 0], np.inf]) / scale
     chances, parts = np.diff(gammainc(shape, edges)), mean * np.diff(gammainc(shape + 1, edges))
     kept = chances > 1e-9

@@ -1,11 +1,12 @@
 """Finding a customer from what another table calls it."""
 
 import difflib
+import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-from vrpsd_gym.files.tables.grids import name_key
+from vrpsd_gym.files.tables.grids import Row, name_key
 
 UNKNOWN, SHARED, LEFT_OUT = -1, -2, -3  # in place of a node
 
@@ -16,39 +17,34 @@ def _loose(key: str) -> str:
     return number[1] if number else key
 
 
-class Directory:
-    """One column of the customers table.
+class Directory(dict[Any, int]):
+    """By any cell, the node that it names: in the main ``columns``, or else in the ``others``."""
 
-    Args:
-        title: Its heading, for messages.
-        labels: By node.
-        left_out: Those of the customers that the user chose to leave out.
-    """
-
-    def __init__(self, title: str, labels: Sequence[str], left_out: Iterable[str]) -> None:
-        self.title, self._labels = title, labels
-        self._exact: dict[str, int] = {}
-        self._loose: dict[str, int] = {}
-        self._found: dict[Any, int] = {}
-        for node, key in enumerate(map(name_key, labels)):
-            for nodes, spelling in ((self._exact, key), (self._loose, _loose(key))):
-                nodes[spelling] = SHARED if spelling in nodes else node
-        for key in map(name_key, left_out):
-            self._exact.setdefault(key, LEFT_OUT)
-            self._loose.setdefault(_loose(key), LEFT_OUT)
+    def __init__(
+        self, rows: list[Row], nodes: list[int], columns: list[int], others: list[int]
+    ) -> None:
+        self._exact, self._loose = dict[str, int](), dict[str, int]()
+        for part, is_loose in itertools.product((others, columns), (False, True)):
+            found: dict[str, int] = {}
+            for (row, node), at in itertools.product(zip(rows, nodes, strict=True), part):
+                key = name_key(row.cells[at])
+                key = _loose(key) if is_loose else key
+                found[key] = node if found.get(key, node) == node else SHARED
+            (self._loose if is_loose else self._exact).update(found)
         self._exact[""] = UNKNOWN
 
-    def node(self, cell: Any) -> int:
-        if cell not in self._found:
-            key = name_key(cell)
-            self._found[cell] = self._exact.get(key, self._loose.get(_loose(key), UNKNOWN))
-        return self._found[cell]
+    def __missing__(self, cell: Any) -> int:
+        key = name_key(cell)
+        return self.setdefault(cell, self._exact.get(key, self._loose.get(_loose(key), UNKNOWN)))
 
     def knows(self, cell: Any) -> bool:
-        return self.node(cell) not in (UNKNOWN, SHARED)
+        return self[cell] != UNKNOWN
 
-    def guess(self, cell: Any) -> str:
-        """A remark that names the label that it may be a misspelling of."""
+    def count(self, cells: Iterable[Any]) -> int:
+        """How many different nodes they name."""
+        return sum(node >= 0 for node in {self[cell] for cell in cells})
+
+    def nearest(self, cell: Any) -> int:
+        """The node of the name that it may be a misspelling of."""
         close = difflib.get_close_matches(name_key(cell), self._exact, n=1, cutoff=0.8)
-        node = self._exact[close[0]] if close and not re.search(r"\d", close[0]) else UNKNOWN
-        return f" (is it {self._labels[node]!r}?)" if node > 0 else ""
+        return self._exact[close[0]] if close and not re.search(r"\d", close[0]) else UNKNOWN

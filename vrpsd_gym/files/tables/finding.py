@@ -1,139 +1,114 @@
 """Which worksheet, or which splitting of a text, is which table."""
 
+import re
+
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.files.tables import customers, headings, orders
-from vrpsd_gym.files.tables.customers import Customers
-from vrpsd_gym.files.tables.grids import Grid, Source
+from vrpsd_gym.files.storage import decode, naming, read_bytes
+from vrpsd_gym.files.tables import orders
+from vrpsd_gym.files.tables.customers import PLACE_ROLES, ROLES, Customers
+from vrpsd_gym.files.tables.grids import Grid, name_key, splittings
+from vrpsd_gym.files.tables.headings import has_word
 from vrpsd_gym.files.tables.matrices import looks_like_distances
-from vrpsd_gym.files.tables.options import ReadingOptions
 from vrpsd_gym.files.tables.report import Report, listed
-from vrpsd_gym.files.tables.table import Table, best_table
+from vrpsd_gym.files.tables.table import Table
+from vrpsd_gym.files.tables.wide import date_columns
+from vrpsd_gym.files.tables.workbooks import worksheets
+from vrpsd_gym.limits import MAX_TABLE_BYTES
 
-_NOT_ORDERS = r"returns?|cancel\w*|credits?|summary|totals?|pivot|forecast"
+_NOT_ORDERS = r"returns?|cancel\w*|credits?|summary|totals?|pivot|forecast|old|copy|backup|draft"
+_CUSTOMERS = "customers?|clients?|locations?|stops?|sites?|kunden|klanten"
 
 
-class Finder:
-    def __init__(self, options: ReadingOptions, report: Report) -> None:
-        self._options, self._report = options, report
+class Source:
+    """A file, read once. It is a workbook's sheets, or else a text."""
 
-    def _grids(self, source: Source, kind: str) -> list[Grid]:
-        named = self._options.sheets.get(kind)
-        return (
-            source.named(list(named))
-            if named
-            else [grid for grid in source.grids if grid.head] or source.grids
-        )
+    def __init__(self, path: str, report: Report) -> None:
+        self.text, self.report = "", report.at(path)
+        with naming(path):
+            data = read_bytes(path, MAX_TABLE_BYTES)
+            if data.startswith(b"\xd0\xcf\x11\xe0"):
+                raise InputError("this is an old or encrypted Excel file; save it as xlsx or CSV.")
+            if data.startswith(b"PK\x03\x04"):
+                self.grids = worksheets(data, path)
+                return
+            remedy = "name its encoding with encoding (--encoding), or save it as UTF-8"
+            self.text, encoding = decode(data, report.options.encoding, remedy)
+        self.grids = splittings(self.text, path)
+        if not (self.text.isascii() or encoding.lower().startswith("utf")):
+            sample = re.findall(r"[^,;\t|\n]{0,20}[^\x00-\x7f][^,;\t|\n]{0,20}", self.text)[0]
+            remedy = "If that is garbled, name the code page with --encoding, such as cp1250."
+            report.note(f"Text: {path} was read as {encoding}, giving {sample!r}. {remedy}", "")
 
-    def _table(self, grids: list[Grid], roles: tuple[str, ...]) -> Table:
-        return best_table(grids, roles, self._options, self._report)
+    def _grids(self, kind: str) -> list[Grid]:
+        by_key = {name_key(grid.sheet): grid for grid in self.grids if grid.sheet is not None}
+        named = dict.fromkeys(map(name_key, self.report.options.sheets.get(kind, ())))
+        if missing := [name for name in named if name not in by_key]:
+            has = listed(repr(grid.sheet) for grid in by_key.values()) or "none, as it is a text"
+            raise self.report.problem(f"there is no worksheet {missing[0]!r}; it has {has}.")
+        return [by_key[name] for name in named] or [g for g in self.grids if g.head] or self.grids
 
-    def customers(self, source: Source) -> Table:
+    def _tables(self, kind: str, roles: tuple[str, ...]) -> list[Table]:
+        """Each worksheet's; or of a text's splittings, that with the best header."""
+        tables = [Table(g, roles, self.report) for g in self._grids(kind) if g.delimiter != " "]
+        return [max(tables, key=lambda table: table.merit)] if self.text else tables
+
+    def _only(self, kind: str, grids: list[Grid]) -> Grid:
+        if len(grids := [grid for grid in grids if not grid.is_hidden] or grids) > 1:
+            finding = f"{listed(repr(grid.sheet) for grid in grids)} could each be the {kind}"
+            answers = [{"sheets": {kind: grid.sheet}} for grid in grids]
+            raise self.report.problem(f"{finding}; choose the worksheet.", *answers)
+        return grids[0]
+
+    def customers(self) -> Table:
         """In a workbook, a sheet with places comes first, and then one with other details."""
-        grids = self._grids(source, "customers")
-        if not source.is_workbook or len(grids) == 1:
-            return self._table(grids, customers.ROLES)
 
         def merit(table: Table) -> tuple[bool, ...]:
-            has_places = table.has(*customers.PLACE_ROLES)
-            is_list = not _has_orders(self._table([table.grid], orders.ROLES))
-            is_titled = headings.has_word(
-                table.grid.sheet, r"customers?|clients?|locations?|stops?|sites?|kunden|klanten"
-            )
-            return (
-                table.has("id", "name"),
-                has_places,
-                is_list,
-                table.has("type", "demand", "presence"),
-                is_titled,
-            )
+            is_list = not _has_orders(Table(table.grid, orders.ROLES, self.report))
+            rest = table.has("type", "demand", "presence"), has_word(table.grid.sheet, _CUSTOMERS)
+            return table.has("id", "name"), table.has(*PLACE_ROLES), is_list, *rest
 
-        tables = [self._table([grid], customers.ROLES) for grid in grids]
-        merits = list(map(merit, tables))
-        best = [table for table, own in zip(tables, merits, strict=True) if own == max(merits)]
-        if len(best) > 1 and best[0].has("id", "name"):
-            raise _several(source, [table.grid for table in best], "customers")
-        return best[0]
+        tables = {table.grid: table for table in self._tables("customers", ROLES)}
+        merits = {grid: merit(table) for grid, table in tables.items()}
+        best = [grid for grid in tables if merits[grid] == max(merits.values())]
+        return tables[self._only("customers", best)]
 
-    def history(self, source: Source, own: Table, is_given: bool) -> list[Table]:
-        """Unless it ``is_given`` as the history, the source is the customers' and may hold none."""
-        grids = self._grids(source, "history")
-        is_named = "history" in self._options.sheets
-        if not source.is_workbook:
-            table = self._table(grids, orders.ROLES)
-            return [table] if is_given or _repeats_customers(table) else []
-        tables = [self._table([grid], orders.ROLES) for grid in grids]
-        if is_named:
+    def history(self, own: Table, is_given: bool) -> list[Table]:
+        """Unless it ``is_given`` as the history, this is the customers' file and may hold none."""
+        tables = self._tables("history", orders.ROLES)
+        if "history" in self.report.options.sheets or (is_given and len(tables) == 1):
             return tables
-        found = [
-            table
-            for table in tables
-            if _has_orders(table) and (table.grid is not own.grid or _repeats_customers(table))
-        ]
-        if others := [
-            table
-            for table in found
-            if headings.has_word(table.grid.sheet, _NOT_ORDERS) and len(found) > 1
-        ]:
-            titles = listed(repr(table.grid.sheet) for table in others)
-            self._report.warn(
-                source.place,
-                f"{titles} was not read as orders. To choose the worksheets, use sheets (--sheet "
-                "history=NAME).",
-            )
-        found = [table for table in found if table not in others]
-        rest = [table for table in tables if table.grid is not own.grid]
-        near = [
-            table
-            for table in rest
-            if table.has("customer") and table.has("date") and not _has_orders(table)
-        ]
-        if found and near:
-            titles = listed(repr(table.grid.sheet) for table in near)
-            self._report.warn(
-                source.place, f"{titles} has no quantity column, and was not read as orders."
-            )
-        if found or not (is_given or (near and not own.has("demand"))):
-            return found
-        # The likeliest table will say what it lacks.
-        return [max(near or rest or tables, key=lambda table: table.merit)]
+        rest = [table for table in tables if table.grid.place != own.grid.place]
+        found = [t for t in rest if t.has("customer") and (t.has("date") or date_columns(t))]
+        found = found if any(map(_has_orders, found)) or not own.has("demand") else []
+        found += [table for table in tables if table not in rest and _holds_history(table)]
+        shown = [t for t in found if not (t.grid.is_hidden or has_word(t.grid.sheet, _NOT_ORDERS))]
+        if (plain := list(filter(_has_orders, shown))) != found:
+            titles = listed(repr(table.grid.sheet) for table in found if table not in plain)
+            sheets = [[table.grid.sheet for table in each] for each in (plain, found) if each]
+            text = f"{titles} may or may not hold orders that count; choose the worksheets."
+            raise self.report.problem(text, *({"sheets": {"history": each}} for each in sheets))
+        return found or [max(rest or tables, key=lambda table: table.merit)] * is_given
 
-    def distances(
-        self, source: Source, known: Customers, used: list[Grid], is_given: bool
-    ) -> list[Grid]:
+    def distances(self, known: Customers, used: list[Grid], is_given: bool) -> list[Grid]:
         """A text's splittings, or one worksheet, or nothing."""
-        grids = self._grids(source, "distances")
-        if not source.is_workbook:
-            return grids if is_given else []
-        if "distances" in self._options.sheets:
-            return grids[:1]
+        grids = self._grids("distances")
+        if self.text or "distances" in self.report.options.sheets:
+            return grids if is_given or not self.text else []
         free = [grid for grid in grids if grid not in used]
-        found = [grid for grid in free if looks_like_distances(grid, known)] or (
-            free if is_given else []
-        )
-        by_length = [grid for grid in found if headings.has_word(grid.sheet, r"dist\w*|km|miles")]
-        if len(found := by_length or found) > 1:
-            raise _several(source, found, "distances")
+        found = [grid for grid in free if looks_like_distances(grid, known)] or free * is_given
         if is_given and not found:
-            raise InputError(f"{source.place}: no worksheet is left to be the distances; add one.")
-        return found
+            raise self.report.problem("no worksheet is left to be the distances; add one.")
+        by_length = [grid for grid in found if has_word(grid.sheet, r"dist\w*|km|miles")]
+        return [self._only("distances", by_length or found)] if found else []
 
 
 def _has_orders(table: Table) -> bool:
-    return table.has("customer") and table.has("date") and table.has("quantity")
+    is_long = table.has("date") and table.has("quantity")
+    return table.has("customer") and (is_long or bool(date_columns(table)))
 
 
-def _repeats_customers(table: Table) -> bool:
-    """Whether a table of customers is also their history, with a row for each order."""
-    if not _has_orders(table):
-        return False
-    column = table.claims("customer")[0]
-    who = [row.cells[column] for row in table.rows]
-    return len(set(who)) < 0.8 * len(who)
-
-
-def _several(source: Source, grids: list[Grid], kind: str) -> InputError:
-    titles = listed(repr(grid.sheet) for grid in grids)
-    return InputError(
-        f"{source.place}: the worksheets {titles} could each be the {kind}; choose one with "
-        f"sheets (--sheet {kind}=NAME)."
-    )
+def _holds_history(table: Table) -> bool:
+    """Whether a table of customers is also their history, with several days for some of them."""
+    if not _has_orders(table) or date_columns(table):
+        return _has_orders(table)
+    return len(table.values(next(iter(table.claims("customer"))))) < len(table.rows) - 1

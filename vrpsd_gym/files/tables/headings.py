@@ -1,216 +1,178 @@
-"""What a column's heading says of its role, in English or a few other languages."""
+"""The headings that are known to name a role, in English and a few other languages."""
 
 import re
 import unicodedata
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
-
-class _Heading(NamedTuple):
-    stem: str  # without case, accents, spaces, punctuation or what is in brackets
-    words: str  # all of them, between spaces
-
-    def has(self, pattern: str) -> bool:
-        return re.search(f" (?:{pattern}) ", self.words) is not None
-
+from vrpsd_gym.files.tables.measures import LENGTHS_AND_TIMES, WEIGHTS_AND_VOLUMES
 
 _SIGNS = str.maketrans({"€": " eur ", "$": " usd ", "£": " gbp ", "#": " no ", "%": " percent "})
-_BRACKETS = r"\(.*\)|\[.*\]"
-
-
-@lru_cache(maxsize=4096)
-def _parsed(text: str) -> _Heading:
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).translate(_SIGNS)
-    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    stem, words = (
-        re.findall(r"[^\W_]+", each.casefold()) for each in (re.sub(_BRACKETS, "", text), text)
-    )
-    return _Heading("".join(stem), f" {' '.join(words)} ")
-
+_LONGEST = 120  # characters; a longer text is no heading
 
 _WHO = (
-    "(?:customer|cust|client|account|acct|shipto|deliverto|store|shop|outlet|site|location|stop|node"
-    "|consignee|debtor|kunden?|klant(?:en)?|debiteur|debitor|cliente)"
+    "(?:customer|cust|client|account|acct|ship to|deliver to|store|shop|outlet|site|location|stop"
+    "|node|consignee|debtor|kunden?|klant(?:en)?|debiteur|debitor|cliente)"
 )
 _NUMBER = "(?:id|no|nr|n|num|number|code|key|ref|reference|nummer|numero|codigo|codice)"
 _NAME = "(?:name|naam|nom|nombre|nome)"
-_ORDER = (
-    "(?:(?:sales)?order|invoice|document|doc|delivery(?:note)?|shipment|auftrags?|bestell|commande)"
+_WHOSE_NUMBER = f"{_WHO} {_NUMBER}|{_NUMBER} (?:de )?{_WHO}"
+_WHOSE_NAME = f"{_WHO} {_NAME}|{_NAME}(?: (?:du |de )?{_WHO})?"
+_STREET = "street|strasse|straat|direccion"
+_FIRM = "company(?: name)?|firma"
+_PRODUCT = r"\w*items?|sku|products?|articles?|artikel\w*|material|line|pos|description|batch"
+_LATITUDE = "(?:latitude|lat|breitengrad|breedtegraad|latitud|latitudine)"
+_LONGITUDE = "(?:longitude|lon|lng|laengengrad|langengrad|lengtegraad|longitud|longitudine)"
+
+MEASURES = (
+    rf"\b(?:{WEIGHTS_AND_VOLUMES})\b|tons?|pounds|gallons?|ldm|cases|pallets?|pieces|pcs|boxes"
+    "|crates|cartons|colli|parcels|packages|bags|kegs|stuck|paletten"
 )
-_HOW_MANY = (
-    r"quantity|quantities|qty|qte|demand|\w*menge|anzahl|aantal|hoeveelheid|quantite|cantidad"
-    r"|quantita"
+COUNT = (
+    "quantity|quantities|qty|qte|demand|menge|anzahl|aantal|hoeveelheid|quantite|cantidad|quantita"
 )
-_MEASURES = (
-    "kgs?|kilos?|kilograms?|t|tonnes?|tons?|lbs?|pounds|l|lit(?:re|er)s?|gallons?|m3|cbm|ldm|cases|pallets?"
-    "|pieces|pcs|boxes|crates|cartons|colli|parcels|packages|bags|kegs|units|stuck|paletten"
+BULK = "weight|wt|volume|vol|load|gewicht|poids|peso"
+PRICE = r"price|cost|value|euros?|eur|usd|gbp|chf|pln|sek|dkk|nok|vat|tax|\w*preis|prijs|prix"
+SPREAD = "std|stdev|stddev|stdv|sd|deviation|sigma|spread|variance|cv|standardabweichung"
+PICKUP = "pick ?ups?|collect|collections?|abholung|ophalen|backhaul"
+CANCELLED = r"cancell?ed|canx|void(?:ed)?|deleted|storn\w+|geannuleerd|annulee?|anulad\w"
+YES, NO = "y|yes|true|x|1|j|ja", "n|no|false|0|nein|nee|null|none|n a|"
+_QUALIFIER = (
+    "total|totaal|gesamt|net|netto|gross|brutt?o|order(?:ed)?|deliver(?:y|ed)?|ship(?:ped|ment)?"
+    "|sales|sold|lines?|item|product|actual|amount|number|no|of|in|sum|units|liefer|bestell|auftrags"
 )
-_BULK = r"weight|wt|volume|vol|load|\w*gewicht|poids|peso"
-_PRICE = (
-    r"price|cost|value|eur|euros?|usd|gbp|chf|pln|sek|dkk|nok|cad|aud|inr|vat|tax|\w*preis|prijs"
-    r"|prix"
+_MEAN = "mean|avg|average|expected|daily|drop|per (?:day|visit|order|drop|delivery)"
+_EACH = "(?:unit|item|piece|pc|each|case|box|pack|pallet|product|variant|stuck|einzel|stuk)"
+
+_TOTAL = (
+    "(?:(?:grand|sub|day|daily|week|weekly|month|monthly|order) ?)?totals?|sum"
+    "|(?:gesamt|zwischen)?summe|gesamt(?:ergebnis)?|(?:eind|sub)?totaal|totale"
 )
-_TRADE = "sales?|revenue|invoiced?|net|gross|total|line|paid|due|discount"
-_NOT_THE_ORDER = (
-    r"return\w*|cancel\w*|back\w*|stock|open|per|max\w*|min\w*|capacity|date|time|id|code|unit"
+_DAY = "(?:date(?: time)?|datum|fecha|data|termin|timestamp|on|at)"
+_DELIVERY = "deliver(?:y|ed)?|liefer|(?:af)?lever|bezorg|livraison|entrega|consegna"
+_SHIPPING = "ship(?:ped|ping|ment)?|d[ei]spatch(?:ed)?|route|service|visit|versand"
+_PLANNED = "requested|required|promised|planned|scheduled|expected"
+_PAPERWORK = (
+    "order(?:ed)?|invoice|created?|placed|sales?|transaction|document|posting|bestell|auftrags"
+    "|rechnungs|beleg|factuur|commande|pedido|ordine"
 )
-_SPREAD = "std|stdev|stddev|stdv|sd|deviation|sigma|spread|variance|cv|standardabweichung"
-_PICKUP = r"pick ?ups?|collect\w*"
-_DATE = r"\w*date|\w*datum|fecha|data|timestamp|datetime|on|at"
-_INVOICE = r"invoice\w*|rechnungs\w*|factuur\w*"
-YES = "y|yes|true|x|1|j|ja"  # in a column that flags rows
-_AMOUNT = 6  # the rank of a heading that may well mean money
-
-Rank = Callable[[_Heading], int | None]
 
 
-def _stems(*patterns: str) -> Rank:
-    """The first pattern that is the whole stem gives the rank."""
-    return lambda heading: next(
-        (rank for rank, each in enumerate(patterns) if re.fullmatch(each, heading.stem)), None
-    )
+def _made_of(keys: str, others: str) -> str:
+    """These words in any order, with at least one of the ``keys``."""
+    return f"(?:(?:{others}) )*(?:{keys})(?: (?:{keys}|{others}))*"
 
 
-def _quantity(heading: _Heading) -> int | None:
-    if heading.has(f"{_PRICE}|{_SPREAD}"):
-        return None
-    if (plain := _stems("quantity", "qty", "demand")(heading)) is not None:
-        return plain
-    if heading.has(_NOT_THE_ORDER) and heading.stem not in ("units", "amount"):
-        return None
-    if heading.has(_HOW_MANY):
-        return 3
-    if heading.has(f"{_MEASURES}|{_BULK}"):
-        return 4 if heading.stem == "units" else 5
-    return _AMOUNT if heading.has("amount") and not heading.has(_TRADE) else None
+def _with_word(words: str) -> str:
+    return rf".*\b(?:{words})\b.*"
 
 
-def _demand(heading: _Heading) -> int | None:
-    if heading.stem in ("demand", "meandemand"):
-        return -2 + (heading.stem != "demand")
-    if heading.has(f"{_PICKUP}|annual|yearly|monthly|weekly|limit"):
-        return None
-    is_mean = re.fullmatch(
-        "(?:mean|avg|average|expected)(?:order|delivery|drop)?(?:size)?", heading.stem
-    )
-    return 3 if is_mean else _quantity(heading)
+def _date_of(events: str) -> str:
+    return f"(?:actual )?(?:{events}) {_DAY}(?: utc)?|{_DAY} (?:of |de |di )?(?:{events})"
 
 
-def _date(heading: _Heading) -> int | None:
-    """The day on which the goods travel matters, and not the day of the paperwork."""
-    if heading.has(r"birth\w*|payment|paid|expiry|modified|updated|print\w*"):
-        return None
-    if heading.has(r"deliv\w*|liefer\w*|\w*lever\w*|bezorg\w*|livraison|entrega|consegna"):
-        return 2 if heading.has(r"request\w*|promis\w*|planned|expected|due") else 0
-    if heading.has(r"ship\w*|dispatch\w*|despatch\w*|route|service|visit|versand\w*"):
-        return 1
-    if heading.has(r"request\w*|required|promis\w*|planned|scheduled"):
-        return 2
-    if heading.stem in ("date", "datum", "fecha", "data"):
-        return 3
-    if heading.has(_DATE):
-        return 4 if heading.has(r"order\w*") else 5 if heading.has(_INVOICE) else 6
-    return 7 if heading.stem in ("day", "dag", "tag", "jour") else None
-
-
-def _degrees(names: str) -> Rank:
-    return lambda heading: (
-        0
-        if re.fullmatch(names, heading.stem)
-        else 1
-        if heading.has(names.removesuffix("|long"))
-        else None
-    )
-
-
-# A lower rank is a better claim to the role.
-ROLES: dict[str, Rank] = {
-    "id": _stems(f"{_WHO}{_NUMBER}|{_NUMBER}(?:de)?{_WHO}", "id", _NUMBER),
-    "name": _stems(
-        "customername",
-        "name",
-        "customer",
-        "client",
-        f"{_WHO}{_NAME}|{_NAME}(?:du|de)?{_WHO}?",
-        f"{_WHO}|company(?:name)?|firma",
+_GOODS = f"{COUNT}|{BULK}|{MEASURES}"
+_AXIS = "{0}(?: coord(?:inate)?| pos)?|{1}|(?:coord(?:inate)?|pos(?:ition)?) {0}"
+_PLACE = _made_of("coord(?:inate)?s|gps|geo", "location")
+_END = f"(?:{{}})(?: {_WHO})?(?: {_NUMBER}| {_NAME})?"
+_PAPERS = "(?:sales )?order|auftrags?|bestell|commande", "delivery(?: note)?", "shipment", "invoice"
+# A pattern is for the whole heading, and a space in it is optional. A role's first comes first.
+ROLES: dict[str, tuple[str, ...]] = {
+    "id": (_WHOSE_NUMBER, "id", _NUMBER),
+    "name": ("customer name", "name", _WHOSE_NAME, "customer|client", f"{_WHO}|{_FIRM}"),
+    "x": (_AXIS.format("x", "easting"),),
+    "y": (_AXIS.format("y", "northing"),),
+    "latitude": (_with_word(_LATITUDE) + "|breite",),
+    "longitude": (_with_word(_LONGITUDE) + "|long|lange",),
+    "lat_lon": (f"{_LATITUDE} (?:{_LONGITUDE}|long)", _PLACE),
+    "lon_lat": (f"(?:{_LONGITUDE}|long) {_LATITUDE}",),
+    "type": ("(?:stop|location|node|site) type", "type|typ|kind|role"),
+    "address": ("(?:delivery|ship to|shipping|street)? add?ress?e?(?: line)? 1?", _STREET),
+    "demand": (
+        _made_of(_GOODS, f"{_QUALIFIER}|{_MEAN}"),
+        _made_of(f"{_MEAN}|units", "order|delivery|size"),
     ),
-    "x": _stems("x", "xcoord", "easting", "(?:coord|pos)(?:inate|ition)?x|x(?:coordinate|pos)"),
-    "y": _stems("y", "ycoord", "northing", "(?:coord|pos)(?:inate|ition)?y|y(?:coordinate|pos)"),
-    "latitude": _degrees("latitude|lat|breitengrad|breite|breedtegraad|latitud|latitudine"),
-    "longitude": _degrees(
-        "longitude|lon|lng|laengengrad|langengrad|lange|lengtegraad|longitud|longitudine|long"
+    "pickup": (f"(?=.*(?:{PICKUP})){_with_word(_GOODS)}",),
+    "spread": (rf"(?!.*\btime\b){_with_word(SPREAD)}",),
+    "presence": (_made_of("presence|probability|chance", "order|call|visit|percent"),),
+    "customer": (_WHOSE_NUMBER, f"{_WHOSE_NAME}|{_WHO}|{_FIRM}", "id"),
+    "date": (
+        _date_of(_DELIVERY),
+        _date_of(f"{_SHIPPING}|(?:{_PLANNED})(?: delivery)?"),
+        _date_of(_PAPERWORK) + "|date(?: time)?|datum|fecha|data|timestamp|created",
+        f"(?:(?:{_DELIVERY}) )?(?:day|dag|tag|jour)",
     ),
-    "type": _stems("type", "kind", "role", "(?:stop|location|node|site)type|typ"),
-    "address": _stems(
-        "(?:delivery|shipto|shipping|street)?add?ress?e?(?:line)?1?",
-        "street|strasse|straat|direccion",
+    "quantity": (_made_of(_GOODS, _QUALIFIER), _made_of("units", _QUALIFIER)),
+    "per_item": (
+        f"(?:line )?{_EACH} {_made_of(f'{BULK}|{MEASURES}', 'net|gross|in')}|(?:pack|case) size"
+        f"|.*(?:{_GOODS}|units) (?:(?:per|pro|je) {_EACH}|each).*",
     ),
-    "demand": _demand,
-    "pickup": lambda heading: _quantity(heading) if heading.has(_PICKUP) else None,
-    "spread": lambda heading: (
-        0 if heading.has(_SPREAD) and not heading.has(f"time|{_PRICE}") else None
-    ),
-    "presence": _stems(
-        "presence(?:percent)?", "(?:order|call|visit|presence)?(?:probability|chance)(?:percent)?"
-    ),
-    "customer": _stems(
-        f"{_WHO}{_NUMBER}|{_NUMBER}(?:de)?{_WHO}",
-        f"{_WHO}{_NAME}?|{_NAME}(?:du|de)?{_WHO}?|company(?:name)?",
-        "id",
-    ),
-    "date": _date,
-    "quantity": _quantity,
-    "status": lambda heading: (
-        0 if heading.has(r"\w*status|state|statut|estado|cancell?ed|void(?:ed)?|storn\w*") else None
-    ),
-    "order": _stems(f"{_ORDER}{_NUMBER}?"),
-    "from": _stems(f"(?:from|origin|source|start|von|van)(?:{_WHO})?(?:{_NUMBER}|{_NAME})?"),
-    "to": _stems(f"(?:to|destination|dest|target|end|nach|naar)(?:{_WHO})?(?:{_NUMBER}|{_NAME})?"),
-    "distance": lambda heading: (
-        0
-        if heading.has("distance|dist|km|miles|met(?:re|er)s|length|entfernung|distanz|afstand")
-        else 1
-        if heading.has(r"duration|time|min\w*|sec\w*|cost")
-        else None
+    "measure": (f"(?:{COUNT}|{BULK})? (?:units?(?: of measure)?|uom|measure|e[ie]nhei[td])",),
+    "status": (_with_word(r"\w*status|statut"), _with_word("state|estado")),
+    "cancelled": (f"(?:is |date )?(?:{CANCELLED})(?: at| on| date| flag)?",),
+    "order": tuple(f"(?:{kind}) {_NUMBER}?" for kind in (*_PAPERS, "doc(?:ument)?")),
+    "product": (_with_word(_PRODUCT),),
+    "from": (_END.format("from|origin|source|start|von|van"),),
+    "to": (_END.format("to|destination|dest|target|end|nach|naar"),),
+    "distance": (
+        _with_word("distance|dist|km|miles|met(?:re|er)s|length|entfernung|distanz|afstand"),
+        _with_word(r"duration|time|min\w*|sec\w*|cost"),
     ),
 }
+# A heading that has one of the later roles does not have the first.
+_RULED_OUT_BY = {
+    "latitude": ("lat_lon", "lon_lat"),
+    "longitude": ("lat_lon", "lon_lat"),
+    "demand": ("per_item", "spread", "pickup"),
+    "quantity": ("per_item", "spread", "pickup"),
+    "pickup": ("spread",),
+    "product": ("quantity", "per_item", "status"),
+}
+_OF_GOODS = ("demand", "quantity", "pickup", "spread", "per_item")
 
 
-def rank(role: str, heading: Any) -> int | None:
-    """How well a heading names a role, from 0 or less for the best; None if it does not."""
-    return ROLES[role](_parsed(heading)) if isinstance(heading, str) and heading else None
+@lru_cache(maxsize=2**14, typed=True)
+def words(cell: Any) -> str:
+    """Without case, accents or punctuation."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(cell)).translate(_SIGNS)
+    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", re.sub(f"/ ?(?={_EACH}\\b)", " per ", text.casefold())))
 
 
-def same_heading(one: Any, other: Any) -> bool:
-    return _parsed(str(one)).words == _parsed(str(other)).words != "  "
-
-
-def has_word(heading: Any, pattern: str) -> bool:
-    return _parsed(str(heading)).has(pattern)
+def has_word(cell: Any, pattern: str) -> bool:
+    return re.search(rf"\b(?:{pattern})\b", words(cell)) is not None
 
 
 def is_word(cell: Any, pattern: str) -> bool:
-    return re.fullmatch(pattern, _parsed(str(cell)).words.strip()) is not None
+    return re.fullmatch(pattern, words(cell)) is not None
 
 
-def is_about_delivery(heading: Any) -> bool:
-    """Of a date: whether it is that on which the goods travel."""
-    return rank("date", heading) in (0, 1, 2)
+@lru_cache(maxsize=2**14)
+def rank(role: str, heading: Any) -> int | None:
+    """How well a heading names a role, from 0 for the best; None if it does not."""
+    if not isinstance(heading, str) or len(heading) > _LONGEST:
+        return None
+    spellings = {heading, heading.lower(), re.sub(r"\(.*\)|\[.*\]", "", heading)}
+    for place, pattern in enumerate(ROLES[role]):
+        if any(is_word(each, pattern.replace(" ?", " ").replace(" ", " ?")) for each in spellings):
+            others = {rank(other, heading) for other in _RULED_OUT_BY.get(role, ())} - {None}
+            return None if others or (role in _OF_GOODS and has_word(heading, PRICE)) else place
+    return None
 
 
-def may_be_money(heading: Any) -> bool:
-    return rank("quantity", heading) == _AMOUNT
+@lru_cache(maxsize=2**16)
+def says_total(cell: Any, alone: bool = False) -> bool:
+    """``alone``: with no other word, since a customer may be called Total Wines."""
+    return is_word(cell, _TOTAL) if alone else has_word(cell, _TOTAL)
 
 
 def measure_in(heading: Any) -> str:
-    """What a heading counts quantities in, if it says."""
-    found = re.search(f" ({_MEASURES}) ", _parsed(str(heading)).words)
-    return found[1] if found else ""
+    """What a heading counts goods in, if it says. A weight wins, as in "Pallet weight (kg)"."""
+    found = re.findall(rf"\b({MEASURES}|units)\b", words(heading).partition(" per ")[0])
+    weights = re.findall(rf"\b({WEIGHTS_AND_VOLUMES})\b", words(heading))
+    return str(next(iter(weights + found), ""))
 
 
 def length_in(heading: Any) -> str:
-    found = re.search(
-        " (km|m|miles|mi|metres|meters|minutes|min|seconds|s|hours) ", _parsed(str(heading)).words
-    )
+    found = re.search(rf"\b({LENGTHS_AND_TIMES})\b", words(heading))
     return found[1] if found else ""

@@ -1,140 +1,127 @@
-"""Completing a matrix of distances, and finding the entries that stand for no distance."""
+"""A matrix from a file's entries: completing it, and finding those that stand for no distance."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from vrpsd_gym.files.tables.customers import Customers
-from vrpsd_gym.files.tables.entries import Matrix
-from vrpsd_gym.files.tables.report import listed
+from vrpsd_gym import geometry
+from vrpsd_gym.files.tables.cells import Numbers
+from vrpsd_gym.files.tables.measures import Amount, are_alike
+from vrpsd_gym.files.tables.report import Report, StopError, listed
 from vrpsd_gym.limits import MAX_LENGTH
 from vrpsd_gym.types import Array
 
+_MISSING = re.compile(r"|-+|—|–|x|\?|null|none|nan|n/?a|#n/a|inf(?:inity)?", re.IGNORECASE)
 _ABSURD = 300  # times a short leg
-_PLACEHOLDERS = [10.0**k - less for k in range(3, 13) for less in (0, 1)] + [
-    2.0**k - 1 for k in (15, 16, 31, 32)
-]
-_FILL = "take the shortest way round with fill_gaps (--fill-gaps)"
+_ROUND = [10**k - less for k in range(3, 13) for less in (0, 1)] + [2**k - 1 for k in (15, 16, 31)]
+_FILL = {"fill_gaps": True}
+Line = tuple[int, int, Sequence[int], Sequence[Any]]  # its number, origin, targets and cells
 
 
-def completed(matrix: Matrix, customers: Customers) -> Array:
-    """A distance given in one direction only serves for both."""
-    report, place, distances = customers.table.report, matrix.place, matrix.distances.copy()
-    fills, between = customers.table.options.fill_gaps, ~np.eye(len(distances), dtype=bool)
+def is_missing(cell: Any) -> bool:
+    return _MISSING.fullmatch(str(cell)) is not None
 
-    def pairs(chosen: Array, most: int = 8) -> str:
-        found = np.argwhere(chosen)
-        texts = [
-            f"{customers.names[one]!r} to {customers.names[other]!r}" for one, other in found[:most]
-        ]
-        return ", ".join(texts) + f" and {len(found) - most:,} more" * (len(found) > most)
 
-    if report.has_problems_in(place):  # What could not be read would only be named again.
-        return distances
-    is_zero = between & (distances == 0)
-    if is_zero.any() and not (distances > 0).any():
-        report.problem(
-            place,
-            f"every distance is 0, from {pairs(is_zero)}",
-            "export the matrix again, with its values.",
-        )
-        return distances
-    one_way_zero = is_zero & (distances.T > 0)
-    if 2 * one_way_zero.sum() > (distances > 0).sum():
-        report.warn(
-            place,
-            f"the distance is 0 from {pairs(one_way_zero)}, but not back. It was read as a "
-            "triangle, with each distance the same both ways.",
-        )
-        distances = np.where(one_way_zero, distances.T, distances)
-    is_zero = between & (distances == 0) & ~_same_place(distances)
-    stand_ins = _placeholders(distances) | (distances < 0) | (distances > MAX_LENGTH)
-    if fills:
-        if (is_zero | stand_ins).any():
-            report.note(f"Replaced: the zeros and placeholders from {pairs(is_zero | stand_ins)}.")
-        distances[is_zero | stand_ins] = np.nan
-    else:
-        if is_zero.any():
-            report.warn(
-                place,
-                f"the distance is 0 from {pairs(is_zero)}, so those legs are free. If they are "
-                f"missing, {_FILL}.",
-            )
-        if stand_ins.any():
-            finding = (
-                f"the distance from {pairs(stand_ins)} is "
-                f"{listed(f'{each:.15g}' for each in np.unique(distances[stand_ins]))}, which "
-                "seems to stand for a missing leg"
-            )
-            if (distances < 0).any() or (distances > MAX_LENGTH).any():
-                report.problem(place, finding, f"give the distance, or {_FILL}.")
-            else:
-                report.warn(place, f"{finding}. It was read as it is; or {_FILL}.")
+class Matrix(NamedTuple):
+    distances: Array  # from row to column, in node order
+    length: str  # the unit, if the file says
+
+
+def matrix_of(lines: Sequence[Line], names: list[str], length: str, report: Report) -> Matrix:
+    """A negative node is a place that is not used. A measure beside a number beats ``length``."""
+    entries = [
+        (line, origin, target, cell)
+        for line, origin, targets, cells in lines
+        for target, cell in zip(targets, cells, strict=False)
+        if origin >= 0 and target >= 0
+    ]
+    numbers = Numbers((cell for *_, cell in entries), report.options.decimal)
+    units = list(dict.fromkeys(own or length for number, own in numbers.values() if number > 0))
+    if not all(are_alike(each, units[0]) for each in units):
+        raise report.problem(f"the distances are in several units: {listed(units)}; convert them.")
+    unit, problems = next(iter(units), length), len(report.problems)
+    known = {cell: Amount(n, own or length).to(unit) for cell, (n, own) in numbers.items()}
+    values = np.array([known[cell] for *_, cell in entries])
+    pairs = np.array([entry[1:3] for entry in entries], int).reshape(-1, 2)
+    distances = np.full((len(names), len(names)), np.nan)
+    distances[*pairs[~np.isnan(values)].T] = values[~np.isnan(values)]
+    for at in np.flatnonzero((distances[*pairs.T] != values) & (pairs[:, 0] != pairs[:, 1])):
+        line, origin, target, cell = entries[at]
+        what = f"line {line}: the distance from {names[origin]!r} to {names[target]!r}"
+        if not (is_missing(cell) or np.isnan(numbers.check(cell, what, report))):
+            report.problem(f"{what} is given again, with another value; keep one.")
+    if len(report.problems) > problems:
+        raise StopError
+    np.fill_diagonal(distances, 0)
+    return Matrix(_completed(distances, names, report), unit)
+
+
+def _pairs(chosen: Array, names: list[str]) -> str:
+    texts = [f"{names[one]!r} to {names[other]!r}" for one, other in np.argwhere(chosen)[:12]]
+    return ", ".join(texts) + f" and {chosen.sum() - 12:,} more" * int(chosen.sum() > 12)
+
+
+def _completed(distances: Array, names: list[str], report: Report) -> Array:
+    """A distance given in one direction serves for both, unless the file's others differ by it."""
+    fills = report.options.fill_gaps
+    if not (distances > 0).any():
+        raise report.problem("every distance is 0 or missing; export the matrix with its values.")
+    if len(distances) > 2 and not ((distances > 0) & (distances.T > 0)).any():  # a triangle
+        distances[(distances == 0) & (distances.T > 0)] = np.nan
+    is_impossible = (distances < 0) | (distances > MAX_LENGTH)
+    odd = is_impossible | _placeholders(distances) | _free_legs(distances)
+    if odd.any() and not fills:
+        values = listed(f"{each:.15g}" for each in np.unique(distances[odd]))
+        finding = f"the distance from {_pairs(odd, names)} is {values}, which may stand for no road"
+        report.doubt("distances", f"{finding}; give the distance, or fill the gap.", _FILL)
+    distances[odd if fills else is_impossible & ("distances" in report.options.confirm)] = np.nan
     one_way = np.isnan(distances) & ~np.isnan(distances.T)
-    if (
-        4 * one_way.sum() > between.sum()
-        and not (between & ~np.isnan(distances + distances.T)).any()
-    ):
-        report.note("Assumed: each distance is given once, and is the same both ways.")
-    elif one_way.any():
-        report.warn(
-            place,
-            f"the distance from {pairs(one_way)} is missing, so that of the way back was used.",
-        )
-    distances = np.where(one_way, distances.T, distances)
+    if one_way.any() and (fills or not (np.abs(distances - distances.T) > 0).any()):
+        report.note(f"Assumed: the distance from {_pairs(one_way, names)} is that of the way back.")
+        distances = np.where(one_way, distances.T, distances)
     if fills and (missing := np.isnan(distances)).any():
-        report.note(f"Filled: the shortest way round, from {pairs(missing)}.")
-        distances = np.where(missing, _shortest(distances), distances)
+        from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
+
+        report.note(f"Filled: the shortest way round, from {_pairs(missing, names)}.")
+        graph = csgraph_from_dense(np.nan_to_num(distances, nan=np.inf), null_value=np.inf)
+        distances = np.where(missing, shortest_path(graph), distances)
     if (missing := ~np.isfinite(distances)).any():
-        remedy = (
-            "add them, since no other way joins those places."
-            if fills
-            else f"add them, or {_FILL}."
-        )
-        report.problem(place, f"there is no distance from {pairs(missing, 20)}", remedy)
-    return np.asarray(distances)
+        text = f"there is no distance from {_pairs(missing, names)}; add it, or mend a spelling."
+        raise report.problem(text, *[_FILL] * (not fills))
+    return distances
 
 
-def _same_place(distances: Array) -> Array:
-    """Pairs at no distance that are also as far as each other from the rest, as in one building."""
-    same = np.zeros(distances.shape, bool)
-    scale = np.nanmedian(distances[distances > 0]) if (distances > 0).any() else 0
-    for one, other in np.argwhere(np.triu((distances == 0) | (distances.T == 0), 1))[:20_000]:
-        same[one, other] = same[other, one] = not (
-            np.abs(distances[one] - distances[other]) > 0.05 * scale
-        ).any()
-    return same
+def _free_legs(distances: Array) -> Array:
+    """Zeros between places that are not equally far from the rest, as in one building they are."""
+    free = (distances == 0) & ~np.eye(len(distances), dtype=bool)
+    scale = np.median(distances[distances > 0])
+    for one, other in np.argwhere(free)[:40_000]:
+        free[one, other] = (np.abs(distances[one] - distances[other]) > 0.05 * scale).any()
+    return np.asarray(free)
 
 
 def _placeholders(distances: Array) -> Array:
     """Values far above the rest. A round one such as 9999 need only be well above them."""
     values = np.sort(distances[distances > 0])
-    if not len(values):
-        return np.zeros(distances.shape, bool)
-    distinct = np.unique(values)
-    is_jump = (
-        distinct[1:] > np.where(np.isin(distinct[1:], _PLACEHOLDERS), 4, _ABSURD) * distinct[:-1]
-    )
-    jumps = distinct[1:][is_jump & (distinct[:-1] >= values[len(values) // 4])]
-    return np.asarray(distances >= jumps.min(initial=np.inf))
+    lower, upper = np.unique(values)[:-1], np.unique(values)[1:]
+    is_jump = upper > np.where(np.isin(upper, _ROUND), 4, _ABSURD) * lower
+    least = upper[is_jump & (lower >= values[len(values) // 4])].min(initial=np.inf)
+    return np.asarray(distances >= least)
 
 
-def _shortest(distances: Array) -> Array:
-    from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
-
-    return np.asarray(
-        shortest_path(csgraph_from_dense(np.nan_to_num(distances, nan=np.inf), null_value=np.inf))
-    )
-
-
-def warn_if_unlike(matrix: Matrix, distances: Array, coords: Array, customers: Customers) -> None:
-    """A matrix in another order than the customers has little to do with their places."""
-    sample = np.triu_indices(min(len(coords), 200), 1)
-    straight, given = np.hypot(*(coords[sample[0]] - coords[sample[1]]).T), distances[sample]
-    if len(coords) < 6 or not (np.ptp(straight) and np.ptp(given)):
-        return
-    ranks = [np.searchsorted(np.sort(each), each) for each in (straight, given)]
-    if np.corrcoef(ranks[0], ranks[1])[0, 1] < 0.5:
-        customers.table.report.warn(
-            matrix.place,
-            "the distances bear little relation to the customers' coordinates. Check that both "
-            "list the places in the same order.",
-        )
+def check_against_places(
+    matrix: Matrix, coords: Array, degrees: Array | None, names: list[str], report: Report
+) -> None:
+    """A matrix in another order does not follow the places, and no road beats a straight line."""
+    given, upper = matrix.distances[:300, :300], np.triu_indices(min(len(coords), 300), 1)
+    remedy = "check its unit, and that it has the places in the same order as the customers table."
+    if degrees is not None and are_alike(matrix.length, "m"):
+        straight = geometry.great_circle(*degrees[:300].T)
+        if (short := given * Amount(1, matrix.length).to("km") < 0.8 * straight - 1).any():
+            report.doubt("distances", f"{_pairs(short, names)} beats a straight line; {remedy}")
+    both = geometry.euclidean(coords[:300])[upper], given[upper]
+    ranks = np.array([np.sort(each).searchsorted(each) for each in both])
+    if len(coords) >= 6 and ranks.any(axis=1).all() and np.corrcoef(ranks)[0, 1] < 0.5:
+        report.doubt("distances", f"the distances bear little relation to the places; {remedy}")

@@ -1,79 +1,54 @@
-"""Telling the form of a table of distances, and reading those that name their places."""
+"""Telling the form of a table of distances, and reading it."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from vrpsd_gym.errors import InputError
-from vrpsd_gym.files.tables import headings
 from vrpsd_gym.files.tables.cells import is_number
 from vrpsd_gym.files.tables.customers import Customers
 from vrpsd_gym.files.tables.directory import UNKNOWN
-from vrpsd_gym.files.tables.entries import Entries, Matrix, is_missing
-from vrpsd_gym.files.tables.grids import Grid, Row, Source, as_text
-from vrpsd_gym.files.tables.report import listed
+from vrpsd_gym.files.tables.grids import Grid, Row, as_text
+from vrpsd_gym.files.tables.headings import has_word, length_in
+from vrpsd_gym.files.tables.legs import Line, Matrix, is_missing, matrix_of
+from vrpsd_gym.files.tables.report import Report, listed
 from vrpsd_gym.files.tables.table import Table
-from vrpsd_gym.files.tables.unlabelled import bare_entries, json_matrix
 
-_LIST_ROLES = ("from", "to", "distance")
+ROLES = ("from", "to", "distance")
 
 
-def read_matrix(source: Source, grids: Sequence[Grid], customers: Customers) -> Matrix:
-    """``grids`` are the source's splittings, or its one chosen worksheet."""
-    if source.text.lstrip().startswith(("{", "[")):
-        return json_matrix(source, customers)
+def read_matrix(grids: Sequence[Grid], customers: Customers, report: Report) -> Matrix:
+    """``grids`` are a text's splittings, or the one chosen worksheet."""
 
     def merit(grid: Grid) -> tuple[bool, int]:
         """A wrong delimiter leaves cells that are neither numbers nor places."""
         cells = [cell for row in grid.head for cell in row.cells[:200] if not is_missing(cell)]
-        has_header = grid.delimiter != " " and bool(
-            _header_of(grid, customers) or _as_list(grid, customers)
-        )
-        return has_header, 2 * sum(map(is_number, cells)) - len(cells)
+        has_names = bool(_header_of(grid, customers) or _as_list(grid, customers))
+        return has_names and grid.delimiter != " ", 2 * sum(map(is_number, cells)) - len(cells)
 
-    grid = max(grids, key=merit)
-    customers.table.report.heading(f"Distances: {grid.place}")
-    if (table := _as_list(grid, customers)) is not None and table.has("distance"):
-        header = None
+    grid, heading = max(grids, key=merit), ""
+    table, header = _as_list(grid, customers), _header_of(grid, customers)
+    if table is not None and (header is None or table.has("distance")):
+        lines, heading = _listed(table, customers), table.header[table.chosen["distance"]]
+    elif header is not None:
+        lines = _labelled(grid, header, customers, report)
+        heading = "" if customers.nodes.knows(header.cells[0]) else header.cells[0]
     else:
-        header = _header_of(grid, customers)
-    if header is not None:
-        entries, heading = _square_entries(grid, header, customers), header.cells[0]
-    elif table is not None:
-        entries, heading = _list_entries(table, customers), table.header[table.chosen["distance"]]
-    else:
-        entries, heading = bare_entries(grid, customers), ""
-    length = headings.length_in(heading) or headings.length_in(grid.sheet or "")
-    return entries.matrix(
-        customers, (customers.table.options.decimal, grid.usual_decimal), grid.place, length
-    )
+        lines = _bare(grid, customers, report)
+    return matrix_of(lines, customers.names, length_in(heading) or length_in(grid.sheet), report)
 
 
 def looks_like_distances(grid: Grid, customers: Customers) -> bool:
     """For a worksheet that nobody has named as the distances."""
     if (table := _as_list(grid, customers)) is not None and table.has("distance"):
-        return (
-            customers.directory_for(
-                [cells[next(iter(table.claims("from")), 0)] for _, cells in table.rows]
-            )[1]
-            > 0
-        )
+        return table.mostly(next(iter(table.claims("from")), 0), customers.nodes.knows)
     if (header := _header_of(grid, customers)) is None:
-        return headings.has_word(grid.sheet, "distances?|matrix") and bool(grid.head)
-    labels = [
-        cell
-        for line, cells in grid.head
-        if line > header.line
-        for at, cell in enumerate(cells)
-        if at == 0 or not is_number(cell)
-    ]
-    return customers.directory_for(labels)[1] > 1
+        return has_word(grid.sheet, "distances?|matrix") and bool(grid.head)
+    labels = (cell for line, cells in grid.head if line > header.line for cell in cells[:2])
+    return customers.nodes.count(labels) > 1
 
 
 def _header_of(grid: Grid, customers: Customers) -> Row | None:
     """The first row that names most places. More is asked of numbers, which may be distances."""
-    nodes = len(customers.rows)
     for index, row in enumerate(grid.head[:30]):
-        found = customers.directory_for(row.cells)[1]
+        found, nodes = customers.nodes.count(row.cells), len(customers.rows)
         if not all(is_number(cell) or is_missing(cell) for cell in row.cells[1:]):
             if found > max(1, nodes // 2):
                 return row
@@ -86,94 +61,73 @@ def _header_of(grid: Grid, customers: Customers) -> Row | None:
 
 
 def _as_list(grid: Grid, customers: Customers) -> Table | None:
-    table = Table(grid, _LIST_ROLES, customers.table.options, customers.table.report)
-    if len(table.header) < 3:
-        return None
-    if table.has("from") and table.has("to"):
-        return table
-    # Without those headings, two places must begin each row.
-    rows = [cells[:2] for _, cells in grid.head[1:] if len(cells) > 2]
-    is_place = [
-        not is_number(cell) and customers.directory_for([cell])[1]
-        for cells in rows
-        for cell in cells
-    ]
-    return table if rows and sum(is_place) > 0.8 * len(is_place) else None
+    """Without the headings from and to, two places must begin each row."""
+    table = Table(grid, ROLES, customers.table.report)
+    starts = [cell for _, cells in grid.head[1:] if len(cells) > 2 for cell in cells[:2]]
+    places = sum(not is_number(cell) and customers.nodes.knows(cell) for cell in starts)
+    is_list = (table.has("from") and table.has("to")) or places > 0.8 * len(starts)
+    return table if is_list and len(table.header) > 2 else None
 
 
-def _square_entries(grid: Grid, header: Row, customers: Customers) -> Entries:
+def _listed(table: Table, customers: Customers) -> list[Line]:
+    nodes = customers.nodes
+    start, end = (
+        table.use(role, max(table.claims(role) or [at], key=lambda c: nodes.count(table.values(c))))
+        for at, role in enumerate(("from", "to"))
+    )
+    labels = dict.fromkeys(table.values(start) + table.values(end))
+    if strangers := [repr(cell) for cell in labels if not nodes.knows(cell)]:
+        table.report.warn(f"no customer is called {listed(strangers)}, so those rows are not used.")
+    if (at := table.column("distance")) is None:
+        if len(table.header) > 3 or not table.free():
+            raise table.lacks("distance", is_number)
+        at = table.use("distance", *table.free())
+    table.describe()
+    return [(line, nodes[c[start]], [nodes[c[end]]], [c[at]]) for line, c in table.rows]
+
+
+def _labelled(grid: Grid, header: Row, customers: Customers, report: Report) -> list[Line]:
     """Places that are not nodes are passed over. Rows without labels are in the columns' order."""
     body = [row for row in grid.rows() if row.line > header.line and row.cells != header.cells]
-    directory, top = customers.directory_for(header.cells)[0], header.cells
-    longest = max((cells for _, cells in body), key=len, default=[])
-    if len(longest) == len(top) + 1 and longest[-1] != "" and directory.node(top[0]) >= 0:
-        top = ["", *top]  # The corner has no cell.
-    targets = [directory.node(cell) for cell in top]
-
-    def nodes_in(column: int) -> list[int]:
-        labels = [cells[column] if column < len(cells) else "" for _, cells in body]
-        return list(map(customers.directory_for(labels)[0].node, labels))
-
-    spare = [at for at, node in enumerate(targets) if node < 0] or [0] * (len(body) < len(top))
-    label = max(
-        spare, key=lambda at: len({node for node in nodes_in(at) if node >= 0}), default=None
-    )
-    if label is not None and max(nodes_in(label), default=UNKNOWN) >= 0:
-        origins, targets[label] = nodes_in(label), UNKNOWN
-        labels = [cells[label] if label < len(cells) else "" for _, cells in body]
-        _note_strangers(labels, origins, grid.place, customers)
-    elif len(body) == len(targets):
-        origins = targets
-    else:
-        raise InputError(
-            f"{grid.place}: the rows name no customer, and there are {len(body)} of them for "
-            f"{len(targets)} columns; label each row."
-        )
-    report = customers.table.report
-    report.note(f"A matrix from row to column, labelled with the customers' {directory.title}.")
+    nodes, longest = customers.nodes, max((cells for _, cells in body), key=len, default=[])
+    origins = targets = [nodes[cell] for cell in header.cells]
+    if len(longest) == len(targets) + 1 and longest[-1] != "" and targets[0] >= 0:
+        targets = [UNKNOWN, *targets]  # The corner has no cell.
+    spare = [at for at, node in enumerate(targets) if node < 0] or [0] * (len(body) < len(targets))
+    labels = {at: [c[at] if at < len(c) else "" for _, c in body] for at in spare}
+    if labels and nodes.count(labels[at := max(labels, key=lambda at: nodes.count(labels[at]))]):
+        origins, targets[at] = [nodes[cell] for cell in labels[at]], UNKNOWN
+    elif len(body) != len(origins):
+        raise report.problem(f"it has {len(body)} rows for {len(origins)} columns; label each row.")
+    report.note("A labelled matrix, from row to column.")
     for node, name in enumerate(customers.names):
         counts = {"row": origins.count(node), "column": targets.count(node)}
         for kind, count in counts.items():  # A triangle may lack its first row and its last column.
             if count > 1 or not any(counts.values()):
-                report.problem(
-                    grid.place, f"there are {count} {kind}s for {name!r}", "give exactly one."
-                )
-    entries = Entries()
-    for origin, (line, cells) in zip(origins, body, strict=True):
-        entries.add(line, origin, targets, cells)
-    return entries
+                report.problem(f"there are {count} {kind}s for {name!r}; give exactly one.")
+    return [(line, own, targets, cells) for own, (line, cells) in zip(origins, body, strict=True)]
 
 
-def _note_strangers(labels: list[Any], nodes: list[int], place: str, customers: Customers) -> None:
-    """They may be places of no concern, or misspellings, for which distances will be missing."""
-    pairs = zip(labels, nodes, strict=True)
-    if strangers := {as_text(label): None for label, node in pairs if node == UNKNOWN and label}:
-        customers.table.report.warn(
-            place,
-            (
-                f"no customer is called {listed(map(repr, strangers))}, so those distances were "
-                "passed over."
-            ),
-        )
-
-
-def _list_entries(table: Table, customers: Customers) -> Entries:
-    ends = []
-    for place, role in enumerate(("from", "to")):
-        found = {
-            at: customers.directory_for([cells[at] for _, cells in table.rows])
-            for at in table.claims(role) or [place]
-        }
-        at = table.chosen[role] = max(found, key=lambda column: found[column][1])
-        ends.append([found[at][0].node(cells[at]) for _, cells in table.rows])
-        _note_strangers([cells[at] for _, cells in table.rows], ends[-1], table.place, customers)
-    others = [at for at in range(len(table.header)) if at not in table.chosen.values()]
-    if len(others) == 1 and not table.has("distance") and "distance" not in table.options.columns:
-        table.chosen["distance"] = others[0]
-    else:
-        table.required("distance", is_number)
-    table.describe()
-    entries = Entries()
-    for origin, target, (line, cells) in zip(*ends, table.rows, strict=True):
-        entries.add(line, origin, [target], [cells[table.chosen["distance"]]])
-    return entries
+def _bare(grid: Grid, customers: Customers, report: Report) -> list[Line]:
+    """A square or a triangle, in the order of its rows' labels or else of the customers table."""
+    order, rows = customers.listed_nodes, [r for r in grid.rows() if any(map(is_number, r.cells))]
+    top = list(map(as_text, rows[0].cells[-len(order) :])) if len(rows) == len(order) + 1 else []
+    if any(top == [str(first + at) for at in range(len(order))] for first in (0, 1)):  # numbered
+        rows = [Row(line, cells[-len(order) :]) for line, cells in rows[1:]]
+    if rows and not any(is_number(cells[0]) or is_missing(cells[0]) for _, cells in rows):
+        order = [customers.nodes[cells[0]] for _, cells in rows]
+        rows = [Row(line, cells[1:]) for line, cells in rows]
+    widths = [
+        max((at + 1 for at, c in enumerate(cells) if c != ""), default=0) for _, cells in rows
+    ]
+    size, source = len(order), "customers table" if order is customers.listed_nodes else "rows"
+    report.note(f"Assumed: from row to column, with both in the order of the {source}.")
+    if widths in (list(range(size, 0, -1)), list(range(size - 1, 0, -1))):  # the upper triangle
+        return [(n, order[at], order[size - widths[at] :], c) for at, (n, c) in enumerate(rows)]
+    skipped = widths == list(range(1, size))  # the lower one, without its diagonal
+    is_square = len(widths) == size and size - 1 <= max(widths) <= size
+    if not (skipped or is_square or widths == [size] * (size - 1)):
+        shape = f"{len(rows)} rows of up to {max(widths, default=0)} numbers"
+        remedy = "label the rows and columns with the customers' names or IDs."
+        raise report.problem(f"{shape} do not fit the {size} places of the {source}; {remedy}")
+    return [(line, order[at + skipped], order, cells) for at, (line, cells) in enumerate(rows)]

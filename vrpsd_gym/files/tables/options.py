@@ -5,13 +5,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from dateutil import tz
+
 from vrpsd_gym.checks import one_of, real_number
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.files.tables.dates import DATE_ORDERS, WEEKDAYS
 from vrpsd_gym.files.tables.headings import ROLES
 
 TABLES = ("customers", "history", "distances")
-DROPPABLE = ("unknown", "returns", "repeated", "unreadable")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DROPPABLE = ("unknown", "returns", "repeated", "unreadable", "hidden")
+CONFIRMABLE = (
+    *("repeated", "hidden", "continued", "totals", "status"),
+    *("measure", "capacity", "places", "distances"),
+)
 
 
 @dataclass
@@ -32,10 +39,13 @@ class ReadingOptions:
         since: The first date to keep, as a date or as in "2026-01-31".
         until: The last.
         hold_out: Leave this many of the last days, or this share of them, out of the fit.
-        drop: Kinds of order to leave out: of "unknown" customers, "returns", "repeated" rows, and
-            those with an "unreadable" date or quantity.
+        drop: Kinds of order to leave out: of "unknown" customers, "returns", "repeated" and
+            "hidden" rows, and those with an "unreadable" date or quantity.
         subtract_returns: Take a negative quantity off the customer's total for that day.
         fill_gaps: Replace a missing distance, or a placeholder for one, by the shortest way round.
+        ignore: The headings of columns that do not matter, or "time_windows" or "service_times".
+        confirm: What the import has asked about, and is right as it stands, such as "repeated".
+        timezone: Where the days are counted, as in "Europe/Paris" or "UTC+01:00".
     """
 
     depot: str | None = None
@@ -53,31 +63,41 @@ class ReadingOptions:
     drop: Sequence[str] = ()
     subtract_returns: bool = False
     fill_gaps: bool = False
+    ignore: Sequence[str] = ()
+    confirm: Sequence[str] = ()
+    timezone: str | None = None
 
     def __post_init__(self) -> None:
-        if self.date_order is not None:
-            one_of(self.date_order, "date_order", DATE_ORDERS)
-        if self.decimal is not None:
-            one_of(self.decimal, "decimal", (".", ","))
-        columns, sheets = _mapping(self.columns, "columns"), _lists(self.sheets, "sheets")
-        self.columns = {
-            one_of(role, "role of a column", ROLES): name for role, name in columns.items()
-        }
-        self.sheets = {one_of(table, "table", TABLES): names for table, names in sheets.items()}
+        for name, known in {"date_order": DATE_ORDERS, "decimal": (".", ",")}.items():
+            if getattr(self, name) is not None:
+                one_of(getattr(self, name), name, known)
+        for role in _mapping(self.columns, "columns"):
+            one_of(role, "role of a column", ROLES)
+        self.sheets = _lists(self.sheets, "sheets")
+        for table in self.sheets:
+            one_of(table, "table", TABLES)
         self.where, self.exclude = _lists(self.where, "where"), _lists(self.exclude, "exclude")
         self.weekdays = [_weekday(day) for day in _as_list(self.weekdays)]
         self.since, self.until = _date(self.since, "since"), _date(self.until, "until")
-        if real_number(self.hold_out, "hold_out") > 1 and self.hold_out % 1:
-            raise InputError(
-                f"hold_out is {self.hold_out}; give a number of days, or a share below 1."
-            )
         self.drop = [one_of(kind, "kind of row to drop", DROPPABLE) for kind in _as_list(self.drop)]
-        if self.subtract_returns and "returns" in self.drop:
-            raise InputError("Returns can be dropped or subtracted, but not both.")
+        self.confirm = [one_of(kind, "confirm", CONFIRMABLE) for kind in _as_list(self.confirm)]
+        self.ignore = list(map(str, _as_list(self.ignore)))
+        if real_number(self.hold_out, "hold_out") > 1 and self.hold_out % 1:
+            raise InputError(f"hold_out is {self.hold_out}; give whole days, or a share below 1.")
+        counted = {*self.confirm, *["returns"] * self.subtract_returns}
+        if counted & set(self.drop) or {"continued", "totals"} <= counted:
+            raise InputError("The same rows cannot be both counted and left out; choose one.")
+        if self.timezone is not None and not (self.timezone and tz.gettz(str(self.timezone))):
+            raise InputError(f"timezone is {self.timezone!r}; give one such as Europe/Paris.")
+
+    @property
+    def ignored(self) -> list[str]:
+        """Each entry of ``ignore`` is a name, or several between commas."""
+        return [*self.ignore, *(part.strip() for text in self.ignore for part in text.split(","))]
 
     @property
     def needs_history(self) -> bool:
-        return bool(self.weekdays or self.since or self.until or self.hold_out)
+        return bool(self.weekdays or self.since or self.until or self.hold_out or self.timezone)
 
 
 def _as_list(values: Any) -> list[Any]:

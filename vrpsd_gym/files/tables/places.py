@@ -1,16 +1,23 @@
 """The customers' coordinates, and the mistakes that they commonly hold."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from vrpsd_gym import geometry, limits
-from vrpsd_gym.files.tables.customers import PLACE_ROLES, Customers
-from vrpsd_gym.files.tables.report import listed
-from vrpsd_gym.files.tables.table import option_for
+from vrpsd_gym.files.tables.cells import Numbers, is_number
+from vrpsd_gym.files.tables.customers import Customers
+from vrpsd_gym.files.tables.grids import Row
+from vrpsd_gym.files.tables.report import StopError, listed
+from vrpsd_gym.files.tables.table import Table
 from vrpsd_gym.types import Array
 
 _FAR = 12  # times as far from the middle as the typical place
+_DEGREES = r"([-+−]?\d+(?:[.,]\d+)?(?:°? ?[NSEW])?)°?"
+_PAIR = re.compile(rf"(?!\d+,\d+$)\(? *{_DEGREES} *[,;/ ] *{_DEGREES} *\)?")
+_FORMS = (("latitude", "longitude"), ("lat_lon",), ("lon_lat",), ("x", "y"))  # the best first
+_EXCHANGED = dict([_FORMS[0], _FORMS[0][::-1], ("lat_lon", "lon_lat"), ("lon_lat", "lat_lon")])
 
 
 class Places(NamedTuple):
@@ -21,138 +28,103 @@ class Places(NamedTuple):
     degrees: Array | None = None
 
 
+def choose_axes(table: Table) -> list[int]:
+    """The columns of latitude and longitude, or of x and y, or none. A pair is split in two."""
+    named = [form for form in _FORMS if any(role in table.options.columns for role in form)]
+    roles = next(iter(named or [form for form in _FORMS if table.has(*form)]), ())
+    for role in roles:
+        if table.column(role) is None:
+            raise table.lacks(role, is_number)
+    if len(roles) != 1:
+        return [table.chosen[role] for role in roles]
+    at, rows, width = table.chosen[roles[0]], [], len(table.header)
+    for line, cells in table.rows:
+        pair = _PAIR.fullmatch(str(cells[at]))
+        rows.append(Row(line, [*cells, *(pair.groups() if pair else [cells[at], ""])]))
+    table.reshape([*table.header, None, None], rows)
+    table.chosen |= {"first": width, "second": width + 1}
+    return [width, width + 1] if roles == ("lat_lon",) else [width + 1, width]
+
+
 def read_places(customers: Customers, has_matrix: bool) -> Places:
-    table, report = customers.table, customers.table.report
-    roles = _roles(customers)
-    missing = [role for role in roles if role not in table.chosen]
-    if has_matrix and len(missing) == 2:
+    table, is_degrees = customers.table, "x" not in customers.table.chosen
+    cells = [row.cells[at] for row in customers.rows for at in customers.axes]
+    if has_matrix and "" in cells:
+        blank = listed(customers.label(at // 2) for at, cell in enumerate(cells) if cell == "")
+        table.report.warn(f"there is no place for {blank}, so maps are drawn from the distances.")
+    if has_matrix and ("" in cells or not cells):
         return Places()
-    if missing:
-        what = (
-            f"no {missing[0]} column"
-            if len(missing) == 1
-            else "no latitude and longitude, nor x and y,"
-        )
-        raise table.lacks(what, missing[0], ", or give a matrix of distances (--distances)")
-    blank = [
-        node
-        for node, row in enumerate(customers.rows)
-        if "" in (row.cells[table.chosen[role]] for role in roles)
-    ]
-    if blank and has_matrix:
-        report.warn(
-            table.place,
-            f"there is no place for {listed(map(customers.label, blank))}, so maps will be drawn "
-            "from the distances.",
-        )
-        return Places()
-    read = customers.reader(roles, may_be_large=False)
-    points = np.column_stack([customers.numbers(role, read) for role in roles])
-    if np.isnan(points).any() or not _is_in_range(customers, roles, points):
-        return Places()
-    is_degrees = roles[0] == "latitude"
-    _warn_of_strays(customers, points, is_degrees)
+    if not cells:
+        what, other = "no latitude and longitude, nor x and y,", ", or give --distances"
+        raise table.lacks("lat_lon", lambda cell: _PAIR.fullmatch(str(cell)), what, other)
+    points = _points(customers, cells, is_degrees)
+    _check_strays(customers, points, is_degrees)
     if not is_degrees:
-        if not has_matrix:
-            _warn_of_degrees(customers, points)
+        if not (has_matrix or "x" in table.options.columns):
+            _check_not_degrees(table, points)
         return Places(points)
-    middle = np.median(points, axis=0)
-    report.note(f"Places: around latitude {middle[0]:.3f} and longitude {middle[1]:.3f}.")
-    return Places(
-        geometry.local_map(*points.T),
-        None if has_matrix else geometry.great_circle(*points.T),
-        points,
-    )
+    latitude, customers.longitude = np.median(points, axis=0)
+    table.report.note(f"Places: around {latitude:.3f}° north, {customers.longitude:.3f}° east.")
+    apart = None if has_matrix else geometry.great_circle(*points.T)
+    return Places(geometry.local_map(*points.T), apart, points)
 
 
-def _roles(customers: Customers) -> list[str]:
-    """Degrees come before x and y, unless the user named those."""
-    table, degrees, plane = customers.table, list(PLACE_ROLES[:2]), list(PLACE_ROLES[2:])
-    has_degrees = any(role in table.chosen for role in degrees)
-    is_plane = any(role in table.options.columns for role in plane) or (
-        not has_degrees and any(role in table.chosen for role in plane)
-    )
-    for role in degrees if is_plane else plane:
-        table.chosen.pop(role, None)
-    return plane if is_plane else degrees
+def _points(customers: Customers, cells: list[object], is_degrees: bool) -> Array:
+    table, roles = customers.table, _FORMS[0 if is_degrees else -1]
+    problems, mark = len(table.report.problems), table.options.decimal
+    if is_degrees:  # They group no thousands.
+        mark = "," if any("," in str(cell) for cell in cells) else "."
+    numbers = Numbers(cells, mark, table.grid.usual_decimal)
+    signs = [-1 if is_degrees and numbers[cell].measure in ("s", "w") else 1 for cell in cells]
+    points = np.multiply([numbers[cell].number for cell in cells], signs).reshape(-1, 2)
+    reach = (90, 180) if is_degrees else (limits.MAX_LENGTH,) * 2
+    for node, axis in np.argwhere(~(np.abs(points) <= reach)):
+        what = f"line {customers.rows[node].line}: {roles[axis]}"
+        if not np.isnan(number := numbers.check(cells[2 * node + axis], what, table.report)):
+            is_swapped = (np.abs(points[node, ::-1]) <= reach).all()
+            remedy = "the two seem to be swapped" if is_swapped else f"give at most {reach[axis]:g}"
+            other = {
+                _EXCHANGED[role]: at for role, at in table.chosen.items() if role in _EXCHANGED
+            }
+            answers = [table.naming(**other)] if is_swapped and all(abs(points[:, 0]) > 90) else []
+            table.problem(f"{what} is {number:g}; {remedy}.", *answers)
+    if len(table.report.problems) > problems:
+        raise StopError
+    return np.asarray(points)
 
 
-def _is_in_range(customers: Customers, roles: list[str], points: Array) -> bool:
-    table = customers.table
-    reach = (90, 180) if roles[0] == "latitude" else (limits.MAX_LENGTH,) * 2
-    outside = np.abs(points) > reach
-    for node, axis in zip(*np.nonzero(outside), strict=True):
-        remedy = f"give a number from {-reach[axis]:g} to {reach[axis]:g}."
-        if (np.abs(points[node, ::-1]) <= reach).all():
-            remedy = "the latitude and longitude seem to be swapped."
-            if outside[:, 0].all():
-                remedy += (
-                    " Exchange them with "
-                    f"{option_for('latitude', table.header[table.chosen['longitude']])} and its "
-                    "like."
-                )
-        table.report.problem(
-            table.place,
-            f"line {customers.rows[node].line}: {roles[axis]} is {points[node, axis]:g}",
-            remedy,
-        )
-    return not outside.any()
-
-
-def _warn_of_strays(customers: Customers, points: Array, is_degrees: bool) -> None:
+def _check_strays(customers: Customers, points: Array, is_degrees: bool) -> None:
     middle = np.sort(points, axis=0)[len(points) // 2] if len(points) > 2 else points[0]
 
-    def from_middle(places: Array) -> Array:
-        if not is_degrees:
-            return np.asarray(np.hypot(*(places - middle).T))
-        return np.array(
-            [geometry.great_circle(*np.array([middle, each]).T)[0, 1] for each in places]
-        )
+    def from_middle(place: Array) -> float:
+        pair = np.array([middle, place])
+        table = geometry.great_circle(*pair.T) if is_degrees else geometry.euclidean(pair)
+        return float(table[0, 1])
 
-    apart = from_middle(points)
+    apart, found = np.array(list(map(from_middle, points))), {}
     usual = np.sort(apart)[len(apart) * 3 // 4 - (len(apart) < 8)] if len(apart) > 2 else np.inf
     limit = max(_FAR * usual, 50 * is_degrees) if usual else np.inf
     limit = min(limit, 2500) if is_degrees and len(apart) <= 3 else limit
-    is_zero = is_degrees & (points == 0).all(axis=1) & (apart > 200)
-    findings = []
-    for node in np.flatnonzero((apart > limit) | is_zero):
-        cause = (
-            ", at 0, 0, where a failed look-up of an address ends up"
-            if not points[node].any()
-            else ""
-        )
-        if not cause and from_middle(points[node, None, ::-1])[0] <= limit:
-            cause = ", and its two coordinates seem to be swapped"
-        findings.append(
-            f"{customers.label(node)} is {apart[node]:,.0f}{' km' * is_degrees} from the "
-            f"others{cause}"
-        )
-    if is_degrees and not middle.any():
-        findings = [
-            f"{customers.label(node)} is at 0, 0" for node in np.flatnonzero(~points.any(axis=1))
-        ]
-    if findings:
-        customers.table.report.warn(
-            customers.table.place, f"{listed(findings, 12, '; ')}. Check the coordinates."
-        )
+    for node, place in enumerate(points):
+        is_swapped = is_degrees and bool(apart[node] > max(500, 10 * from_middle(place[::-1])))
+        if is_degrees and not place.any() and (apart[node] > 200 or not middle.any()):
+            found[node] = "at 0, 0, where a failed look-up of an address ends up"
+        elif apart[node] > limit or is_swapped:
+            found[node] = f"{apart[node]:,.0f}{' km' * is_degrees} from the others"
+            found[node] += ", and its two coordinates seem to be swapped" * is_swapped
+    if found:
+        table, keys = customers.table, [customers.rows[node].cells[customers.key] for node in found]
+        finding = listed((f"{customers.label(node)} is {found[node]}" for node in found), 12, "; ")
+        answers = [] if 0 in found else [table.excluding(customers.key, keys)]
+        table.doubt("places", f"{finding}; correct the coordinates.", *answers)
 
 
-def _warn_of_degrees(customers: Customers, points: Array) -> None:
+def _check_not_degrees(table: Table, points: Array) -> None:
     """Such places lie close together, far from the origin, and within the range of degrees."""
-    table, sizes = customers.table, np.abs(points).max(axis=0)
-    span, remoteness = np.ptp(points, axis=0).max(), np.abs(points).min(axis=0).max()
-    if (
-        sizes.max() <= 180
-        and sizes.min() <= 90
-        and (points % 1).any()
-        and 0 < span < min(8, remoteness / 4)
-    ):
+    sizes, span = np.abs(points).max(axis=0), np.ptp(points, axis=0).max()
+    is_cluster = 0 < span < min(8, np.abs(points).min(axis=0).max() / 4)
+    if sizes.max() <= 180 and sizes.min() <= 90 and (points % 1).any() and is_cluster:
         x, y = table.chosen["x"], table.chosen["y"]
-        east, north = (x, y) if sizes[1] <= 90 else (y, x)
-        table.report.warn(
-            table.place,
-            f"{table.title(x)} and {table.title(y)} look like degrees, but were read as a flat "
-            "plane, which distorts distances. If they are longitude and latitude, say so with "
-            f"{option_for('longitude', table.header[east])} and "
-            f"{option_for('latitude', table.header[north])}.",
-        )
+        answers = [table.naming(longitude=x, latitude=y), table.naming(longitude=y, latitude=x)]
+        finding = f"{table.shown(x)} and {table.shown(y)} look like degrees"
+        table.problem(f"{finding}; say what they are.", *answers, table.naming(x=x, y=y))

@@ -1,10 +1,12 @@
-"""What an import has to say: how it read the tables, what it doubts, and what it cannot read."""
+"""What an import has to say: how it read the tables, and what keeps it from going on."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 from vrpsd_gym.errors import InputError, TooLargeError
+from vrpsd_gym.files.tables.options import ReadingOptions
+from vrpsd_gym.files.tables.questions import Answer, TablesError
 
 _MOST_FINDINGS = 40  # of one kind, that are spelled out
 
@@ -19,37 +21,47 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def on_lines(lines: Iterable[int]) -> str:
-    numbers = list(lines)
+def on_lines(rows: Iterable[tuple[int, object]]) -> str:
+    numbers = dict.fromkeys(line for line, _ in rows)
     return f"line{'s' * (len(numbers) > 1)} {listed(numbers)}"
 
 
+class StopError(Exception):
+    """Ends the reading of a part, whose problem the report already holds."""
+
+
+@dataclass
 class Report:
-    """Problems are gathered, so that one run names them all.
+    """Gathers problems, so that one run names all. A warning is for a reading that is right."""
 
-    Attributes:
-        notes: The reading, line by line.
-        warnings: What was read, but may well be wrong.
-    """
+    options: ReadingOptions
+    place: str = ""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    problems: dict[tuple[str, str], tuple[dict[str, None], list[Answer]]] = field(
+        default_factory=dict
+    )
 
-    def __init__(self) -> None:
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
-        self._problems: dict[tuple[str, str], list[str]] = defaultdict(list)
+    def at(self, place: str) -> "Report":
+        """The same report, for what is found in this file or sheet."""
+        return replace(self, place=f"{place}: ")
 
-    def heading(self, text: str) -> None:
-        self.notes.append(text)
+    def note(self, text: str, indent: str = "  ") -> None:
+        self.notes.append(indent + text)
 
-    def note(self, text: str) -> None:
-        self.notes.append(f"  {text}")
+    def warn(self, text: str) -> None:
+        self.warnings.append(self.place + text)
 
-    def warn(self, place: str, text: str) -> None:
-        if (warning := f"{place}: {text}") not in self.warnings:
-            self.warnings.append(warning)
+    def problem(self, text: str, *answers: Answer) -> StopError:
+        """The text is "finding; remedy". Raise the result to end the reading of a part."""
+        finding, _, remedy = text.rpartition("; ")
+        self.problems.setdefault((self.place, remedy), ({}, list(answers)))[0][finding] = None
+        return StopError()
 
-    def problem(self, place: str, finding: str, remedy: str) -> None:
-        """Findings with the same place and remedy are reported together."""
-        self._problems[place, remedy].append(finding)
+    def doubt(self, kind: str, text: str, *answers: Answer) -> None:
+        """A problem, unless the user has confirmed that this ``kind`` of thing is right."""
+        if kind not in self.options.confirm:
+            self.problem(text, *answers, {"confirm": [kind]})
 
     @contextmanager
     def going_on(self) -> Iterator[None]:
@@ -59,23 +71,14 @@ class Report:
         except TooLargeError:
             raise
         except InputError as error:
-            self._problems[str(error), ""] = []
-
-    @property
-    def has_problems(self) -> bool:
-        return bool(self._problems)
-
-    def has_problems_in(self, place: str) -> bool:
-        return any(own == place for own, _ in self._problems)
+            self.problems["", str(error)] = {}, []
+        except StopError:
+            pass
 
     def raise_problems(self) -> None:
-        messages = [
-            f"{place}: {listed(findings, _MOST_FINDINGS, '; ')}; {remedy}" if findings else place
-            for (place, remedy), findings in self._problems.items()
-        ]
-        if len(messages) > 1:
-            raise InputError(
-                "\n- ".join([f"The tables have {len(messages)} kinds of problem:", *messages])
-            )
-        if messages:
-            raise InputError(messages[0])
+        texts = {
+            place + f"{listed(found, _MOST_FINDINGS, '; ')}; " * any(found) + remedy: answers
+            for (place, remedy), (found, answers) in self.problems.items()
+        }
+        if texts:
+            raise TablesError(texts)
