@@ -54,7 +54,8 @@ class NumberReader:
         if isinstance(cell, int | float) and not isinstance(cell, bool):
             value = float(cell)
         elif isinstance(cell, str):
-            value = float(cell) if cell.isdecimal() else self._parse(_tidy(cell), place)
+            is_plain = (cell.replace(".", "", 1) if self.decimal == "." else cell).isdecimal()
+            value = float(cell) if is_plain else self._parse(_tidy(cell), place)
         if not math.isfinite(value):
             shown = "is empty" if cell in ("", None) else f"is {cell!r}"
             raise InputError(f"{place} {shown}; give a finite number.")

@@ -26,7 +26,7 @@ def split_suffix(cell: Any) -> tuple[Any, str]:
         cell = dt.timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second)
     if isinstance(cell, dt.timedelta):
         return cell.total_seconds() / 60, "min"
-    if not isinstance(cell, str) or cell.isdecimal():
+    if not isinstance(cell, str) or cell.replace(".", "", 1).isdecimal():
         return cell, ""
     if clock := _CLOCK.fullmatch(cell):
         return 60 * int(clock[1]) + int(clock[2]) + int(clock[3] or 0) / 60, "min"

@@ -12,7 +12,7 @@ from vrpsd_gym.checks import whole_number
 from vrpsd_gym.files.tables.cells import Numbers, is_number
 from vrpsd_gym.files.tables.directory import LEFT_OUT, Directory
 from vrpsd_gym.files.tables.grids import Row, as_text, name_key
-from vrpsd_gym.files.tables.headings import NO, PICKUP, YES, has_word, is_word, says_total
+from vrpsd_gym.files.tables.headings import NO, PICKUP, YES, has_word, is_word, says_total, words
 from vrpsd_gym.files.tables.report import on_lines
 from vrpsd_gym.files.tables.selection import selected, without_cancelled
 from vrpsd_gym.files.tables.table import Table
@@ -102,7 +102,8 @@ class Customers:
             if says_total(filled[0], alone=True):  # A customer may have that name.
                 return not has_place or _is_sum(row, table.rows, axes[0])
             is_sentence = len(filled) == 1 and len(filled[0].split()) > 3
-            return bool(axes) and not has_place and (is_sentence or self.holds_orders)
+            is_rule = not words(str(filled))  # such as a row of dashes
+            return is_rule or (bool(axes) and not has_place and (is_sentence or self.holds_orders))
 
         def is_repeat(row: Row) -> bool:
             same = [row.cells[at] for at in axes] if self.holds_orders else row.cells

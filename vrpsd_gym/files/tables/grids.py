@@ -80,7 +80,7 @@ def _delimited(lines: list[str], delimiter: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num > line:  # An address may span lines, but so does a stray quote.
                 list(parse(lines[line - 1 : reader.line_num], strict=True))
-            yield Row(line, [cell.strip() for cell in cells])
+            yield Row(line, list(map(str.strip, cells)))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {line} opens a quote that is not closed ({error}).") from None

@@ -150,7 +150,7 @@ def is_word(cell: Any, pattern: str) -> bool:
 @lru_cache(maxsize=2**14)
 def rank(role: str, heading: Any) -> int | None:
     """How well a heading names a role, from 0 for the best; None if it does not."""
-    if not isinstance(heading, str) or len(heading) > _LONGEST:
+    if not isinstance(heading, str) or len(heading) > _LONGEST or heading[:1].isdigit():
         return None
     spellings = {heading, heading.lower(), re.sub(r"\(.*\)|\[.*\]", "", heading)}
     for place, pattern in enumerate(ROLES[role]):

@@ -33,8 +33,8 @@ def read_history(tables: Sequence[Table], customers: Customers) -> tuple[Days, l
     rows = {date: row for row, date in enumerate(dates)}
     numbers = [amount.to(measure) for _, _, amount in orders]
     totals = np.zeros((len(dates), len(customers.rows) - 1))
-    for (date, node, _), number in zip(orders, numbers, strict=True):
-        totals[rows[date], node - 1] += number
+    places = [rows[date] * totals.shape[1] + node - 1 for date, node, _ in orders]
+    np.add.at(totals.reshape(-1), np.array(places, int), numbers)
     account([quantities for *_, quantities in parts], numbers, measure)
     if (back := totals[totals < -1e-9]).size:
         report.note(f"Returns beyond a day's order, {-back.sum():,.10g} in all, count as no order.")

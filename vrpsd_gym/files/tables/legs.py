@@ -42,7 +42,8 @@ def matrix_of(lines: Sequence[Line], names: list[str], length: str, report: Repo
     if not all(are_alike(each, units[0]) for each in units):
         raise report.problem(f"the distances are in several units: {listed(units)}; convert them.")
     unit, problems = next(iter(units), length), len(report.problems)
-    known = {cell: Amount(n, own or length).to(unit) for cell, (n, own) in numbers.items()}
+    factors = {own: Amount(1, own or length).to(unit) for own in ["", *units] if own or length}
+    known = {cell: n * factors.get(own, 1) for cell, (n, own) in numbers.items()}
     values = np.array([known[cell] for *_, cell in entries])
     pairs = np.array([entry[1:3] for entry in entries], int).reshape(-1, 2)
     distances = np.full((len(names), len(names)), np.nan)

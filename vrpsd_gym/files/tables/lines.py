@@ -30,6 +30,11 @@ class Lines:
     def orders(self, amount: Callable[[Row], float]) -> list[Row]:
         """The rows that hold goods, each with its customer and date."""
         table, confirmed = self._table, self._table.options.confirm
+        columns = self._who, self._when, self._goods
+        labels = (cell for at in (*columns[:2], *self._products) for cell in table.values(at))
+        is_plain = all(map(is_date, table.values(self._when))) and not any(map(says_total, labels))
+        if is_plain and all("" not in [row.cells[at] for row in table.rows] for at in columns):
+            return table.rows  # as the rest would, far more slowly
         rows = table.leave_out(table.rows, self._is_total, "totals")
         sums, counts = _sums(rows, self._is_whole, amount), defaultdict[str, list[int]](list)
         for row in (row for row in rows if not (self._is_whole(row) or self._is_remark(row))):

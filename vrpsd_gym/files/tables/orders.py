@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
+from operator import itemgetter
 from typing import Any
 
 from vrpsd_gym.files.tables import wide
@@ -41,7 +42,7 @@ def read_orders(
     check_hours(table, of_customers=False)
     table.describe()
     who, when = table.chosen["customer"], table.chosen["date"]
-    if pending := list(filter(lines.is_pending, rows)):
+    if pending := [row for row in rows if row.cells[when] == "" and lines.is_pending(row)]:
         table.report.warn(f"the orders on {on_lines(pending)} are not yet delivered, so left out.")
         rows = table.leave_out(rows, lines.is_pending, "orders not yet delivered")
     rows, dates = _dated(table, rows, customers.longitude)
@@ -62,6 +63,8 @@ def _choose_columns(table: Table, nodes: Directory) -> None:
         choose_quantity(table, "quantity")
     if not {"customer", "date"} <= table.chosen.keys():
         raise StopError
+    if not table.values(at := table.chosen["customer"]):
+        raise table.problem(f"{table.title(at)} is empty; give each order its customer.")
     table.column("order")
 
 
@@ -99,7 +102,7 @@ def _choose_date(table: Table) -> None:
 def _dated(table: Table, rows: list[Row], longitude: float) -> tuple[list[Row], dict[Any, dt.date]]:
     """The rows that the user's choice of days keeps; and by cell, its date."""
     options, at = table.options, table.chosen["date"]
-    rows = table.leave_out(rows, lambda row: not is_date(row.cells[at]), "unreadable dates")
+    rows = table.without(rows, "date", lambda cell: not is_date(cell), "unreadable dates")
     for line, cells in table.left_out.get("unreadable dates", []):
         if "unreadable" not in options.drop:
             finding = f"line {line}: {cells[at]!r} is not a date"
@@ -110,13 +113,13 @@ def _dated(table: Table, rows: list[Row], longitude: float) -> tuple[list[Row], 
         for cell, date in local_dates(table, read_dates(table, rows), longitude).items()
         if first <= date <= last and WEEKDAYS[date.weekday()] in (options.weekdays or WEEKDAYS)
     }
-    return table.leave_out(rows, lambda row: row.cells[at] not in dates, "other days"), dates
+    return table.without(rows, "date", lambda cell: cell not in dates, "other days"), dates
 
 
 def _of_customers(table: Table, rows: list[Row], customers: Customers) -> list[Row]:
     nodes, at, strangers = customers.nodes, table.chosen["customer"], defaultdict(list)
-    rows = table.leave_out(rows, lambda row: nodes[row.cells[at]] == LEFT_OUT, "other customers")
-    rows = table.leave_out(rows, lambda row: nodes[row.cells[at]] <= 0, "unknown customers")
+    rows = table.without(rows, "customer", lambda cell: nodes[cell] == LEFT_OUT, "other customers")
+    rows = table.without(rows, "customer", lambda cell: nodes[cell] <= 0, "unknown customers")
     for row in table.left_out.get("unknown customers", []):
         strangers[as_text(row.cells[at])].append(row)
     for count, (name, own) in enumerate(strangers.items()):
@@ -138,9 +141,9 @@ def _without_repeats(table: Table, rows: list[Row], seen: Seen) -> list[Row]:
         compared = [table.chosen[role] for role in ROLES[:6] if role in table.chosen]
         if not is_word(table.header[table.chosen["quantity"]], _OF_THE_ORDER):
             compared += table.claims("product")
+    key = itemgetter(*compared)
     for row in rows:
-        here = table.grid.sheet, row.line
-        sheet, line = seen.setdefault(tuple([row.cells[at] for at in compared]), here)
+        sheet, line = seen.setdefault(key(row.cells), here := (table.grid.sheet, row.line))
         if (sheet, line) != here:
             elsewhere = f" of {sheet!r}" * (sheet != table.grid.sheet)
             repeats[id(row)] = f"line {row.line} repeats line {line}{elsewhere}"

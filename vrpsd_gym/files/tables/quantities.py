@@ -96,7 +96,7 @@ class Quantities:
         return None
 
     def __getitem__(self, row: Row) -> Amount:
-        number, measure = self._numbers[self._at][row.cells[self._at]]
+        number, measure = amount = self._numbers[self._at][row.cells[self._at]]
         if self._factor is not None:
             factor, measure = self._numbers[self._factor][row.cells[self._factor]]
             number *= factor
@@ -104,7 +104,8 @@ class Quantities:
             measure = str(row.cells[self._beside]).lower().rstrip(".")
         for at, marks in self.returns.items():
             number = -abs(number) if row.cells[at] in marks else number
-        return Amount(number, measure or self._stated)
+        own = number, measure or self._stated
+        return amount if amount == own else Amount(*own)
 
     def is_unreadable(self, row: Row) -> bool:
         return any(each.is_unreadable(row.cells[at]) for at, each in self._numbers.items())

@@ -110,7 +110,8 @@ class Table:
         fit = [at for at in self.free() if self.mostly(at, suits)][:8]
         seen = listed(map(self.shown if fit else self.title, fit or range(len(self.header))), 30)
         where = f"on line {self.line}" if any(self.header) else "since there is no header"
-        finding = f"there is {what or f'no {role} column'} {where}, only {seen}"
+        kind = "it may be" if fit else "the columns are"
+        finding = f"there is {what or f'no {role} column'} {where}; {kind} {seen}"
         answers = [self.naming(**{role: at}) for at in fit]
         return self.problem(f"{finding}; name it (--column {role}=HEADING){other}.", *answers)
 
@@ -137,7 +138,8 @@ class Table:
     def values(self, at: int) -> list[Any]:
         """A column's different cells, other than the empty one."""
         if at not in self._values:
-            self._values[at] = [c for c in dict.fromkeys(r.cells[at] for r in self.rows) if c != ""]
+            cells = dict.fromkeys([row.cells[at] for row in self.rows])
+            self._values[at] = [cell for cell in cells if cell != ""]
         return self._values[at]
 
     def mostly(self, at: int, suits: Test) -> bool:
@@ -159,7 +161,9 @@ class Table:
         else:
             self.header = self.header + [""] * (max(len(r.cells) for r in rows) - len(self.header))
         blank = [""] * len(self.header)
-        return [Row(line, (cells + blank)[: len(blank)]) for line, cells in rows]
+        for _, cells in (row for row in rows if len(row.cells) != len(blank)):
+            cells[:] = (cells + blank)[: len(blank)]
+        return rows
 
     def _check_spills(self, rows: list[Row]) -> None:
         """An unquoted comma, as in 1,250, makes a row longer than the others."""
@@ -189,6 +193,13 @@ class Table:
                 f"Left out: {counted(len(gone), 'row')} of {reason}, on {on_lines(gone)}."
             )
         return kept
+
+    def without(self, rows: list[Row], role: str, test: Test, reason: str) -> list[Row]:
+        """`leave_out` by a test of the cell in a role's column, which is far quicker."""
+        at = self.chosen[role]
+        cells = set(filter(test, ["", *self.values(at)]))
+        is_any = not cells.isdisjoint([row.cells[at] for row in rows])
+        return self.leave_out(rows, lambda row: row.cells[at] in cells, reason) if is_any else rows
 
     def describe(self) -> None:
         used = {role: at for role, at in self.chosen.items() if self.header[at] is not None}

@@ -59,16 +59,16 @@ def _grid(sheet: Any, place: str, blanks: tuple[str, ...]) -> Grid:
     xml, replaced = sheet._get_source().read().decode(errors="replace"), dict[int, list[int]]()
     grid = Grid(f"{place}, sheet {sheet.title!r}", list, sheet=sheet.title)
     grid.is_hidden, grid.day_zero = sheet.sheet_state != "visible", sheet.parent.epoch.date()
-    for tag in re.findall(_HIDDEN.format("row"), xml):
+    for tag in re.findall(_HIDDEN.format("row"), xml) if "hidden" in xml else ():
         grid.hidden_lines.add(int(_attribute("r", tag)))
-    for tag in re.findall(_HIDDEN.format("col"), xml):
+    for tag in re.findall(_HIDDEN.format("col"), xml) if "hidden" in xml else ():
         first, last = int(_attribute("min", tag)), int(_attribute("max", tag))
         grid.hidden_columns.update(range(first - 1, last))
-    for tag, value in re.findall(_FORMULA, xml):
+    for tag, value in re.findall(_FORMULA, xml) if "f>" in xml else ():
         if value in blanks and not re.search(r"""\bt=["']str""", tag):
             column, line, *_ = range_boundaries(_attribute("r", tag))
             replaced.setdefault(line, []).append(column - 1)
-    for tag in re.findall(r"<(?:\w+:)?mergeCell\b[^>]*>", xml):
+    for tag in re.findall(r"mergeCell\s[^>]*>", xml):
         column, top, _, bottom = range_boundaries(_attribute("ref", tag))
         grid.merged.update((line, column - 1) for line in range(top + 1, bottom + 1))
     grid.read = partial(_rows, sheet, replaced, grid)
@@ -83,7 +83,7 @@ def _rows(sheet: Any, formulas: dict[int, list[int]], grid: Grid) -> Iterator[Ro
             cells = [c.strip() if isinstance(c, str) else "" if c is None else c for c in values]
             for at in formulas.get(line, ()):
                 cells[at] = NO_VALUE
-            for at in (at for at in range(len(above)) if (line, at) in grid.merged):
+            for at in [at for at in range(len(above)) if (line, at) in grid.merged]:
                 cells = [*(cells + [""] * at)[:at], above[at], *cells[at + 1 :]]
             yield Row(line, cells)
             above = cells if grid.merged else []
