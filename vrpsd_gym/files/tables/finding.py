@@ -45,7 +45,8 @@ class Source:
         if missing := [name for name in named if name not in by_key]:
             has = listed(repr(grid.sheet) for grid in by_key.values()) or "none, as it is a text"
             raise self.report.problem(f"there is no worksheet {missing[0]!r}; it has {has}.")
-        return [by_key[name] for name in named] or [g for g in self.grids if g.head] or self.grids
+        filled = [grid for grid in self.grids if grid.head or self.text]
+        return [by_key[name] for name in named] or filled
 
     def _tables(self, kind: str, roles: tuple[str, ...]) -> list[Table]:
         """Each worksheet's; or of a text's splittings, that with the best header."""

@@ -104,8 +104,8 @@ ROLES: dict[str, tuple[str, ...]] = {
     ),
     "quantity": (_made_of(_GOODS, _QUALIFIER), _made_of("units", _QUALIFIER)),
     "per_item": (
-        f"(?:line )?{_EACH} {_made_of(f'{BULK}|{MEASURES}', 'net|gross|in')}|(?:pack|case) size"
-        f"|.*(?:{_GOODS}|units) (?:(?:per|pro|je) {_EACH}|each).*",
+        f"(?:line )?{_EACH} {_made_of(f'{BULK}|{MEASURES}', 'net|gross|in')}|pack(?: size)?"
+        f"|case size|.*(?:{_GOODS}|units) (?:(?:per|pro|je) {_EACH}|each).*",
     ),
     "measure": (f"(?:{COUNT}|{BULK})? (?:units?(?: of measure)?|uom|measure|e[ie]nhei[td])",),
     "status": (_with_word(r"\w*status|statut"), _with_word("state|estado")),
@@ -129,6 +129,7 @@ _RULED_OUT_BY = {
     "product": ("quantity", "per_item", "status"),
 }
 _OF_GOODS = ("demand", "quantity", "pickup", "spread", "per_item")
+_NO_GOODS = rf"{PRICE}|week\w*|month\w*|year\w*|annual|return\w*|cancel\w*"
 
 
 @lru_cache(maxsize=2**14, typed=True)
@@ -156,7 +157,7 @@ def rank(role: str, heading: Any) -> int | None:
     for place, pattern in enumerate(ROLES[role]):
         if any(is_word(each, pattern.replace(" ?", " ").replace(" ", " ?")) for each in spellings):
             others = {rank(other, heading) for other in _RULED_OUT_BY.get(role, ())} - {None}
-            return None if others or (role in _OF_GOODS and has_word(heading, PRICE)) else place
+            return None if others or (role in _OF_GOODS and has_word(heading, _NO_GOODS)) else place
     return None
 
 

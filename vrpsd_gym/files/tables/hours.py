@@ -4,6 +4,7 @@ import datetime as dt
 import re
 
 from vrpsd_gym.files.tables.cells import is_number
+from vrpsd_gym.files.tables.dates import is_date
 from vrpsd_gym.files.tables.headings import has_word
 from vrpsd_gym.files.tables.report import listed
 from vrpsd_gym.files.tables.table import Table
@@ -12,19 +13,21 @@ _TIME = r"\d\d?(?:[:.h]\d\d){0,2} ?(?:[ap]m)?"
 _CLOCK = re.compile(rf"(?i)(?=.*[:m]){_TIME}")
 _SPAN = re.compile(rf"(?i)(?=.*\d(?::| ?[ap]m))\D*{_TIME} ?(?:-|–|to) ?{_TIME}\b(?!-)")
 _SURELY_HOURS = r"windows?|tw|\w*slot|hours|zeitfenster|oe?ffnungszeit\w*|openingstijd\w*"
-_HOURS = "ready|due|opens?|opening|closes?|closing|earliest|latest|from|until|before|after|by"
+_HOURS = r"ready|due|open\w*|clos\w+|earliest|latest|from|until|before|after|by|start|end"
 _STAY = r"service|unload\w*|loading|dwell|duration|minutes|mins|stop time|entlade\w*|lostijd"
-_OTHER = "date|balance|stock|amount|level|fee|charge|cost|id|no|code|bay|dock|order|qty|quantity"
+_OTHER = "balance|stock|amount|level|fee|charge|cost|id|no|code|bay|dock|order|qty|quantity"
 
 
 def _feature(table: Table, at: int, of_customers: bool) -> str | None:
     heading = table.header[at]
     is_clock = table.mostly(at, lambda c: isinstance(c, dt.time) or _CLOCK.fullmatch(str(c)))
-    is_figure = (is_clock or table.mostly(at, is_number)) and not has_word(heading, _OTHER)
-    if is_figure and has_word(heading, _STAY):
+    is_amount = table.mostly(at, lambda cell: is_number(cell) and not is_date(cell))
+    is_figure = (is_clock or is_amount) and not has_word(heading, _OTHER)
+    is_hour = is_figure and has_word(heading, _HOURS)
+    if is_figure and has_word(heading, _STAY + "|time" * (of_customers and not is_hour)):
         return "service_times" if re.search("[1-9]", "".join(map(str, table.values(at)))) else None
     is_window = table.mostly(at, lambda cell: _SPAN.match(str(cell))) or (is_clock and of_customers)
-    is_named = has_word(heading, _SURELY_HOURS) or (is_figure and has_word(heading, _HOURS))
+    is_named = has_word(heading, _SURELY_HOURS) or is_hour
     return "time_windows" if is_window or is_named else None
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from vrpsd_gym.files.tables.cells import is_number
 from vrpsd_gym.files.tables.dates import is_date
-from vrpsd_gym.files.tables.grids import Row
+from vrpsd_gym.files.tables.grids import Row, name_key
 from vrpsd_gym.files.tables.headings import says_total
 from vrpsd_gym.files.tables.report import on_lines
 from vrpsd_gym.files.tables.table import Table
@@ -18,7 +18,9 @@ class Lines:
     """Completes each further line of an order from its first, where that is certain."""
 
     def __init__(self, table: Table, is_customer: Callable[[Any], bool]) -> None:
-        self._table, self._is_customer, self._products = table, is_customer, table.claims("product")
+        self._table, self._is_customer, self._summaries = table, is_customer, set[int]()
+        labelled = [at for at in table.free() if "total" in map(name_key, table.values(at)[:50])]
+        self._products = {*table.claims("product"), *labelled}
         self._who, self._when = table.chosen["customer"], table.chosen["date"]
         self._goods, self._order = table.chosen["quantity"], table.chosen.get("order")
         self._dates = [at for at in table.claims("date") if table.mostly(at, is_date)]
@@ -30,9 +32,11 @@ class Lines:
     def orders(self, amount: Callable[[Row], float]) -> list[Row]:
         """The rows that hold goods, each with its customer and date."""
         table, confirmed = self._table, self._table.options.confirm
+        self._find_summaries(amount)
         columns = self._who, self._when, self._goods
         labels = (cell for at in (*columns[:2], *self._products) for cell in table.values(at))
         is_plain = all(map(is_date, table.values(self._when))) and not any(map(says_total, labels))
+        is_plain &= not self._summaries
         if is_plain and all("" not in [row.cells[at] for row in table.rows] for at in columns):
             return table.rows  # as the rest would, far more slowly
         rows = table.leave_out(table.rows, self._is_total, "totals")
@@ -59,6 +63,16 @@ class Lines:
         rows = table.leave_out(rows, lambda row: self._is_remark(row, row.line in heads), "remarks")
         self._complete([pair for pair in lines if id(pair[0]) not in totals])
         return rows
+
+    def _find_summaries(self, amount: Callable[[Row], float]) -> None:
+        """Rows without a product that add up their customer's other rows of that day."""
+        days = defaultdict(list)
+        for row in self._table.rows if self._products else ():
+            days[row.cells[self._who], row.cells[self._when]].append(row)
+        for rows in (rows for rows in days.values() if any(map(self._product, rows))):
+            bare, lines = ([r for r in rows if bool(self._product(r)) == k] for k in (False, True))
+            if bare and math.isclose(sum(map(amount, bare)), sum(map(amount, lines))):
+                self._summaries.update(map(id, bare))
 
     def _further_lines(
         self, rows: list[Row], suspects: set[str]
@@ -87,6 +101,7 @@ class Lines:
 
     def _is_whole(self, row: Row) -> bool:
         is_filled = row.cells[self._who] != "" and row.cells[self._when] != ""
+        is_filled &= id(row) not in self._summaries
         return is_filled and not (self._products and says_total(self._product(row), alone=True))
 
     def _is_total(self, row: Row) -> bool:

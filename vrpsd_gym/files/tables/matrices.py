@@ -82,6 +82,9 @@ def _listed(table: Table, customers: Customers) -> list[Line]:
         if len(table.header) > 3 or not table.free():
             raise table.lacks("distance", is_number)
         at = table.use("distance", *table.free())
+    for unit in table.claims("measure"):
+        for _, cells in table.rows:
+            cells[at] = f"{cells[at]} {cells[unit]}".strip()
     table.describe()
     return [(line, nodes[c[start]], [nodes[c[end]]], [c[at]]) for line, c in table.rows]
 

@@ -24,8 +24,7 @@ from vrpsd_gym.files.tables.zones import local_dates
 
 ROLES = ("customer", "date", "quantity", "order", "per_item", "measure", "status", "cancelled")
 _RETURN = "returns?|returned|credit(?: note| memo)?|retoure?|gutschrift"
-_NOT_THE_DAY = r"birth\w*|payment|paid|expir\w*|modified|updated|print\w*|export\w*|cancel\w*|since"
-_OF_THE_ORDER = "(?:order|shipment) (?:total|weight|volume).*|total (?:order|shipment).*"
+_NOT_THE_DAY = r"birth\w*|payment|paid|expir\w*|modified|updated|print\w*|export\w*|since|cancel\w*"
 _DROP_UNREADABLE = {"drop": ["unreadable"]}
 Order = tuple[dt.date, int, Amount]  # with its customer's node
 Seen = dict[tuple[Any, ...], tuple[str | None, int]]  # by a row's cells, its first sheet and line
@@ -93,6 +92,7 @@ def _choose_customer(table: Table, nodes: Directory) -> None:
 def _choose_date(table: Table) -> None:
     """Unless a heading says that the goods travel on that day, any other date is a rival."""
     others = table.free() if min(table.claims("date").values(), default=0) > 1 else []
+    others = [at for at in others if at not in table.claims("cancelled")]
     dated = [at for at in others if table.mostly(at, is_spelled_as_date)]
     rivals = [at for at in dated if not has_word(table.header[at], _NOT_THE_DAY)]
     if table.column("date", rivals) is None:
@@ -139,7 +139,10 @@ def _without_repeats(table: Table, rows: list[Row], seen: Seen) -> list[Row]:
     compared, repeats = list(range(len(table.header))), {}
     if "order" in table.chosen:  # Then a line of an order is the same whenever it was exported.
         compared = [table.chosen[role] for role in ROLES[:6] if role in table.chosen]
-        if not is_word(table.header[table.chosen["quantity"]], _OF_THE_ORDER):
+        number, goods = table.chosen["order"], table.chosen["quantity"]
+        orders = {(row.cells[number], row.cells[goods]) for row in rows}
+        is_total = has_word(table.header[goods], r"total|order|shipment|gesamt\w*")
+        if not (is_total and len(orders) == len(dict(orders))):  # Else each line may repeat it.
             compared += table.claims("product")
     key = itemgetter(*compared)
     for row in rows:

@@ -8,6 +8,7 @@ from typing import Any
 from vrpsd_gym.files.numbers import NumberReader, could_be_thousands
 from vrpsd_gym.files.tables import headings
 from vrpsd_gym.files.tables.cells import Numbers, is_number, split_suffix
+from vrpsd_gym.files.tables.dates import is_spelled_as_date
 from vrpsd_gym.files.tables.grids import Row, as_text, name_key
 from vrpsd_gym.files.tables.headings import MEASURES, has_word, is_word, measure_in
 from vrpsd_gym.files.tables.measures import WEIGHTS_AND_VOLUMES, Amount, are_alike, size_of
@@ -17,11 +18,15 @@ from vrpsd_gym.files.tables.table import Table
 from vrpsd_gym.limits import MAX_LENGTH
 
 _WEIGHT = rf"\w*(?:gewicht|weight)|{headings.BULK}|{WEIGHTS_AND_VOLUMES}"
-_GOODS = rf"\w*(?:{headings.COUNT})|{_WEIGHT}|{MEASURES}|units"
+_GOODS = rf"\w*(?:{headings.COUNT})|{_WEIGHT}|{MEASURES}|units|delivered|shipped|picked"
 _NO_ORDER = (
     rf"{headings.PRICE}|{headings.SPREAD}|return\w*|cancel\w*|stock|annual|yearly|monthly|weekly"
     r"|limit|max\w*|min\w*|capacity|date|time|id|no|number|code"
 )
+
+
+def _is_figure(cell: Any) -> bool:
+    return is_number(cell) and not is_spelled_as_date(cell)
 
 
 def choose_quantity(table: Table, role: str, other_remedy: str = "") -> None:
@@ -29,7 +34,7 @@ def choose_quantity(table: Table, role: str, other_remedy: str = "") -> None:
     claims, header, is_named = table.claims(role), table.header, role in table.options.columns
     if not claims and not is_named:
         raise table.lacks(role, is_number, other=other_remedy)
-    numeric = [at for at in table.free() if table.mostly(at, is_number)]
+    numeric = [at for at in table.free() if table.mostly(at, _is_figure)]
     factors = [at for at in table.claims("per_item") if at in numeric]
     weighed = [at for at in numeric if is_word(split_suffix(table.values(at)[0])[1], _WEIGHT)]
     figures = [at for at in numeric if at in weighed or has_word(header[at], _GOODS)]

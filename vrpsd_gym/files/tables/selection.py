@@ -15,7 +15,7 @@ _DONE = (
     "|completed?|fulfilled|closed|invoiced|billed|paid|sale|sales order|geliefert|geleverd|livree?"
 )
 _CANCELLING = r"cancel\w*|canx|void\w*|storn\w*|annul\w*|geannuleerd|refund\w*|rejected"
-_NO_ORDER = "draft|quote|quotation|failed|on hold"
+_NO_ORDER = "draft|quote|quotation|failed|on hold|not delivered|undelivered|refused"
 
 
 def selected(table: Table, rows: list[Row]) -> list[Row]:

@@ -18,7 +18,8 @@ _WINDING = 0.9, 3.0  # roads over straight lines, as a median
 
 def in_measure(given: Amount, name: str, measure: str, report: Report) -> float:
     if given.measure and measure and not are_alike(given.measure, measure):
-        raise report.problem(f"{name} is {given}, and the tables are in {measure}; use that.")
+        finding = f"{name} is {given}, and the tables are in {measure}"
+        raise report.problem(f"{finding}; give it in that, or name another column (--column).")
     return given.to(measure)
 
 

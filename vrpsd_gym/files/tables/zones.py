@@ -11,7 +11,8 @@ from vrpsd_gym.files.tables.headings import has_word
 from vrpsd_gym.files.tables.table import Table
 
 _STAMP = re.compile(
-    r"(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt)? ?(?:([-+])(\d\d?):?(\d\d)?)?",
+    r"(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt)? ?"
+    r"(?:([-+])([01]?\d):?([0-5]\d)?)?",
     re.IGNORECASE,
 )
 _FROM_THE_SUN = -2, 3  # hours by which civil time may differ from that of the longitude
@@ -31,6 +32,7 @@ def _stamp(cell: Any, is_utc: bool) -> tuple[float, float] | None:
 def local_dates(table: Table, dates: dict[Any, dt.date], longitude: float) -> dict[Any, dt.date]:
     """The ``dates`` are as written. Where a zone could change one, the user must name their own."""
     is_utc = has_word(table.header[table.chosen["date"]], "utc|gmt")
+    is_utc |= any(table.values(at) in (["UTC"], ["GMT"]) for at in table.free())
     stamps = {cell: stamp for cell in dates if (stamp := _stamp(cell, is_utc))}
     if table.options.timezone is None:
         _check_zones(table, stamps, longitude / 15)
@@ -50,7 +52,7 @@ def _check_zones(table: Table, stamps: dict[Any, tuple[float, float]], solar: fl
     is_midnight = len(hours) <= 2 and all(hour > 12 and hour % 0.5 == 0 for hour in hours)
     for cell, (hour, offset) in foreign.items() if hours != {0} else ():
         if is_midnight or not -low <= hour - offset < 24 - high:
-            offsets = [offset, *[24 - min(hours) + offset] * is_midnight]
+            offsets = [offset, *[(36 - min(hours) + offset) % 24 - 12] * is_midnight]
             offsets += [] if math.isnan(solar) else [round(solar), round(solar) + 1]
             names = dict.fromkeys(str(dt.timezone(dt.timedelta(hours=each))) for each in offsets)
             finding = f"{str(cell)!r} may be on another day where you are"
