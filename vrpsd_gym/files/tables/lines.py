@@ -34,8 +34,8 @@ class Lines:
         table, confirmed = self._table, self._table.options.confirm
         self._find_summaries(amount)
         columns = self._who, self._when, self._goods
-        labels = (cell for at in (*columns[:2], *self._products) for cell in table.values(at))
-        is_plain = all(map(is_date, table.values(self._when))) and not any(map(says_total, labels))
+        texts = (cell for at in (*columns[:2], *self._products) for cell in table.values(at))
+        is_plain = all(map(is_date, table.values(self._when))) and not any(map(says_total, texts))
         is_plain &= not self._summaries
         if is_plain and all("" not in [row.cells[at] for row in table.rows] for at in columns):
             return table.rows  # as the rest would, far more slowly
