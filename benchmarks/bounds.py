@@ -6,9 +6,9 @@ import numpy as np
 
 from timing import Report, seconds, seconds_and_gigabytes
 from vrpsd_baselines import certified_bound, lower_bound, solve_exact
-from vrpsd_baselines.bounds.simple import paths_of, simple_bound
+from vrpsd_baselines._util.caches import forget_instances
+from vrpsd_baselines.lower_bounds.simple import paths_of, simple_bound
 from vrpsd_baselines.suites import reference_results
-from vrpsd_baselines.support.caches import forget_instances
 from vrpsd_gym import Instance, generate, generate_fleet
 
 

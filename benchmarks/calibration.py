@@ -12,11 +12,11 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_expit, logit
 
-from vrpsd_baselines.fleet.tabutwin import tabutwin_plan
+from vrpsd_baselines.search.fleet.tabutwin import tabutwin_plan
 from vrpsd_gym import generate_fleet
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.fleet.generator import PICKUP_SHARE, fleet_family
 from vrpsd_gym.fleet.slack import slack_terms
-from vrpsd_gym.types import Array
 
 WANTED, TRIALS, REFIT_EVERY = 0.7, 360, 30
 _FIRST_GUESS, _FIRST_SCALE = np.array([0.6, 0.8, 0.5, 0.3]), 0.06

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from vrpsd_baselines import bounded, evaluate
-from vrpsd_baselines.apriori.units import coarsened
-from vrpsd_baselines.support.tables import figure, text_table
+from vrpsd_baselines._util.tables import figure, text_table
+from vrpsd_baselines.routes.units import coarsened
 from vrpsd_gym import Instance, read_instance
-from vrpsd_gym.geometry import euclidean
+from vrpsd_gym.problem.geometry import euclidean
 
 AGENTS = ["ndp", "ndp-search", "ndp-rl", "ndp-linear", "ppo", "nearest", "apriori"]
 _IGNORED = ["service_times", "duration_limit", "time_windows"]

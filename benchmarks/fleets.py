@@ -3,9 +3,9 @@
 from typing import Any
 
 from timing import Report, decision_times, stored_scores
-from vrpsd_baselines.evaluation.statistics import percent_above
+from vrpsd_baselines._util.statistics import percent_above
 from vrpsd_baselines.suites import SUITES, evaluate_suite
-from vrpsd_gym.fleet_clock import LATENESS_RATE
+from vrpsd_gym.problem.clock import LATENESS_RATE
 
 _LEAST_GAINS = {"chapter6-v2": ">= 3", "fleet-volatile-v1": ">= 7", "multi-v1": ""}
 
@@ -28,7 +28,7 @@ def main() -> None:
             report, "with lateness as plain overtime", plain["dispatch"], plain["fleet-apriori"]
         )
         _add_gain(report, "below tabutwin", cost["dispatch"], cost["tabutwin"])
-        if suite.instances[0].has_calls:
+        if "presence" in suite.instances[0].features:
             blind = evaluate_suite(["dispatch(scenarios=0)"], name).condensed().to_frame()["cost"]
             _add_gain(report, "below itself with scenarios=0", cost["dispatch"], blind)
         largest = max(suite.instances, key=lambda each: (each.num_customers, each.capacity))

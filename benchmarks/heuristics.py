@@ -4,7 +4,7 @@ from functools import partial
 
 from timing import Report, seconds, seconds_and_gigabytes
 from vrpsd_baselines import evaluate, make_policy
-from vrpsd_baselines.fleet.tabutwin import tabutwin_plan
+from vrpsd_baselines.search.fleet.tabutwin import tabutwin_plan
 from vrpsd_gym import Instance, generate, generate_fleet
 
 

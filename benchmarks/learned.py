@@ -4,7 +4,7 @@ from statistics import mean
 
 from timing import Report, decision_times, stored_scores
 from vrpsd_baselines import evaluate
-from vrpsd_baselines.evaluation.statistics import percent_above
+from vrpsd_baselines._util.statistics import percent_above
 from vrpsd_baselines.suites import SUITES, Suite, reference_results
 from vrpsd_gym import generate
 

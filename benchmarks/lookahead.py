@@ -1,7 +1,7 @@
 """What `lookahead` gains on the best fixed route, how fast, and how it does with no window."""
 
 from timing import Report, decision_times, stored_scores
-from vrpsd_baselines.evaluation.statistics import percent_above
+from vrpsd_baselines._util.statistics import percent_above
 from vrpsd_baselines.suites import SUITES, evaluate_suite
 
 # A suite, a size in it, and the least gain in percent.

@@ -3,9 +3,9 @@
 from typing import Any
 
 from vrpsd_baselines import Results, evaluate
-from vrpsd_baselines.evaluation.statistics import percent_above
+from vrpsd_baselines._util.statistics import percent_above
+from vrpsd_baselines._util.tables import figure, text_table
 from vrpsd_baselines.suites import reference_results
-from vrpsd_baselines.support.tables import figure, text_table
 from vrpsd_gym import generate
 
 

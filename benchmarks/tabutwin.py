@@ -10,15 +10,15 @@ import numpy as np
 
 from timing import Report
 from vrpsd_baselines import evaluate
-from vrpsd_baselines.apriori.recursion import WHEN_EMPTY
-from vrpsd_baselines.evaluation.statistics import percent_above
-from vrpsd_baselines.fleet.plans import Plan
-from vrpsd_baselines.fleet.recursion import AT_DEPOT, fleet_of, new_outlook
-from vrpsd_baselines.fleet.tabutwin import tabutwin_plan
-from vrpsd_baselines.fleet.tabutwin_policies import ShiftLimitWarning
-from vrpsd_baselines.fleet.timing import finish_time
+from vrpsd_baselines._util.statistics import percent_above
+from vrpsd_baselines.policies.fleet.tabutwin import ShiftLimitWarning
+from vrpsd_baselines.routes.fleet.recursion import AT_DEPOT, fleet_of, new_outlook
+from vrpsd_baselines.routes.fleet.timing import finish_time
+from vrpsd_baselines.routes.plans import Plan
+from vrpsd_baselines.routes.recursion import WHEN_EMPTY
+from vrpsd_baselines.search.fleet.tabutwin import tabutwin_plan
 from vrpsd_gym import generate_fleet
-from vrpsd_gym.fleet_clock import shift_cost
+from vrpsd_gym.fleet.rules import shift_cost
 
 _CLASSES = [(4, 30), (6, 30)]  # vehicles and capacity
 _ITERATIONS_PER_CUSTOMER = (40, 8, 3)  # The first is the default.

@@ -8,10 +8,10 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from vrpsd_baselines import make_policy
+from vrpsd_baselines._util.provenance import provenance
+from vrpsd_baselines._util.tables import text_table
 from vrpsd_baselines.evaluation.episodes import make_env
 from vrpsd_baselines.suites import Suite, reference_results
-from vrpsd_baselines.support.provenance import provenance
-from vrpsd_baselines.support.tables import text_table
 from vrpsd_gym import Instance
 
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge}

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from vrpsd_gym.correlated.generator import generate_correlated
-from vrpsd_gym.demand import Demand
 from vrpsd_gym.errors import HindsightWarning, IgnoredConstraintWarning, InputError, TooLargeError
 from vrpsd_gym.files import read_instance, write_instance
 from vrpsd_gym.fleet.generator import generate_fleet
 from vrpsd_gym.ids import namespaced
-from vrpsd_gym.instance import Instance
+from vrpsd_gym.problem.demand import Demand
+from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.single.generator import generate
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """The envs' ids, and their two spellings: "VRPSD-v0" and "vrpsd_gym/VRPSD-v0"."""
 
-CORRELATED_ID = "CorrelatedVRPSD-v0"
+SINGLE_ID, CORRELATED_ID = SINGLE_IDS = ("VRPSD-v0", "CorrelatedVRPSD-v0")
 MULTI_ID, CALLS_ID = FLEET_IDS = ("MultiVRPSD-v1", "VRPSCDB-v1")
 _NAMESPACE = "vrpsd_gym/"
 

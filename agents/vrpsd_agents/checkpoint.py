@@ -15,6 +15,7 @@ import safetensors.torch
 import torch
 
 from vrpsd_gym import InputError
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files.storage import (
     format_record,
     naming,
@@ -23,7 +24,6 @@ from vrpsd_gym.files.storage import (
     read_text,
     write_atomically,
 )
-from vrpsd_gym.types import PathLike
 
 FORMAT = "vrpsd-agent"
 VERSION = 1

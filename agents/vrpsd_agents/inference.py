@@ -9,9 +9,10 @@ import numpy as np
 import torch
 
 from vrpsd_agents.checkpoint import Checkpoint, fitting
-from vrpsd_baselines.policies.base import SINGLE_ENVS, BasePolicy
+from vrpsd_baselines.policies.base import BasePolicy
 from vrpsd_baselines.policies.independent import PosteriorReader
-from vrpsd_gym.types import Array, PathLike
+from vrpsd_gym._util.types import Array, PathLike
+from vrpsd_gym.ids import SINGLE_IDS
 
 # Rounding differs between batch sizes. A choice between outputs this close is made again alone, so
 # that a batch takes the decisions that single calls take.
@@ -22,7 +23,7 @@ N = TypeVar("N", bound=torch.nn.Module)
 class ReadsPosterior(BasePolicy):
     """An agent without memory. On days of several types it is given the posterior's demands."""
 
-    envs: tuple[str, ...] = SINGLE_ENVS
+    envs: tuple[str, ...] = SINGLE_IDS
 
     def _for_day_types(self) -> PosteriorReader:
         return PosteriorReader(copy.copy(self))

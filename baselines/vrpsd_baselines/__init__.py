@@ -1,14 +1,14 @@
 """Exact solutions, baseline policies and evaluation for the vrpsd-gym environments."""
 
-from vrpsd_baselines.bounds.certified import CertifiedBound, certified_bound, lower_bound
-from vrpsd_baselines.dataset import write_dataset
+from vrpsd_baselines.evaluation.dataset import write_dataset
 from vrpsd_baselines.evaluation.results import Results, read_results
 from vrpsd_baselines.evaluation.runner import evaluate
 from vrpsd_baselines.exact.solution import ExactSolution, exact_memory, solve_exact
-from vrpsd_baselines.fleet.plans import Plan, expected_cost
-from vrpsd_baselines.planning import plan_routes
+from vrpsd_baselines.lower_bounds.certified import CertifiedBound, certified_bound, lower_bound
 from vrpsd_baselines.policies.base import Policy
 from vrpsd_baselines.policies.registry import make_policy, policy_names
+from vrpsd_baselines.routes.plans import Plan, expected_cost
+from vrpsd_baselines.search.planning import plan_routes
 
 __all__ = [
     "CertifiedBound",

@@ -9,26 +9,26 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strategies import fleet_instances, instances, seeds
-from vrpsd_agents.attention.focus import MOST_CUSTOMER_TOKENS
-from vrpsd_agents.attention.lessons import Chauffeur, Day
-from vrpsd_agents.attention.network import AttentionNetwork
-from vrpsd_agents.attention.relaxation import relax
-from vrpsd_agents.attention.views import NO_ACTION
 from vrpsd_agents.checkpoint import Checkpoint
-from vrpsd_agents.fleet import trainer as fleet
-from vrpsd_agents.fleet.changes import split_into_trips
-from vrpsd_agents.fleet.policy import NdpFleetPolicy
-from vrpsd_agents.fleet.teacher import FleetTeacher
-from vrpsd_agents.ndp.days import new_day, new_morning
-from vrpsd_agents.ndp.policy import NdpPolicy
-from vrpsd_agents.ndp.teachers.planned import Opening, PlannedTeacher
-from vrpsd_agents.ndp.trainer import SIZES
+from vrpsd_agents.ndp.fleet import training as fleet
+from vrpsd_agents.ndp.fleet.changes import split_into_trips
+from vrpsd_agents.ndp.fleet.policy import NdpFleetPolicy
+from vrpsd_agents.ndp.fleet.teacher import FleetTeacher
+from vrpsd_agents.ndp.learning.lessons import Chauffeur, Episode
+from vrpsd_agents.ndp.single.days import new_day, new_morning
+from vrpsd_agents.ndp.single.planned_teacher import Opening, PlannedTeacher
+from vrpsd_agents.ndp.single.policy import NdpPolicy
+from vrpsd_agents.ndp.single.training import SIZES
+from vrpsd_agents.networks.attention import AttentionNetwork
+from vrpsd_agents.networks.focus import MOST_CUSTOMER_TOKENS
+from vrpsd_agents.networks.relaxation import relax
+from vrpsd_agents.networks.views import NO_ACTION
 from vrpsd_baselines import evaluate, expected_cost, make_policy, plan_routes, solve_exact
 from vrpsd_baselines.evaluation.episodes import day_seed
 from vrpsd_gym import Demand, Instance, generate, generate_fleet
-from vrpsd_gym.geometry import euclidean
-from vrpsd_gym.single.dynamics import DISCIPLINES
+from vrpsd_gym.problem.geometry import euclidean
 from vrpsd_gym.single.env import VrpsdEnv
+from vrpsd_gym.single.rules import DISCIPLINES
 
 SHAPE = {"width": 16, "layers": 2, "heads": 2}
 
@@ -220,7 +220,7 @@ def test_as_a_chauffeur_the_teacher_drives_its_order_at_that_routes_expected_cos
     for day in itertools.product(*choices):
         env = VrpsdEnv(instance, "snp", "raise")
         env.reset(options={"demands": day})
-        costs.append(Day(env, chauffeur.or_else(pytest.fail)).cost)
+        costs.append(Episode(env, chauffeur.or_else(pytest.fail)).cost)
     assert np.mean(costs) == pytest.approx(expected_cost(instance, opening.order.tolist()))
 
 

@@ -3,9 +3,9 @@ import contextlib
 import pytest
 import torch
 
-from vrpsd_agents.attention.fitting import Fitter
-from vrpsd_agents.attention.network import AttentionNetwork
-from vrpsd_agents.attention.places import Pair
+from vrpsd_agents.ndp.learning.fitting import Fitter
+from vrpsd_agents.networks.attention import AttentionNetwork
+from vrpsd_agents.networks.places import Pair
 from vrpsd_agents.training.devices import WithoutBfloat16, chosen_device, has_bfloat16
 
 

@@ -6,11 +6,11 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vrpsd_agents.attention.arithmetic import product, widened
-from vrpsd_agents.attention.frozen import FrozenNetwork
-from vrpsd_agents.attention.network import Batch
-from vrpsd_agents.ndp.days import new_day
-from vrpsd_agents.ndp.trainer import SIZES
+from vrpsd_agents.ndp.single.days import new_day
+from vrpsd_agents.ndp.single.training import SIZES
+from vrpsd_agents.networks.arithmetic import product, widened
+from vrpsd_agents.networks.attention import ViewBatch
+from vrpsd_agents.networks.frozen import FrozenNetwork
 from vrpsd_gym import generate
 
 sides = st.integers(1, 40)
@@ -30,7 +30,7 @@ def test_decisions_use_the_costs_that_training_fits(width, heads):
     for weights in network.parameters():
         torch.nn.init.normal_(weights, std=0.2)
     views = [new_day(generate(size), "snp", 0).view for size in (2, 9, 21, 9, 70)]
-    fitted, _ = network(Batch.of(views, torch.device("cpu")))
+    fitted, _ = network(ViewBatch.of(views, torch.device("cpu")))
     for view, costs, outputs in zip(views, network.costs(views), fitted.detach(), strict=True):
         assert costs == pytest.approx(view.legal_costs(outputs.numpy()), abs=1e-4)
 

@@ -3,9 +3,9 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from vrpsd_agents.attention.fitting import Example
-from vrpsd_agents.attention.replay import SPACING, Replay
-from vrpsd_agents.attention.views import View
+from vrpsd_agents.ndp.learning.fitting import Example
+from vrpsd_agents.ndp.learning.replay import SPACING, ReplayBuffer
+from vrpsd_agents.networks.views import View
 from vrpsd_gym import InputError
 
 
@@ -25,7 +25,7 @@ def example(name):
 
 @pytest.mark.parametrize("count", [0, 3, 12])
 def test_each_example_returns_whole_as_often_as_asked_and_rounds_apart(count, tmp_path):
-    replay, returns = Replay(tmp_path, times=2), defaultdict(list)
+    replay, returns = ReplayBuffer(tmp_path, times=2), defaultdict(list)
     for index in range(4 * SPACING):
         for found in replay.due(index):
             kept = example(name := int(found.view.unit))
@@ -40,16 +40,16 @@ def test_each_example_returns_whole_as_often_as_asked_and_rounds_apart(count, tm
 
 
 def test_a_round_that_is_run_again_meets_the_same_examples(tmp_path):
-    replay = Replay(tmp_path, times=1)
+    replay = ReplayBuffer(tmp_path, times=1)
     for index in range(2 * SPACING):
         due = replay.due(index)
         replay.keep(index, [example(100 * index + each) for each in range(SPACING)])
-        np.testing.assert_equal(Replay(tmp_path, times=1).due(index), due)
+        np.testing.assert_equal(ReplayBuffer(tmp_path, times=1).due(index), due)
     assert len(due) == SPACING
 
 
 def test_a_damaged_part_is_named_and_the_run_goes_on_without_it(tmp_path):
-    replay = Replay(tmp_path, times=1)
+    replay = ReplayBuffer(tmp_path, times=1)
     replay.keep(0, [example(each) for each in range(SPACING)])
     (part,) = tmp_path.glob("*part-1.*")
     part.write_bytes(part.read_bytes()[:-9])
@@ -61,7 +61,7 @@ def test_a_damaged_part_is_named_and_the_run_goes_on_without_it(tmp_path):
 
 def test_clearing_leaves_what_is_not_its_own(tmp_path):
     for name in ("alone", "shared"):
-        replay = Replay(tmp_path / name, times=1)
+        replay = ReplayBuffer(tmp_path / name, times=1)
         replay.keep(0, [example(1)])
         if name == "shared":
             (tmp_path / name / "notes.txt").write_text("mine")

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 import torch
 
+from reference import ROOT
 from vrpsd_agents.checkpoint import Checkpoint
 from vrpsd_agents.training import loop
-from vrpsd_agents.training.trainer import training_seed
+from vrpsd_agents.training.sources import training_seed
 from vrpsd_baselines import evaluate, make_policy
+from vrpsd_baselines._util.seeds import derived_seed
 from vrpsd_baselines.evaluation.episodes import day_seed
-from vrpsd_baselines.support.seeds import derived_seed
 from vrpsd_gym import InputError, generate, generate_fleet, write_instance
 
 COMMON = {"validation_size": 7, "validation_instances": 12, "validation_episodes": 2}
@@ -133,21 +134,15 @@ def test_a_run_does_not_resume_on_other_inputs(changed, tmp_path, monkeypatch):
         train("ndp-linear", tmp_path / "run", **options)
 
 
-def test_a_recipe_that_names_no_method_trains_the_network_that_reads_coordinates(tmp_path):
+@pytest.mark.parametrize("method", ["", 'method = "plane"'])
+def test_a_stored_recipe_for_the_network_that_reads_coordinates_trains_today_s(method, tmp_path):
     recipe = tmp_path / "mine.toml"
-    recipe.write_text('version = 1\nagent = "ndp"\nexact_sizes = [7]\nrollout_sizes = [7]\n')
-    settings = COMMON | NETWORK | {"rounds": 2, "tokens_per_round": 5000}
-    first, *_, last = loop.train(recipe, tmp_path / "run", report=str, **settings)["validation"]
-    assert last["cost"] < 0.97 * first["cost"]
-    assert Checkpoint.load(tmp_path / "run", "ndp").architecture.keys() == {
-        "width",
-        "layers",
-        "heads",
-    }
-    with pytest.raises(InputError, match="another kind of network"):
-        loop.train("ndp", tmp_path / "tuned", start_from=tmp_path / "run")
-    with pytest.raises(InputError, match="The shipped ndp holds another kind of network"):
-        loop.train("ndp-plane", tmp_path / "tuned", start_from="shipped")
+    recipe.write_text(f'agent = "ndp"\nexact_sizes = [7]\nrollout_sizes = [7]\n{method}')
+    settings = COMMON | NETWORK | {"rounds": 1, "tokens_per_round": 300, "free_share": 0}
+    assert loop.train(recipe, tmp_path / "run", report=str, **settings)["rounds_done"] == 1
+    assert "pair_features" in Checkpoint.load(tmp_path / "run", "ndp").architecture
+    with pytest.raises(InputError, match="plays but is not trained"):
+        loop.train("ndp", tmp_path / "tuned", start_from=ROOT / "tests/data/formats/ndp-1.json")
 
 
 def in_other_units(instance):

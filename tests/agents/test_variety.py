@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from vrpsd_agents.training.variety import odd_places, shuffled_distances, with_matrix
 from vrpsd_gym import generate
-from vrpsd_gym.geometry import euclidean
+from vrpsd_gym.problem.geometry import euclidean
 
 
 def has_shortcuts(distances):

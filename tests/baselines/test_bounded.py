@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from reference import every_day, play_day
 from strategies import instances, seeds
 from vrpsd_baselines import make_policy
-from vrpsd_baselines.apriori.tours import tour_length
 from vrpsd_baselines.bounded import (
     GuaranteeWithdrawnWarning,
     christofides_tour,
@@ -21,8 +20,9 @@ from vrpsd_baselines.bounded import (
 )
 from vrpsd_baselines.bounded.partition import best_offset
 from vrpsd_baselines.evaluation.episodes import make_env
+from vrpsd_baselines.search.tours import tour_length
 from vrpsd_gym import InputError
-from vrpsd_gym.geometry import euclidean
+from vrpsd_gym.problem.geometry import euclidean
 
 SLACK = 1 + 1e-8
 

@@ -14,11 +14,11 @@ from scipy.sparse.csgraph import floyd_warshall
 from reference import DISCIPLINES, enumerated_cost
 from strategies import fleet_instances, instances, random_instance, seeds
 from vrpsd_baselines import certified_bound, evaluate, lower_bound, make_policy, solve_exact
-from vrpsd_baselines.bounds import combs, fleets, snp
-from vrpsd_baselines.bounds.customers import Customers
-from vrpsd_baselines.bounds.cuts import CutPrices, Cuts
-from vrpsd_baselines.bounds.simple import paths_of, simple_bound
 from vrpsd_baselines.evaluation import yardsticks
+from vrpsd_baselines.lower_bounds import combs, fleets, snp
+from vrpsd_baselines.lower_bounds.customers import Customers
+from vrpsd_baselines.lower_bounds.cuts import CutPrices, Cuts
+from vrpsd_baselines.lower_bounds.simple import paths_of, simple_bound
 from vrpsd_baselines.suites import SUITES, evaluate_suite, reference_results
 from vrpsd_gym import InputError, generate, generate_fleet, write_instance
 

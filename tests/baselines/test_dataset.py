@@ -5,7 +5,7 @@ import pytest
 from reference import action_values, state_of
 from user_policies import Broken
 from vrpsd_baselines import write_dataset
-from vrpsd_baselines.dataset import NoQValuesWarning
+from vrpsd_baselines.evaluation.dataset import NoQValuesWarning
 from vrpsd_baselines.suites import get_suite
 from vrpsd_gym import InputError, generate, generate_fleet, write_instance
 

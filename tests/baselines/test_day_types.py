@@ -24,11 +24,12 @@ from vrpsd_baselines import (
     solve_exact,
     suites,
 )
-from vrpsd_baselines.apriori.pricer import Pricer, route_price
-from vrpsd_baselines.apriori.recursion import RECOURSES, models_by_type
-from vrpsd_baselines.beliefs import lattice, restocking
 from vrpsd_baselines.evaluation.episodes import make_env
 from vrpsd_baselines.evaluation.scores import excesses_of
+from vrpsd_baselines.exact import lattice
+from vrpsd_baselines.routes import beliefs
+from vrpsd_baselines.routes.recursion import RECOURSES, models_by_type
+from vrpsd_baselines.search.single.pricer import Pricer, route_price
 from vrpsd_baselines.sheets import DriverSheets
 from vrpsd_gym import (
     HindsightWarning,
@@ -150,7 +151,7 @@ def test_one_type_or_equal_types_give_the_value_of_vrpsd():
 def test_a_poisson_level_is_solved_by_totals_and_listing_agrees(monkeypatch):
     types = [(0.5, [poisson(level * (1 + k % 3)) for k in range(6)]) for level in (0.5, 2)]
     instance = generate(6, capacity=12).replace(day_types=types)
-    assert isinstance(lattice.lattice_of(instance), lattice._Totals)
+    assert isinstance(lattice.lattice_of(instance), lattice._LatticeOfTotals)
     by_totals = solve_exact(instance).value
     monkeypatch.setattr(lattice, "_best_kind", lambda _: None)
     assert solve_exact(instance).value == pytest.approx(by_totals, rel=1e-5)
@@ -213,8 +214,8 @@ def test_with_merged_beliefs_the_cost_is_still_that_of_the_rule(monkeypatch):
     instance, route = random_typed_instance(11, 6, values=2), [1, 2, 3, 4, 5, 6]
     instance = instance.replace(capacity=instance.largest_demand + 1)
     exact = expected_cost(instance, route)
-    monkeypatch.setattr(restocking, "_MOST_VALUES", 1)
-    monkeypatch.setattr(restocking, "FEWEST_BELIEFS", 1)
+    monkeypatch.setattr(beliefs, "_MOST_VALUES", 1)
+    monkeypatch.setattr(beliefs, "FEWEST_BELIEFS", 1)
     for discipline in ("cfrnp", "snp"):
         policy = make_policy("route", route=route)
         assert enumerated_cost(instance, policy, discipline) == pytest.approx(policy.expected_cost)

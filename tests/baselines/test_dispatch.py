@@ -6,7 +6,7 @@ from reference import enumerated_cost
 from strategies import fleet_instances, legal_action, seeds
 from vrpsd_baselines import evaluate, make_policy
 from vrpsd_baselines.evaluation.episodes import make_env
-from vrpsd_baselines.planned.anticipation import sampled_futures
+from vrpsd_baselines.policies.fleet.anticipation import sampled_futures
 from vrpsd_gym import Instance, generate_fleet
 
 QUICK = "iterations=200"
@@ -42,7 +42,7 @@ def test_each_customer_calls_in_its_share_of_the_sampled_futures():
 
 def test_anticipating_can_lower_the_exact_cost(monkeypatch):
     """Routes short enough to enumerate here would otherwise be played on all their days."""
-    monkeypatch.setattr("vrpsd_baselines.planned.dispatch.has_few_days", lambda *_: False)
+    monkeypatch.setattr("vrpsd_baselines.policies.fleet.dispatch.has_few_days", lambda *_: False)
     drawn = generate_fleet(35, num_customers=8, capacity=18, pickup_share=0.5)
     instance = drawn.replace(demands=drawn.demand_mean[1:].astype(int))
     without, with_futures = (

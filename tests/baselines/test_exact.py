@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from reference import DISCIPLINES, EXACT_VALUES, action_values, enumerated_cost, state_of
 from strategies import instances, legal_action, random_instance, seeds
 from vrpsd_baselines import evaluate, exact_memory, make_policy, solve_exact
+from vrpsd_baselines._util import progress
+from vrpsd_baselines._util.threads import run_layers
 from vrpsd_baselines.exact import backlog, subsets
 from vrpsd_baselines.policies.simple import NearestPolicy
-from vrpsd_baselines.support import progress
-from vrpsd_baselines.support.threads import run_layers
 from vrpsd_gym import InputError, TooLargeError, generate
 
 

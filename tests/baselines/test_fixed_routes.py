@@ -8,13 +8,16 @@ from hypothesis import strategies as st
 from reference import enumerated_cost, route_cost
 from strategies import instances, random_instance, seeds
 from vrpsd_baselines import expected_cost, lower_bound, make_policy, plan_routes, solve_exact
-from vrpsd_baselines.apriori import moves, search
-from vrpsd_baselines.apriori.annealing import Annealer
-from vrpsd_baselines.apriori.cost import sample_costs
-from vrpsd_baselines.apriori.recursion import RECOURSES, model_of
-from vrpsd_baselines.apriori.tours import build_tour, tour_length
+from vrpsd_baselines._util.random_stream import new_stream
 from vrpsd_baselines.reproduce.lsg18 import read_lsg18
-from vrpsd_baselines.support.random_stream import new_stream
+from vrpsd_baselines.routes.cost import sample_costs
+from vrpsd_baselines.routes.days import random_demands
+from vrpsd_baselines.routes.recursion import RECOURSES, model_of
+from vrpsd_baselines.search import moves
+from vrpsd_baselines.search.single import search
+from vrpsd_baselines.search.single.annealing import polished
+from vrpsd_baselines.search.single.pricer import Pricer
+from vrpsd_baselines.search.tours import build_tour, tour_length
 from vrpsd_gym import InputError, generate, read_instance
 
 
@@ -77,7 +80,9 @@ def test_bad_routes(routes, message):
 
 def test_sampled_days_have_the_expected_mean():
     instance = random_instance(2, 6, metric=False, oversize=True)
-    costs = sample_costs(instance, everyone(instance), 40_000, np.random.default_rng(0))
+    costs = sample_costs(
+        instance, everyone(instance), random_demands(instance, 40_000, np.random.default_rng(0))
+    )
     assert costs.mean() == pytest.approx(
         expected_cost(instance, [everyone(instance)]), abs=4 * costs.std() / 200
     )
@@ -115,7 +120,7 @@ def test_ch_starts_its_tour_at_the_best_place(instance):
 def test_moves_keep_every_customer(seed, count):
     instance, stream = generate(9, seed=seed), new_stream(seed)
     routes = moves.Routes.of([everyone(instance)[k::count] for k in range(count)])
-    near, seen = moves.Neighbourhood.of(instance.distances, np.arange(1, 10)), set()
+    near, seen = moves.Neighbourhood.of(instance.distances, np.arange(1, 10), 2), set()
     for _ in range(300):
         for index in range(count):
             moves.locate(routes, near, index)
@@ -130,14 +135,11 @@ def test_moves_keep_every_customer(seed, count):
 @settings(max_examples=15)
 @given(instances(1, 6))
 def test_apriori_and_the_annealer_find_the_best_of_all_orders(instance):
-    policy, annealer = (
-        make_policy("apriori"),
-        Annealer(model_of(instance), [everyone(instance)], new_stream(0)),
-    )
+    policy = make_policy("apriori")
     policy.reset(instance)
-    annealer.cool(30, 1.0)
+    route = polished(Pricer.of(model_of(instance)), everyone(instance), new_stream(0), 30, 1.0)
     best = pytest.approx(best_order_cost(instance))
-    assert (policy.expected_cost, annealer.score[1]) == (best, best)
+    assert (policy.expected_cost, expected_cost(instance, route)) == (best, best)
 
 
 def test_the_search_equals_enumeration_just_beyond_its_reach(monkeypatch):

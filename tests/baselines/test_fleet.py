@@ -6,18 +6,18 @@ from hypothesis import strategies as st
 from reference import enumerated_cost, every_day, play_day, route_cost
 from strategies import fleet_instances, instances
 from vrpsd_baselines import evaluate, expected_cost, make_policy, plan_routes
-from vrpsd_baselines.apriori.recursion import RECOURSES
 from vrpsd_baselines.evaluation.episodes import make_env
-from vrpsd_baselines.fleet.outcomes import price_route
-from vrpsd_baselines.fleet.recursion import departure, fleet_of, new_outlook
-from vrpsd_baselines.fleet.savings import clarke_wright
-from vrpsd_baselines.fleet.tabutwin import tabutwin_plan
-from vrpsd_baselines.fleet.tabutwin_policies import ShiftLimitWarning
-from vrpsd_baselines.fleet.waiting import DRIVE_ON, STAY
+from vrpsd_baselines.policies.fleet.tabutwin import ShiftLimitWarning
+from vrpsd_baselines.routes.fleet.outcomes import price_route
+from vrpsd_baselines.routes.fleet.recursion import departure, fleet_of, new_outlook
+from vrpsd_baselines.routes.fleet.waiting import DRIVE_ON, STAY
+from vrpsd_baselines.routes.recursion import RECOURSES
+from vrpsd_baselines.search.fleet.savings import clarke_wright
+from vrpsd_baselines.search.fleet.tabutwin import tabutwin_plan
 from vrpsd_gym import Instance, generate, generate_fleet
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::vrpsd_baselines.fleet.tabutwin_policies.ShiftLimitWarning"
+    "ignore::vrpsd_baselines.policies.fleet.tabutwin.ShiftLimitWarning"
 )
 FLEET_POLICIES = [
     "random",

@@ -7,14 +7,16 @@ from hypothesis import given, settings
 from reference import enumerated_cost, every_day, play_day
 from strategies import fleet_instances
 from vrpsd_baselines import expected_cost, make_policy, plan_routes
+from vrpsd_baselines._util import budget
 from vrpsd_baselines.evaluation.episodes import make_env
-from vrpsd_baselines.fleet import pricing
-from vrpsd_baselines.fleet.outcomes import price_route
-from vrpsd_baselines.fleet.simulation import RouteSimulator
+from vrpsd_baselines.routes import pricing
+from vrpsd_baselines.routes.days import Realisations
+from vrpsd_baselines.routes.fleet.outcomes import price_route
+from vrpsd_baselines.routes.fleet.simulation import RouteSimulator
 from vrpsd_baselines.sheets import DriverSheets
-from vrpsd_baselines.support import budget
 from vrpsd_gym import Demand, Instance, generate, generate_fleet
-from vrpsd_gym.fleet_clock import clock_of, shift_cost
+from vrpsd_gym.fleet.rules import shift_cost
+from vrpsd_gym.problem.clock import clock_of
 
 
 def in_kilograms(instance, factor=200):
@@ -32,7 +34,9 @@ def test_a_simulated_day_costs_what_it_does_in_the_env(instance):
     simulated = played = 0
     for day, chance in every_day(instance):
         calls = np.array([day.get("present", [True] * len(route))])[:, simulator.stops - 1]
-        times = simulator.finishing_times(calls, np.array([day["demands"]])[:, simulator.stops - 1])
+        times = simulator.finishing_times(
+            Realisations(calls, np.array([day["demands"]])[:, simulator.stops - 1], np.ones(1))
+        )
         simulated += chance * shift_cost(clock_of(instance), times[choice.way, 0])
         played += chance * play_day(policy, env, day)
     assert simulated == pytest.approx(played, rel=1e-5)

@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from reference import action_values, route_cost
-from vrpsd_baselines import headroom
+from vrpsd_baselines.reproduce import headroom
 from vrpsd_gym import generate
 
 

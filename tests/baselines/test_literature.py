@@ -6,7 +6,7 @@ import json
 import pytest
 
 from vrpsd_baselines import expected_cost
-from vrpsd_baselines.fleet.plans import route_load
+from vrpsd_baselines._util.provenance import STORED_RESULTS
 from vrpsd_baselines.reproduce import (
     Effort,
     PublishedProblem,
@@ -19,7 +19,7 @@ from vrpsd_baselines.reproduce.data import DataFolder, read_rows
 from vrpsd_baselines.reproduce.journal import resumable_table
 from vrpsd_baselines.reproduce.pages import stored_table
 from vrpsd_baselines.reproduce.plan_sets import PLAN_SETS
-from vrpsd_baselines.support.provenance import STORED_RESULTS
+from vrpsd_baselines.routes.plans import route_load
 from vrpsd_gym import InputError, Instance
 
 LINE = """NAME : line

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from reference import enumerated_cost, every_day, play_day
 from strategies import instances, legal_action, random_instance
 from vrpsd_baselines import evaluate, expected_cost, make_policy, solve_exact
-from vrpsd_baselines.apriori.recursion import model_of
 from vrpsd_baselines.evaluation.episodes import make_env
-from vrpsd_baselines.lookahead import policy as lookahead
-from vrpsd_baselines.lookahead.outlook import outlook_of
-from vrpsd_baselines.lookahead.sliding import new_table, solve
+from vrpsd_baselines.policies.lookahead import policy as lookahead
+from vrpsd_baselines.policies.lookahead.rest_of_day import rest_of_day
+from vrpsd_baselines.policies.lookahead.sliding import new_table, solve
+from vrpsd_baselines.routes.recursion import model_of
 from vrpsd_gym import Demand, InputError, generate
-from vrpsd_gym.single.dynamics import DISCIPLINES
+from vrpsd_gym.single.rules import DISCIPLINES
 
 
 def fits(instance):
@@ -59,7 +59,7 @@ def test_the_sliding_window_agrees_with_a_plain_recursion(seed, width, capacity,
     order = rng.permutation(np.arange(2, 9)).tolist()
     delta = np.array([0, 0, *np.where(rng.random(7) < 0.3, rng.integers(1, capacity + 1, 7), -1)])
     start = 1, int(rng.integers(capacity + 1))
-    outlook = outlook_of(model_of(instance, splits), delta, *start)
+    outlook = rest_of_day(model_of(instance, splits), delta, *start)
     assert solve(outlook, np.array(order), new_table(capacity, width)) == pytest.approx(
         windowed_cost(instance, order, width, splits, delta, start), rel=1e-5
     )

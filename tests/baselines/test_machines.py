@@ -12,13 +12,14 @@ import pytest
 from reference import outcomes
 from strategies import random_instance
 from vrpsd_baselines import evaluate, exact_memory, make_policy
+from vrpsd_baselines._util.highs import new_solver
+from vrpsd_baselines._util.threads import core_count
 from vrpsd_baselines.evaluation.runner import PolicyFailedWarning
 from vrpsd_baselines.evaluation.yardsticks import least_memory
 from vrpsd_baselines.suites import SUITES, evaluate_suite, reference_results, with_references
-from vrpsd_baselines.support.highs import new_solver
-from vrpsd_baselines.support.memory import free_memory, total_memory
-from vrpsd_baselines.support.threads import core_count
-from vrpsd_gym import InputError, cgroups, generate
+from vrpsd_gym import InputError, generate
+from vrpsd_gym._util import cgroups
+from vrpsd_gym._util.memory import free_memory, total_memory
 
 
 @pytest.fixture

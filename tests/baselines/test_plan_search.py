@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 
 from strategies import instances, seeds
 from vrpsd_baselines import expected_cost, plan_routes
-from vrpsd_baselines.apriori import rebuilding, trips
-from vrpsd_baselines.apriori.annealing import PlanAnnealer
-from vrpsd_baselines.apriori.partitioning import RoutePool, best_partition
-from vrpsd_baselines.apriori.pricer import Pricer
-from vrpsd_baselines.apriori.recursion import RECOURSES, model_of
-from vrpsd_baselines.fleet import pricing
+from vrpsd_baselines._util.budget import Budget
+from vrpsd_baselines._util.random_stream import new_stream
+from vrpsd_baselines.routes import pricing
+from vrpsd_baselines.routes.recursion import RECOURSES, model_of
+from vrpsd_baselines.search.single import rebuilding, trips
+from vrpsd_baselines.search.single.annealing import PlanAnnealer
+from vrpsd_baselines.search.single.partitioning import RoutePool, best_partition
+from vrpsd_baselines.search.single.pricer import Pricer
 from vrpsd_baselines.sheets import DriverSheets
-from vrpsd_baselines.support.budget import Budget
-from vrpsd_baselines.support.random_stream import new_stream
 from vrpsd_gym import InputError, generate, generate_fleet, read_instance, write_instance
 
 

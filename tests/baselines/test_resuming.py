@@ -4,7 +4,6 @@ import errno
 import importlib
 import json
 import os
-import shutil
 import sys
 import threading
 import warnings
@@ -18,8 +17,8 @@ from safetensors.numpy import save_file
 from reference import ROOT
 from user_policies import Lowest
 from vrpsd_baselines import evaluate, make_policy
-from vrpsd_baselines.resuming import ledger
-from vrpsd_baselines.resuming.ledger import NotResumedWarning
+from vrpsd_baselines.evaluation.resuming import store
+from vrpsd_baselines.evaluation.resuming.store import NotResumedWarning
 from vrpsd_gym import generate
 
 INSTANCE = generate(6)
@@ -148,7 +147,7 @@ def test_an_evaluation_that_cannot_save_its_pieces_still_prints_its_table(code, 
 
     command = ["evaluate", "--policy", "nearest", "--episodes", 3, "--format", "json"]
     (expected,) = json.loads(vrpsd(*command)[1])["runs"]
-    monkeypatch.setattr("vrpsd_baselines.resuming.store.write_atomically", failing)
+    monkeypatch.setattr("vrpsd_baselines.evaluation.resuming.store.write_atomically", failing)
     status, output, errors = vrpsd(*command)
     assert (status, os.strerror(code) in errors) == (0, True)
     assert json.loads(output)["runs"][0]["columns"]["cost"] == expected["columns"]["cost"]
@@ -203,7 +202,7 @@ def test_shipped_policies_resume(name, run):
 
 def test_other_software_is_not_resumed(run, monkeypatch):
     run("ch")
-    monkeypatch.setattr(ledger, "software_digest", lambda: "after an upgrade")
+    monkeypatch.setattr(store, "software_digest", lambda: "after an upgrade")
     assert not run("ch")[1]
 
 
@@ -215,7 +214,12 @@ def test_what_cannot_be_compared_is_played_again(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_pieces_of_version_1_are_played_again(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/data/formats/pieces-1", tmp_path / "saved")
-    with pytest.warns(NotResumedWarning, match="earlier release"):
-        assert evaluate(["ch"], generate(4), 3, resume=folder).runs
+@pytest.mark.parametrize("damage", ["version 1", "truncated"])
+def test_a_piece_that_shows_no_basis_is_played_again(damage, tmp_path):
+    fresh = evaluate(["ch"], generate(4), 3, resume=tmp_path).to_frame()["cost"].tolist()
+    (piece,), (old,) = tmp_path.iterdir(), (ROOT / "tests/data/formats/pieces-1").iterdir()
+    piece.write_text(old.read_text() if damage == "version 1" else piece.read_text()[:50])
+    with pytest.warns(NotResumedWarning, match="damaged, or from an earlier release"):
+        assert (
+            evaluate(["ch"], generate(4), 3, resume=tmp_path).to_frame()["cost"].tolist() == fresh
+        )

@@ -6,7 +6,7 @@ from reference import enumerated_cost, every_day, play_day, route_cost
 from strategies import instances, random_instance
 from vrpsd_baselines import evaluate, expected_cost, make_policy, solve_exact
 from vrpsd_baselines.evaluation.episodes import make_env
-from vrpsd_baselines.rollout import windows
+from vrpsd_baselines.policies.rollout import windows
 from vrpsd_gym import InputError, TooLargeError, generate, generate_fleet
 
 

@@ -14,7 +14,8 @@ from strategies import fleet_instances
 from vrpsd_baselines import Plan, expected_cost, plan_routes
 from vrpsd_baselines.sheets import DriverSheets
 from vrpsd_gym import Instance, generate_fleet, read_instance, write_instance
-from vrpsd_gym.fleet_clock import clock_of, shift_cost
+from vrpsd_gym.fleet.rules import shift_cost
+from vrpsd_gym.problem.clock import clock_of
 
 EXAMPLES = ROOT / "examples"
 

@@ -13,11 +13,11 @@ from hypothesis import given, settings
 from reference import enumerated_cost, every_day
 from strategies import seeds
 from vrpsd_baselines import expected_cost, make_policy, plan_routes
-from vrpsd_baselines.apriori.recursion import OPTIMAL
 from vrpsd_baselines.evaluation.episodes import make_env
-from vrpsd_baselines.fleet.outcomes import price_route
-from vrpsd_baselines.fleet.recursion import AT_DEPOT, fleet_of, new_outlook
-from vrpsd_baselines.fleet.timing import finish_time
+from vrpsd_baselines.routes.fleet.outcomes import price_route
+from vrpsd_baselines.routes.fleet.recursion import AT_DEPOT, fleet_of, new_outlook
+from vrpsd_baselines.routes.fleet.timing import finish_time
+from vrpsd_baselines.routes.recursion import OPTIMAL
 from vrpsd_baselines.sheets import DriverSheets
 from vrpsd_gym import Instance
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from reference import enumerated_cost, every_day, play_day
 from strategies import instances, random_instance
 from vrpsd_baselines import evaluate, expected_cost, make_policy, plan_routes, solve_exact
-from vrpsd_baselines.apriori import recursion
-from vrpsd_baselines.apriori.units import coarsened
 from vrpsd_baselines.evaluation.episodes import make_env
+from vrpsd_baselines.routes import recursion
+from vrpsd_baselines.routes.units import coarsened
 from vrpsd_baselines.sheets import DriverSheets
 from vrpsd_gym import Demand, InputError, Instance, generate, generate_fleet
 

@@ -15,7 +15,7 @@ import pytest
 
 from vrpsd_gym import InputError, import_tables, read_instance
 from vrpsd_gym.files.days import read_days
-from vrpsd_gym.geometry import great_circle
+from vrpsd_gym.problem.geometry import great_circle
 
 PLACES = {
     "Depot": (52.00, 5.00),

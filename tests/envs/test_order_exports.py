@@ -10,7 +10,7 @@ import pytest
 
 from vrpsd_gym import InputError, import_tables, read_instance, write_instance
 from vrpsd_gym.files.days import read_days
-from vrpsd_gym.geometry import euclidean
+from vrpsd_gym.problem.geometry import euclidean
 
 pytestmark = pytest.mark.filterwarnings("error")
 SHOPS = "name,lat,lng\nDepot,48.20,16.37\nAsh,48.21,16.40\nElm,48.18,16.33\nOak,48.23,16.35\n"

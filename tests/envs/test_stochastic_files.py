@@ -4,14 +4,8 @@ import re
 
 import pytest
 
-from vrpsd_gym import (
-    Demand,
-    IgnoredConstraintWarning,
-    InputError,
-    TooLargeError,
-    limits,
-    read_instance,
-)
+from vrpsd_gym import Demand, IgnoredConstraintWarning, InputError, TooLargeError, read_instance
+from vrpsd_gym._util import limits
 
 XML = """<?xml version="1.0" encoding="UTF-8"?>
 <instance>

@@ -11,14 +11,14 @@ from numba.core import event
 from reference import ROOT
 from user_policies import Lowest
 from vrpsd_baselines import evaluate
-from vrpsd_baselines.support import clock
+from vrpsd_baselines._util import clock
 from vrpsd_gym import generate
 
 KERNELS = {
     "far.py": "SCALE = 2\n",
-    "near.py": "from vrpsd_gym.compiled import inline_kernel\nfrom vrpsd_gym.far import SCALE\n"
+    "near.py": "from vrpsd_gym._jit import inline_kernel\nfrom vrpsd_gym.far import SCALE\n"
     "@inline_kernel\ndef scaled(x): return SCALE * x\n",
-    "top.py": "from vrpsd_gym import (\n    near,\n)\nfrom vrpsd_gym.compiled import kernel\n"
+    "top.py": "from vrpsd_gym import (\n    near,\n)\nfrom vrpsd_gym._jit import kernel\n"
     "@kernel\ndef answer(x): return near.scaled(x) + 1\n",
 }
 RUN = "from vrpsd_gym.top import answer; print(answer(10), len(answer.stats.cache_hits))"
@@ -27,8 +27,7 @@ RUN = "from vrpsd_gym.top import answer; print(answer(10), len(answer.stats.cach
 def test_a_change_two_imports_away_recompiles_and_nothing_else_does(tmp_path):
     package = tmp_path / "vrpsd_gym"
     package.mkdir()
-    for name in ("compiled.py", "kernel_cache.py"):
-        shutil.copy(ROOT / "vrpsd_gym" / name, package)
+    shutil.copytree(ROOT / "vrpsd_gym/_jit", package / "_jit")
     for name, text in (KERNELS | {"__init__.py": ""}).items():
         (package / name).write_text(text)
     variables = {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
@@ -76,7 +75,7 @@ def test_compiling_is_announced_and_left_out_of_the_times(monkeypatch, capsys):
 def test_no_kernel_depends_on_the_code_for_tables_and_no_env_loads_it():
     code = """
 import pathlib, sys, vrpsd_baselines.cli, vrpsd_gym
-from vrpsd_gym import kernel_cache
+from vrpsd_gym._jit import cache as kernel_cache
 
 roots = [pathlib.Path(each.__path__[0]) for each in (vrpsd_gym, vrpsd_baselines)]
 scanned, scan = set(), kernel_cache._scanned

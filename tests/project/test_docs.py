@@ -10,10 +10,10 @@ import pytest
 import release
 from pages import blocks
 from reference import ROOT
+from vrpsd_baselines._util.provenance import STORED_RESULTS
 from vrpsd_baselines.reproduce import pages
 from vrpsd_baselines.suites import reference_results
 from vrpsd_baselines.suites.leaderboard import leaderboard_page
-from vrpsd_baselines.support.provenance import STORED_RESULTS
 from vrpsd_gym.files import json_format
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("agents/**/*.md")]

@@ -33,7 +33,7 @@ def functions():
         for name in (name for each in owners for name in vars(each) if not name.startswith("_")):
             member = getattr(value, name)
             if inspect.isfunction(member) or inspect.ismethod(member):
-                found[member.__qualname__] = member, member.__doc__
+                found[member.__qualname__] = member, inspect.getdoc(member)
     return found
 
 

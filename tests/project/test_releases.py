@@ -12,11 +12,15 @@ from vrpsd_baselines.policies.registry import policy_class
 
 PINNED = {path.stem: json.loads(path.read_text()) for path in release.RELEASES.glob("*.json")}
 
-# What the changelog announces: names that are gone, and defaults that have changed.
+# What the changelog announces: names that are gone or have moved, and defaults that have changed.
 GONE = re.compile(
     r"vrpsd_gym\.fleet\.env:(Vrpscdb|MultiVrpsd)(Vector)?Env\b|.*(MultiVRPSD|VRPSCDB)-v0"
-    r"|.*Env\.VERSION|vrpsd_gym\.files:(read|import)_tables"
+    r"|.*Env\.(VERSION|CALLS)|vrpsd_gym\.files:(read|import)_tables"
 )
+MOVED = {
+    r"vrpsd_baselines\.(?!policies)\w+\.\w+:(?=\w+Policy\b)": "vrpsd_baselines.policies:",
+    r"vrpsd_agents\.(ndp|fleet|linear)\.\w+:": "vrpsd_agents.ndp:",
+}
 NEW_DEFAULTS = {
     "read_instance": {"demand": "None", "rounding": "None", "scenarios": "None"},
     "FleetAecEnv": {"env_id": "'VRPSCDB-v1'"},
@@ -49,6 +53,8 @@ def assert_takes_the_same_calls(function, before):
 
 def test_public_names():
     for name, before in (case.values for case in pinned("names")):
+        for old, new in MOVED.items():
+            name = re.sub(old, new, name)
         value = pkgutil.resolve_name(name)
         if before is not None:
             assert_takes_the_same_calls(value, before)

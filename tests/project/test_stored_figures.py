@@ -3,9 +3,9 @@
 import pytest
 
 from vrpsd_baselines import evaluate, solve_exact
+from vrpsd_baselines._util.provenance import STORED_RESULTS
 from vrpsd_baselines.reproduce import Effort, read_comparison
 from vrpsd_baselines.suites import SUITES, reference_results
-from vrpsd_baselines.support.provenance import STORED_RESULTS
 from vrpsd_gym import generate
 
 # Every stored policy plays the first instance of these suites.

@@ -8,10 +8,11 @@ import pytest
 from reference import ROOT
 from vrpsd_agents.training.loop import train
 from vrpsd_baselines import evaluate, make_policy, read_results
+from vrpsd_baselines.evaluation.resuming import store
 from vrpsd_baselines.reproduce import read_comparison
-from vrpsd_baselines.resuming.store import Store
 from vrpsd_gym import generate, generate_fleet, read_instance, write_instance
 from vrpsd_gym.files.days import read_days
+from vrpsd_gym.files.storage import parse_record
 
 FORMATS = ROOT / "tests/data/formats"
 SLACKS = {4: 1.4642857142857142, 6: 1.4335714285714285}  # by number of customers
@@ -77,7 +78,7 @@ def test_fleet_results_version_1():
 
 def test_piece_version_1():
     (path,) = (FORMATS / "pieces-1").iterdir()
-    piece = Store(path.parent).get(path.name.removesuffix(".piece.json"))
+    piece = parse_record(path.read_text(), store.FORMAT, store.VERSION)
     assert (
         piece["columns"]["cost"]
         == read_results(FORMATS / "results-1.json").runs[0]["columns"]["cost"]

@@ -4,14 +4,15 @@ from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.correlated.generator import correlated_family
 from vrpsd_gym.correlated.simulator import CorrelatedSimulator
-from vrpsd_gym.instance import Instance
+from vrpsd_gym.ids import CORRELATED_ID
 from vrpsd_gym.interface.env import RoutingEnv
 from vrpsd_gym.interface.simulator import Settings
 from vrpsd_gym.interface.vector_env import RoutingVectorEnv
+from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.sources.keywords import source_of
-from vrpsd_gym.types import PathLike
 
 
 class CorrelatedVrpsdEnv(RoutingEnv[CorrelatedSimulator]):
@@ -54,7 +55,7 @@ class CorrelatedVrpsdEnv(RoutingEnv[CorrelatedSimulator]):
         **generator: Any,
     ) -> None:
         source = source_of(instance, generator, correlated_family, CorrelatedVrpsdEnv)
-        settings = Settings(1, invalid_action, observation)
+        settings = Settings(CORRELATED_ID, 1, invalid_action, observation)
         super().__init__(CorrelatedSimulator(source, discipline, settings, posterior), render_mode)
         self.discipline, self.posterior = discipline, posterior
 
@@ -100,7 +101,7 @@ class CorrelatedVrpsdVectorEnv(RoutingVectorEnv):
         **generator: Any,
     ) -> None:
         source = source_of(instance, generator, correlated_family, CorrelatedVrpsdVectorEnv)
-        settings = Settings(num_envs, invalid_action, observation)
+        settings = Settings(CORRELATED_ID, num_envs, invalid_action, observation)
         simulator = CorrelatedSimulator(source, discipline, settings, posterior)
         super().__init__(simulator, copy, autoreset_mode, render_mode, max_episode_steps)
         self.discipline, self.posterior = discipline, posterior

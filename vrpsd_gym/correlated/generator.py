@@ -3,12 +3,13 @@
 import math
 from functools import lru_cache
 
-from vrpsd_gym import limits
-from vrpsd_gym.checks import one_of, whole_number
-from vrpsd_gym.demand import Demand
-from vrpsd_gym.instance import Instance
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import one_of, whole_number
+from vrpsd_gym.problem.demand import Demand
+from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.single.generator import chosen_seed
-from vrpsd_gym.sources.families import SQUARE_CORNERS, CorrelatedFamily, Families
+from vrpsd_gym.sources.families import SQUARE_CORNERS, Families
+from vrpsd_gym.sources.family import CorrelatedFamily
 
 _CAPACITIES = {"level": 30, "district": 24}
 CORRELATED_DEMANDS = tuple(_CAPACITIES)

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_gym.checks import flag
-from vrpsd_gym.compiled import inner_kernel, lean_kernel, without_dispatch
-from vrpsd_gym.core.beliefs import Beliefs, learn, write_moments
-from vrpsd_gym.core.profiles import likelihood_ratios
-from vrpsd_gym.core.worlds import MEAN, STD, InstanceSource, World
-from vrpsd_gym.instance import Instance
+from vrpsd_gym._jit import inline_kernel, lean_kernel, without_dispatch
+from vrpsd_gym._util.checks import flag
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.batch.beliefs import Beliefs, learn, write_moments
+from vrpsd_gym.batch.profiles import likelihood_ratios
+from vrpsd_gym.batch.worlds import MEAN, STD, InstanceSource, World
 from vrpsd_gym.interface.simulator import Settings, Start
-from vrpsd_gym.single.dynamics import UNSEEN, State
+from vrpsd_gym.problem.instance import Instance
+from vrpsd_gym.single.rules import UNSEEN, RouteStates
 from vrpsd_gym.single.simulator import VrpsdSimulator
-from vrpsd_gym.types import Array, Observation
 
 _ANY_POLICY = "A policy that decides as it drives"
 
 
-@inner_kernel
+@inline_kernel
 def _show(world: World, beliefs: Beliefs, features: Array, row: int) -> None:
     nodes = world.problems[row].num_customers + 1
     write_moments(beliefs, row, features[MEAN, row, :nodes], features[STD, row, :nodes])
@@ -41,7 +41,7 @@ def _begin_seeing(
 @without_dispatch
 @lean_kernel
 def _see(
-    world: World, state: State, beliefs: Beliefs, features: Array, seen: Array, shows: bool
+    world: World, state: RouteStates, beliefs: Beliefs, features: Array, seen: Array, shows: bool
 ) -> None:
     """Note the demand wherever a vehicle has just come for the first time."""
     for row in range(len(seen)):
@@ -55,8 +55,6 @@ def _see(
 
 
 class CorrelatedSimulator(VrpsdSimulator):
-    MODELS_DAY_TYPES = True
-
     def __init__(
         self, source: InstanceSource, discipline: str, settings: Settings, posterior: bool
     ) -> None:

@@ -6,9 +6,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-from vrpsd_gym.checks import real_number
+from vrpsd_gym._util.checks import real_number
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.features import Names, checked_features
 from vrpsd_gym.files import json_format
 from vrpsd_gym.files.benchmark import Reading, capacity_in_units
 from vrpsd_gym.files.novoa import is_novoa, parse_novoa
@@ -16,8 +16,8 @@ from vrpsd_gym.files.solomon import is_solomon, parse_solomon
 from vrpsd_gym.files.storage import naming, read_text, write_atomically
 from vrpsd_gym.files.vrplib import parse_vrplib
 from vrpsd_gym.files.vrprep import is_vrprep, parse_vrprep
-from vrpsd_gym.instance import Instance
-from vrpsd_gym.types import PathLike
+from vrpsd_gym.problem.features import Names, checked_features
+from vrpsd_gym.problem.instance import Instance
 
 __all__ = ["as_instance", "read_instance", "write_instance"]
 _FORMATS = ((is_vrprep, parse_vrprep), (is_solomon, parse_solomon), (is_novoa, parse_novoa))

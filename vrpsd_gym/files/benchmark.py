@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vrpsd_gym import geometry
-from vrpsd_gym.checks import flag, one_of, real_number, whole_number
-from vrpsd_gym.demand import Demand
+from vrpsd_gym._util.checks import flag, one_of, real_number, whole_number
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.instance import Instance
-from vrpsd_gym.types import Array
+from vrpsd_gym.problem import geometry
+from vrpsd_gym.problem.demand import Demand
+from vrpsd_gym.problem.instance import Instance
 
 _FINER = "give whole numbers, or count in smaller steps with unit (--unit), such as 0.1."
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from vrpsd_gym.checks import flag, real_array, whole_number
+from vrpsd_gym._util.checks import flag, real_array, whole_number
+from vrpsd_gym._util.limits import MAX_LENGTH
+from vrpsd_gym._util.types import Array, PathLike
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.storage import format_record, naming, parse_record, read_text, write_atomically
-from vrpsd_gym.limits import MAX_LENGTH
-from vrpsd_gym.types import Array, PathLike
 
 FORMAT, VERSION = "vrpsd-days", 1
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.geometry import euclidean
-from vrpsd_gym.types import Array
+from vrpsd_gym.problem.geometry import euclidean
 
 
 def _differences(coords: Array) -> list[Array]:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vrpsd_gym.checks import known_keys
-from vrpsd_gym.demand import Demand
+from vrpsd_gym._util.checks import known_keys
 from vrpsd_gym.files.storage import format_record, parse_record
-from vrpsd_gym.instance import FIELDS, Instance
+from vrpsd_gym.problem.demand import Demand
+from vrpsd_gym.problem.instance import FIELDS, Instance
 
 FORMAT = "vrpsd-instance"
 VERSION = 4

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from vrpsd_gym import limits
-from vrpsd_gym.checks import whole_number
-from vrpsd_gym.demand import Demand
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import whole_number
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.benchmark import Benchmark
 from vrpsd_gym.files.numbers import NumberReader
 from vrpsd_gym.files.vrplib import split_numbers
+from vrpsd_gym.problem.demand import Demand
 
 _COLUMNS = 5  # the customer's number, x, y, and its least and greatest demand
 _NUMBERS = re.compile(r"[-+.,\deE\s;]+")

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vrpsd_gym import limits
-from vrpsd_gym.checks import real_number, whole_number
-from vrpsd_gym.demand import Demand
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import real_number, whole_number
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.xml_tree import Element
+from vrpsd_gym.problem.demand import Demand
 
 _MEAN = ("lambda", "mean", "mu", "average", "rate")
 _SPREAD = ("sigma", "std", "sd")

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from vrpsd_gym import limits
-from vrpsd_gym.checks import whole_number
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import whole_number
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.features import refuse_stated
 from vrpsd_gym.files.benchmark import Benchmark
 from vrpsd_gym.files.numbers import NumberReader
 from vrpsd_gym.files.vrplib import split_numbers
+from vrpsd_gym.problem.features import refuse_stated
 
 _FLEET_HEADER = re.compile(r"^[ \t]*NUMBER[ \t;]+CAPACITY[ \t;]*$", re.IGNORECASE | re.MULTILINE)
 _COLUMNS = 7  # node, x, y, demand, ready time, due date, service time

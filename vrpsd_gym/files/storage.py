@@ -2,15 +2,15 @@
 
 import json
 import os
-import uuid
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from vrpsd_gym._util.limits import MAX_FILE_BYTES
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.errors import InputError, TooLargeError
-from vrpsd_gym.limits import MAX_FILE_BYTES
-from vrpsd_gym.types import PathLike
 
 # Left to choose among all code pages, chardet misreads short texts in Windows-1252.
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
@@ -82,17 +82,15 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         return
     target = Path(path).resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as folder:
+            with (draft := Path(folder, "part")).open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from vrpsd_gym import limits
-from vrpsd_gym.checks import one_of, real_number, whole_number
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import one_of, real_number, whole_number
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.features import refuse_stated
 from vrpsd_gym.files import edge_weights
 from vrpsd_gym.files.benchmark import Benchmark, Scenarios
 from vrpsd_gym.files.numbers import NumberReader
-from vrpsd_gym.types import Array
+from vrpsd_gym.problem.features import refuse_stated
 
 _USED = (
     *("NAME", "COMMENT", "TYPE", "DIMENSION", "CAPACITY", "VEHICLES", "EDGE_WEIGHT_TYPE"),
@@ -63,7 +63,7 @@ class _Entry:
     rows: list[tuple[int, str]] = field(default_factory=list)
 
 
-class _File:
+class _VrplibFile:
     def __init__(self, text: str) -> None:
         self.entries: dict[str, _Entry] = {}
         self.ended, self._has_eof = text.endswith("\n"), False
@@ -185,7 +185,7 @@ class _File:
         return table[:, 0].astype(np.int64), table[:, 1:-1], table[:, -1].astype(np.int64)
 
 
-def _depot(file: _File, numbers: Array) -> int:
+def _depot(file: _VrplibFile, numbers: Array) -> int:
     """The depot's place among the nodes."""
     if "DEPOT_SECTION" not in file.entries and file.ended:
         return 0
@@ -198,7 +198,7 @@ def _depot(file: _File, numbers: Array) -> int:
     return int(np.flatnonzero(numbers == depots[0])[0])
 
 
-def _places(file: _File, numbers: Array) -> tuple[Array | None, Array | None]:
+def _places(file: _VrplibFile, numbers: Array) -> tuple[Array | None, Array | None]:
     """Coordinates, and distances where they are not plain Euclidean ones."""
     metric = "EXPLICIT" if "EDGE_WEIGHT_SECTION" in file.entries else "EUC_2D"
     if "EDGE_WEIGHT_TYPE" in file.entries:
@@ -234,7 +234,7 @@ def _feature(word: str, patterns: dict[str, str]) -> str:
     return next((name for name in patterns if re.fullmatch(patterns[name], word)), _UNKNOWN)
 
 
-def _stated_features(file: _File) -> dict[str, str]:
+def _stated_features(file: _VrplibFile) -> dict[str, str]:
     """Where the file first states each feature that the model lacks."""
     harmless = _USED + _REMARKS + _SCENARIO_REMARKS * ("DEMAND_SCENARIO_SECTION" in file.entries)
     stated: dict[str, str] = {}
@@ -252,7 +252,7 @@ def _stated_features(file: _File) -> dict[str, str]:
     return stated
 
 
-def _scenarios(file: _File, order: list[int]) -> Scenarios:
+def _scenarios(file: _VrplibFile, order: list[int]) -> Scenarios:
     """The section has a row for each node, with or without its number."""
     place = f"line {file.required('DEMAND_SCENARIO_SECTION').line}: DEMAND_SCENARIO_SECTION"
     values, nodes = file.stream("DEMAND_SCENARIO_SECTION"), len(order)
@@ -278,7 +278,7 @@ def _scenarios(file: _File, order: list[int]) -> Scenarios:
 
 
 def parse_vrplib(text: str, ignore: frozenset[str]) -> Benchmark:
-    file = _File(text)
+    file = _VrplibFile(text)
     refuse_stated(_stated_features(file), ignore)
     nodes = whole_number(*file.numeric("DIMENSION"), 2, limits.MAX_CUSTOMERS + 1)
     capacity = real_number(*file.numeric("CAPACITY"), 1e-12) if "CAPACITY" in file.entries else None

@@ -5,17 +5,18 @@ from collections import defaultdict
 
 import numpy as np
 
-from vrpsd_gym import geometry, limits
-from vrpsd_gym.checks import real_number, whole_number
-from vrpsd_gym.demand import Demand
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import real_number, whole_number
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.errors import IgnoredConstraintWarning, InputError
-from vrpsd_gym.features import refuse_stated
 from vrpsd_gym.files.benchmark import Benchmark, Scenarios
 from vrpsd_gym.files.edge_weights import METRICS
 from vrpsd_gym.files.numbers import NumberReader
 from vrpsd_gym.files.random_variables import RandomVariables
 from vrpsd_gym.files.xml_tree import Element, parse_xml
-from vrpsd_gym.types import Array
+from vrpsd_gym.problem import geometry
+from vrpsd_gym.problem.demand import Demand
+from vrpsd_gym.problem.features import refuse_stated
 
 _USED = (
     *("network", "nodes", "node", "cx", "cy", "cz", "latitude", "longitude", "links", "link"),
@@ -54,7 +55,7 @@ def _unsupported(element: Element, feature: str) -> InputError:
     return InputError(f"{element.place} means {feature}, which the model does not support.")
 
 
-class _File:
+class _VrprepFile:
     def __init__(self, text: str) -> None:
         self.root = parse_xml(text)
         if self.root.name != "instance":
@@ -95,12 +96,12 @@ def _unused(element: Element) -> list[Element]:
     return [each for child in element.children for each in _unused(child)]
 
 
-def _capacities(file: _File) -> set[float]:
+def _capacities(file: _VrprepFile) -> set[float]:
     stores = (profile.all("capacity") + profile.all("max_weight") for profile in file.profiles)
     return {file.number(each) for store in stores for each in store}
 
 
-def _stated_features(file: _File) -> dict[str, str]:
+def _stated_features(file: _VrprepFile) -> dict[str, str]:
     """Where the file first states each feature that the model lacks."""
     stated: dict[str, str] = {}
     for element in file.unused:
@@ -115,7 +116,7 @@ def _stated_features(file: _File) -> dict[str, str]:
     return stated
 
 
-def _fleet(file: _File) -> tuple[str, float | None, int]:
+def _fleet(file: _VrprepFile) -> tuple[str, float | None, int]:
     """The depot, the capacity and the number of vehicles."""
     profiles = file.profiles
     ends = {
@@ -140,7 +141,7 @@ def _fleet(file: _File) -> tuple[str, float | None, int]:
     )
 
 
-def _scenarios(file: _File, uncertain: Element) -> dict[str, tuple[int, float]]:
+def _scenarios(file: _VrprepFile, uncertain: Element) -> dict[str, tuple[int, float]]:
     """By id, a scenario's demand and its chance."""
     found = {}
     for each in uncertain.all("scenario"):
@@ -151,14 +152,14 @@ def _scenarios(file: _File, uncertain: Element) -> dict[str, tuple[int, float]]:
     return found
 
 
-def _of_scenarios(file: _File, uncertain: Element) -> Demand:
+def _of_scenarios(file: _VrprepFile, uncertain: Element) -> Demand:
     chances: dict[float, float] = defaultdict(float)
     for demand, chance in _scenarios(file, uncertain).values():
         chances[demand] += chance
     return Demand(chances, uncertain.place)
 
 
-def _shared_scenarios(file: _File, order: list[str]) -> Scenarios | None:
+def _shared_scenarios(file: _VrprepFile, order: list[str]) -> Scenarios | None:
     """Those that several requests list with the same ids and chances, if all others are certain."""
     by_node = {request.attribute("node"): request for request in file.requests}
     uncertain = {node: by_node[node].find("uncertain_quantity") for node in order}
@@ -176,7 +177,7 @@ def _shared_scenarios(file: _File, order: list[str]) -> Scenarios | None:
     return Scenarios(demands, np.array([*chances[0].values()]), are_days=False)
 
 
-def _requests(file: _File, depot: str) -> dict[str, tuple[float | Demand, int]]:
+def _requests(file: _VrprepFile, depot: str) -> dict[str, tuple[float | Demand, int]]:
     """By node, in the order of the nodes: a quantity or a distribution, and its line."""
     found: dict[str, tuple[float | Demand, int]] = {}
     variables = RandomVariables(file.number)
@@ -204,14 +205,14 @@ def _requests(file: _File, depot: str) -> dict[str, tuple[float | Demand, int]]:
     return {node: found[node] for node in file.nodes if node in found and node != depot}
 
 
-def _coordinates(file: _File, order: list[str], axes: tuple[str, ...]) -> Array | None:
+def _coordinates(file: _VrprepFile, order: list[str], axes: tuple[str, ...]) -> Array | None:
     nodes = [file.nodes[label] for label in order]
     if not any(node.all(axes[0]) for node in nodes):
         return None
     return np.array([[file.number(node.required(axis)) for axis in axes] for node in nodes])
 
 
-def _linked(file: _File, links: Element, order: list[str]) -> Array:
+def _linked(file: _VrprepFile, links: Element, order: list[str]) -> Array:
     """A link leads from its tail to its head, and back too unless it is directed."""
     places = {label: place for place, label in enumerate(order)}
     distances = np.where(np.eye(len(order)), 0.0, np.nan)
@@ -236,7 +237,7 @@ def _linked(file: _File, links: Element, order: list[str]) -> Array:
     return distances
 
 
-def _places(file: _File, order: list[str]) -> tuple[Array | None, Array | None]:
+def _places(file: _VrprepFile, order: list[str]) -> tuple[Array | None, Array | None]:
     """Coordinates, and distances before any rounding where they are not plain Euclidean ones."""
     in_space = any(file.nodes[label].all("cz") for label in order)
     coords = _coordinates(file, order, ("cx", "cy", "cz")[: 2 + in_space])
@@ -259,7 +260,7 @@ def _places(file: _File, order: list[str]) -> tuple[Array | None, Array | None]:
     return flat, geometry.euclidean(coords) if in_space else None
 
 
-def _as_rounded(file: _File, distances: Array) -> Array | None:
+def _as_rounded(file: _VrprepFile, distances: Array) -> Array | None:
     """By the file's own rule, if it has one."""
     if file.network.all("ceil") or file.network.all("floor"):
         return np.asarray(
@@ -272,7 +273,7 @@ def _as_rounded(file: _File, distances: Array) -> Array | None:
 
 
 def parse_vrprep(text: str, ignore: frozenset[str]) -> Benchmark:
-    file = _File(text)
+    file = _VrprepFile(text)
     refuse_stated(_stated_features(file), ignore)
     depot, capacity, vehicles = _fleet(file)
     requests = _requests(file, depot)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from vrpsd_gym import limits
+from vrpsd_gym._util import limits
 from vrpsd_gym.errors import InputError, TooLargeError
 
 _DEEPEST = 50

@@ -6,10 +6,10 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 
-from vrpsd_gym.checks import one_of
+from vrpsd_gym._util.checks import one_of
+from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.errors import EpisodeOverError
 from vrpsd_gym.ids import FLEET_IDS, namespaced, plain
-from vrpsd_gym.types import Array, Observation
 from vrpsd_gym.wrappers import FlatObservation
 
 try:

@@ -1,26 +1,26 @@
 """MultiVRPSD-v1 and VRPSCDB-v1, one at a time and in batches. Stored datasets name the classes."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.fleet.generator import fleet_family
 from vrpsd_gym.fleet.simulator import FleetSimulator
-from vrpsd_gym.instance import Instance
+from vrpsd_gym.ids import CALLS_ID, MULTI_ID
 from vrpsd_gym.interface.env import RoutingEnv
 from vrpsd_gym.interface.simulator import Settings
 from vrpsd_gym.interface.vector_env import RoutingVectorEnv
+from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.sources.keywords import source_of
-from vrpsd_gym.types import PathLike
 
 
 def _simulator(
-    env: Any, instance: Any, options: dict[str, Any], settings: Settings
+    env: type, instance: Any, options: dict[str, Any], settings: Settings
 ) -> FleetSimulator:
-    if instance is None and options.get("instances") is None:
-        options = ({} if env.CALLS else {"pickup_share": 0.0}) | options
-    source = source_of(instance, options, fleet_family, env)
-    return FleetSimulator(source, env.CALLS, settings)
+    if instance is None and options.get("instances") is None and settings.env_id == MULTI_ID:
+        options = {"pickup_share": 0.0} | options
+    return FleetSimulator(source_of(instance, options, fleet_family, env), settings)
 
 
 class VrpscdbV1Env(RoutingEnv[FleetSimulator]):
@@ -69,7 +69,7 @@ class VrpscdbV1Env(RoutingEnv[FleetSimulator]):
         InputError: A keyword is unknown or invalid, or the env cannot model the instance.
     """
 
-    CALLS: ClassVar[bool] = True
+    _ID = CALLS_ID
 
     def __init__(
         self,
@@ -79,10 +79,8 @@ class VrpscdbV1Env(RoutingEnv[FleetSimulator]):
         observation: str = "dict",
         **generator: Any,
     ) -> None:
-        simulator = _simulator(
-            type(self), instance, generator, Settings(1, invalid_action, observation)
-        )
-        super().__init__(simulator, render_mode)
+        settings = Settings(self._ID, 1, invalid_action, observation)
+        super().__init__(_simulator(type(self), instance, generator, settings), render_mode)
 
     def _viewer(self) -> Any:
         from vrpsd_gym.rendering.fleet import FleetViewer
@@ -93,7 +91,7 @@ class VrpscdbV1Env(RoutingEnv[FleetSimulator]):
 class MultiVrpsdV1Env(VrpscdbV1Env):
     """`VrpscdbV1Env` with deliveries only and every customer present, so without load actions."""
 
-    CALLS = False
+    _ID = MULTI_ID
 
 
 class VrpscdbV1VectorEnv(RoutingVectorEnv):
@@ -115,7 +113,7 @@ class VrpscdbV1VectorEnv(RoutingVectorEnv):
         InputError: A keyword is unknown or invalid, or the env cannot model the instance.
     """
 
-    CALLS: ClassVar[bool] = True
+    _ID = CALLS_ID
 
     def __init__(
         self,
@@ -129,7 +127,7 @@ class VrpscdbV1VectorEnv(RoutingVectorEnv):
         max_episode_steps: int | None = None,
         **generator: Any,
     ) -> None:
-        settings = Settings(num_envs, invalid_action, observation)
+        settings = Settings(self._ID, num_envs, invalid_action, observation)
         simulator = _simulator(type(self), instance, generator, settings)
         super().__init__(simulator, copy, autoreset_mode, render_mode, max_episode_steps)
 
@@ -137,4 +135,4 @@ class VrpscdbV1VectorEnv(RoutingVectorEnv):
 class MultiVrpsdV1VectorEnv(VrpscdbV1VectorEnv):
     """A native batch of `MultiVrpsdV1Env`."""
 
-    CALLS = False
+    _ID = MULTI_ID

@@ -3,14 +3,15 @@
 import inspect
 from typing import Any
 
-from vrpsd_gym import limits
-from vrpsd_gym.checks import known_keys, real_number, whole_number
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import known_keys, real_number, whole_number
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.fleet.slack import calibrated_slack
-from vrpsd_gym.fleet_clock import LATENESS_RATE
-from vrpsd_gym.instance import Instance
+from vrpsd_gym.problem.clock import LATENESS_RATE
+from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.single.generator import chosen_capacity, chosen_seed, family
-from vrpsd_gym.sources.families import Families, FleetFamily
+from vrpsd_gym.sources.families import Families
+from vrpsd_gym.sources.family import FleetFamily
 
 PICKUP_SHARE = 2 / 7
 

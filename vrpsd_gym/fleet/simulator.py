@@ -5,98 +5,70 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_gym import limits
-from vrpsd_gym.core.worlds import Bounds, InstanceSource
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.batch.worlds import Bounds, InstanceSource
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.features import CALLS, refuse
-from vrpsd_gym.fleet import dynamics
-from vrpsd_gym.fleet.state import (
-    DISPATCH,
-    SHOWN_DISPATCH,
-    VEHICLE,
-    Batch,
-    Lists,
-    Shown,
-    State,
-    Totals,
-)
+from vrpsd_gym.fleet import stepping
+from vrpsd_gym.fleet.rules import TAKE, TOTALS, DayStates
+from vrpsd_gym.fleet.stepping import FleetBatch, Queues, Shown
 from vrpsd_gym.interface.simulator import Settings, Simulator, Start
+from vrpsd_gym.problem.features import ENV_SUPPORTS
 from vrpsd_gym.sources.pool import fixed_instance
-from vrpsd_gym.types import Array, Observation
-
-TOTALS = Totals._fields
 
 
 class FleetSimulator(Simulator):
-    """``has_calls`` is true for VRPSCDB, whose action space also names each load."""
+    """Where there are pickups, the action space also names each load."""
 
     RESET_OPTIONS = ("instance", "demands", "present")
-    IS_FLEET = True
 
-    def __init__(self, source: InstanceSource, has_calls: bool, settings: Settings) -> None:
+    def __init__(self, source: InstanceSource, settings: Settings) -> None:
         bounds = source.bounds
-        self._load_choices = bounds.most_capacity * has_calls
-        self.num_vehicles = bounds.most_vehicles
-        num_actions = bounds.most_customers + 1 + dynamics.TAKE + self._load_choices
-        super().__init__(source, num_actions, settings)
-        by_node, by_vehicle = (self.count, self.nodes), (self.count, self.num_vehicles)
-        self.state = State(
-            dispatch=np.zeros(self.count, DISPATCH),
-            vehicles=np.zeros(by_vehicle, VEHICLE),
-            delta=np.zeros(by_node, np.int32),
-            needs=np.zeros(by_node, np.int8),
-            present=np.zeros(by_node, np.int8),
-        )
-        times = Totals._make(np.zeros(self.count) for _ in TOTALS)
-        self._totals = times._replace(breaches=np.zeros(self.count, np.int64))
-        self._lists = Lists._make(np.zeros(self.count + 1, np.uint32) for _ in Lists._fields)
+        self._load_choices = bounds.most_capacity * ("pickup" in ENV_SUPPORTS[settings.env_id])
+        super().__init__(source, bounds.most_customers + 1 + TAKE + self._load_choices, settings)
+        count, vehicles = self.count, bounds.most_vehicles
+        self._states = DayStates.with_room(count, vehicles, self.nodes, np.int32)
+        self._present = np.zeros((count, self.nodes), np.int8)
+        self._queues = Queues._make(np.zeros(count + 1, np.uint32) for _ in Queues._fields)
         self._shown = Shown(
-            dispatch=np.zeros(self.count, SHOWN_DISPATCH),
-            presence=np.zeros(by_node, np.float32),
-            limits=np.zeros((self.count, 3), np.float32),
+            fleets=np.zeros(count, stepping.SHOWN_FLEET),
+            vehicles=np.zeros((count, vehicles), stepping.SHOWN_VEHICLE),
+            presence=np.zeros((count, self.nodes), np.float32),
+            limits=np.zeros((count, 3), np.float32),
         )
 
     @property
-    def _batch(self) -> Batch:
-        worlds = self.worlds
-        return Batch(
-            worlds.world,
-            worlds.calls,
-            self.state,
-            self._totals,
-            self._shown,
-            self.outcome,
-            self._lists,
+    def _batch(self) -> FleetBatch:
+        world, _, calls = self.worlds.arrays
+        return FleetBatch(
+            world, calls, self._present, self._states, self._shown, self.outcome, self._queues
         )
 
     def info(self) -> dict[str, Array]:
-        return super().info() | self._totals._asdict()
+        return super().info() | {name: self._states.ledgers[name] for name in TOTALS}
 
     def actual_demands(self, row: int) -> Array:
         demands = super().actual_demands(row)
-        return np.asarray(demands * self.state.present[row, 1 : len(demands) + 1])
+        return np.asarray(demands * self._present[row, 1 : len(demands) + 1])
 
     def _state_buffers(self) -> Observation:
-        shown, vehicles = self._shown, self.state.vehicles
+        fleets, vehicles, presence, limits = self._shown
         return {
-            **{key: shown.dispatch[key][:, None] for key in shown.dispatch.dtype.names or ()},
-            **{key: vehicles[key] for key in ("load", "deliverable", "status")},
-            **{key: vehicles[f"shown_{key}"] for key in ("position", "time")},
-            "delta": self.state.delta,
-            "presence": shown.presence,
+            **{key: fleets[key][:, None] for key in fleets.dtype.names or ()},
+            **{key: vehicles[key] for key in vehicles.dtype.names or ()},
+            "delta": self._states.owed,
+            "presence": presence,
             "pickup": self.worlds.calls.pickup,
-            "limits": shown.limits,
+            "limits": limits,
         }
 
-    def _check_rules(self, bounds: Bounds) -> None:
-        fewest, most = self.bounds.fewest_vehicles, self.num_vehicles
+    def _check_spaces(self, bounds: Bounds) -> None:
+        fewest, most = self.bounds.fewest_vehicles, self.bounds.most_vehicles
         if not fewest <= bounds.most_vehicles <= most:
             raise InputError(
                 f"The instance has {bounds.most_vehicles} vehicles, but this env's spaces are for "
                 f"{f'{fewest} to ' * (fewest < most)}{most}; make a new env with instance=."
             )
-        if not self._load_choices:
-            refuse(bounds.features & CALLS, "MultiVRPSD-v1", "Use VRPSCDB-v1")
         if 0 < self._load_choices < bounds.most_capacity:
             raise InputError(
                 f"The instance's capacity is {bounds.most_capacity}, but this env's action space "
@@ -123,10 +95,10 @@ class FleetSimulator(Simulator):
         return Start(demands=demands, present=present)
 
     def _begin(self, rows: Array, start: Start) -> None:
-        dynamics.draw_calls(self.worlds.keys, rows, self.worlds.calls.presence, self.state.present)
+        stepping.draw_calls(self.worlds.keys, rows, self.worlds.calls.presence, self._present)
         if start.present is not None:
-            self.state.present[rows, 1 : start.present.shape[1] + 1] = start.present[rows]
-        dynamics.start_rows(self._batch, rows)
+            self._present[rows, 1 : start.present.shape[1] + 1] = start.present[rows]
+        stepping.start_rows(self._batch, rows)
 
     def _advance(self, actions: Array) -> None:
-        dynamics.step_rows(self._batch, actions)
+        stepping.step_rows(self._batch, actions)

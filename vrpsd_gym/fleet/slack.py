@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from vrpsd_gym.sources.families import Family
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.sources.family import Family
 
 # Fitted to 360 runs of Tabutwin, as benchmarks/calibration.py does. The envs fix them for good.
 WEIGHTS = (0.64, 0.85, 0.43, 0.39)

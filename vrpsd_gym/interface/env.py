@@ -9,16 +9,16 @@ from typing import Any, Generic, TypeVar
 import gymnasium as gym
 import numpy as np
 
-from vrpsd_gym.checks import one_of, whole_number
-from vrpsd_gym.core.padding import Layout, relaid
-from vrpsd_gym.core.worlds import FIRST_ROW, first_worlds
+from vrpsd_gym._util.checks import one_of, whole_number
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.batch.padding import Layout, relaid
+from vrpsd_gym.batch.worlds import FIRST_ROW, first_worlds
 from vrpsd_gym.errors import EpisodeOverError, InputError
-from vrpsd_gym.instance import Instance
 from vrpsd_gym.interface.simulator import Simulator, Start
 from vrpsd_gym.interface.spaces import observation_space
 from vrpsd_gym.interface.spec import SpecHolder
+from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.sources.pool import fixed_instance
-from vrpsd_gym.types import Array, Observation
 
 S = TypeVar("S", bound=Simulator)
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
@@ -47,7 +47,7 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
         if render_mode is not None:
             one_of(render_mode, "render_mode", self.metadata["render_modes"])
         self.render_mode = render_mode
-        self.setup = simulator.setup
+        self.setup, self.supports = simulator.setup, simulator.supports
         self.observation_space = observation_space(*self.setup)
         self.action_space = gym.spaces.Discrete(simulator.num_actions)
         self._own = self._simulator = simulator  # They differ after `set_state`, until a reset.

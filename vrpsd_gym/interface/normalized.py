@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 from gymnasium import spaces
 
-from vrpsd_gym.compiled import lean_kernel
-from vrpsd_gym.core.draws import straight_line
-from vrpsd_gym.core.worlds import FEATURES
-from vrpsd_gym.types import Array, Observation
+from vrpsd_gym._jit import lean_kernel
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.batch.draws import straight_line
+from vrpsd_gym.batch.worlds import FEATURES
 
 OBSERVATIONS = ("dict", "normalized", "flat")
 QUANTITIES = ("load", "deliverable", "delta", "seen", "demand_mean", "demand_std", "capacity")

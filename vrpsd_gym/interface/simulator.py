@@ -7,19 +7,21 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from vrpsd_gym import limits
-from vrpsd_gym.checks import known_keys, one_of, real_array, whole_number
-from vrpsd_gym.compiled import lean_kernel
-from vrpsd_gym.core.padding import Layout
-from vrpsd_gym.core.worlds import FEATURES, Bounds, InstanceSource, Worlds
+from vrpsd_gym._jit import lean_kernel
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import known_keys, one_of, real_array, whole_number
+from vrpsd_gym._util.memory import check_room
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.batch.padding import Layout
+from vrpsd_gym.batch.worlds import FEATURES, Bounds, InstanceSource, Worlds
 from vrpsd_gym.errors import IllegalActionError, InputError, TooLargeError
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.instance import Instance, dependence_error
+from vrpsd_gym.ids import FLEET_IDS
 from vrpsd_gym.interface import spaces
 from vrpsd_gym.interface.normalized import OBSERVATIONS, NormalizedRows
-from vrpsd_gym.memory import check_room
+from vrpsd_gym.problem.features import ENV_SUPPORTS, require
+from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.sources.pool import Pool
-from vrpsd_gym.types import Array, Observation
 
 # About what a batch takes: its state, its observations and their copies, and its spaces' bounds.
 _BYTES_PER_NODE, _BYTES_PER_ACTION = 160, 8
@@ -27,8 +29,9 @@ _BYTES_PER_NORMALIZED_VALUE = 18
 
 
 class Settings(NamedTuple):
-    """The keywords that every env has."""
+    """Which env it is, and the keywords that every env has."""
 
+    env_id: str
     num_envs: int
     invalid_action: str
     observation: str
@@ -64,10 +67,10 @@ class Simulator(ABC):
     """The state of a batch of envs, and the calls into the kernels that change it."""
 
     RESET_OPTIONS: ClassVar[tuple[str, ...]]
-    IS_FLEET: ClassVar[bool]
-    MODELS_DAY_TYPES: ClassVar[bool] = False
 
     def __init__(self, source: InstanceSource, num_actions: int, settings: Settings) -> None:
+        self.env_id, self.supports = settings.env_id, ENV_SUPPORTS[settings.env_id]
+        is_fleet, has_seen = self.env_id in FLEET_IDS, "day_types" in self.supports
         self.count = whole_number(settings.num_envs, "num_envs", 1)
         self.invalid_action = one_of(
             settings.invalid_action, "invalid_action", ("penalize", "raise")
@@ -75,12 +78,12 @@ class Simulator(ABC):
         self.form = one_of(settings.observation, "observation", OBSERVATIONS)
         self.bounds, self.num_actions = source.bounds, num_actions
         self.nodes = self.bounds.most_customers + 1
-        self.layout = Layout(self.nodes, self.bounds.most_vehicles * self.IS_FLEET, num_actions)
+        self.layout = Layout(self.nodes, self.bounds.most_vehicles * is_fleet, num_actions)
         self.is_padded = self.bounds.fewest_customers < self.bounds.most_customers
-        self.setup = spaces.Setup(self.layout, self.is_padded, self.form, self.MODELS_DAY_TYPES)
+        self.setup = spaces.Setup(self.layout, self.is_padded, self.form, has_seen)
         self._check_size()
         self._check_bounds(self.bounds)
-        self.worlds = Worlds(source, self.count, self.IS_FLEET, self._admit)
+        self.worlds = Worlds(source, self.count, is_fleet, self._admit)
         self.outcome = Outcome(
             masks=np.zeros((self.count, num_actions), np.int8),
             rewards=np.zeros(self.count),
@@ -89,7 +92,7 @@ class Simulator(ABC):
         )
         self._rows: NormalizedRows | None = None
         if self.form != "dict":
-            raw = spaces.dict_space(self.layout, self.is_padded, self.MODELS_DAY_TYPES)
+            raw = spaces.dict_space(self.layout, self.is_padded, has_seen)
             self._rows = NormalizedRows(raw, self.count)
 
     @abstractmethod
@@ -97,8 +100,8 @@ class Simulator(ABC):
         """The arrays in which the kernels keep the state's part of the observation."""
 
     @abstractmethod
-    def _check_rules(self, bounds: Bounds) -> None:
-        """Refuse instances that this env's rules or its action space do not cover."""
+    def _check_spaces(self, bounds: Bounds) -> None:
+        """Refuse instances that this env's spaces do not cover."""
 
     @abstractmethod
     def _checked_start(self, options: Mapping[str, Any], source: InstanceSource) -> Start:
@@ -223,9 +226,8 @@ class Simulator(ABC):
         self._check_bounds(Bounds.of(instance))
 
     def _check_bounds(self, bounds: Bounds) -> None:
-        if bounds.most_day_types and not self.MODELS_DAY_TYPES:
-            raise dependence_error("This env")
-        self._check_rules(bounds)
+        require(bounds, self.supports, self.env_id)
+        self._check_spaces(bounds)
 
     def _check_size(self) -> None:
         if self.num_actions > limits.MAX_ACTIONS:

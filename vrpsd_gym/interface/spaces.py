@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
 
-from vrpsd_gym import limits
-from vrpsd_gym.core.padding import Layout
-from vrpsd_gym.fleet_clock import FINISHED, NEVER
+from vrpsd_gym._util import limits
+from vrpsd_gym.batch.padding import Layout
 from vrpsd_gym.interface.normalized import normalized_space
+from vrpsd_gym.problem.clock import FINISHED, NEVER
 
 _MOST = limits.MAX_QUANTITY
 

@@ -8,7 +8,7 @@ from typing import Any
 from gymnasium.envs.registration import EnvSpec
 
 from vrpsd_gym.files import json_format
-from vrpsd_gym.instance import Instance
+from vrpsd_gym.problem.instance import Instance
 
 
 def _as_data(value: Any) -> Any:

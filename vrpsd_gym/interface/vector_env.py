@@ -8,13 +8,13 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from vrpsd_gym.checks import known_keys, one_of, whole_number
+from vrpsd_gym._util.checks import known_keys, one_of, whole_number
+from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.errors import EpisodeOverError, IllegalActionError, InputError
-from vrpsd_gym.instance import Instance
 from vrpsd_gym.interface.simulator import Simulator, Start
 from vrpsd_gym.interface.spaces import observation_space
 from vrpsd_gym.interface.spec import SpecHolder
-from vrpsd_gym.types import Array, Observation
+from vrpsd_gym.problem.instance import Instance
 
 
 class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
@@ -45,7 +45,7 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
             one_of(autoreset_mode, "autoreset_mode", [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
-        self.num_envs = simulator.count
+        self.num_envs, self.supports = simulator.count, simulator.supports
         self.copy = copy
         self.single_observation_space = observation_space(*simulator.setup)
         self.single_action_space = spaces.Discrete(simulator.num_actions)

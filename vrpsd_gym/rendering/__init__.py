@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
 
 DPI = 100
 

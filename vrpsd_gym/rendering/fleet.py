@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vrpsd_gym.fleet_clock import DRIVING, FINISHED
-from vrpsd_gym.instance import Instance
+from vrpsd_gym._util.types import Observation
+from vrpsd_gym.problem.clock import DRIVING, FINISHED
+from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.rendering import map as ground
-from vrpsd_gym.types import Observation
 
 
 class _Leg(NamedTuple):

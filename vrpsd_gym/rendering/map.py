@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from vrpsd_gym.instance import Instance
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.problem.features import CALLS
+from vrpsd_gym.problem.instance import Instance
 
 INK, GREY, OWED, RESTOCK = "#222222", "#8c8c8c", "#d62728", "#0b8a5b"
 _COLOURS = ("#1f6fb4", "#e8850c", "#8e5bb5", "#17a5b5", "#a3703f", "#d9629f", "#7a8a1e", "#44506b")
@@ -84,7 +85,7 @@ def draw_customers(axes: Axes, instance: Instance, delta: Array, absent: Array) 
     for label, (chosen, face, edge) in states.items():
         draw_nodes(axes, instance, chosen & customers & ~collects, fc=face, ec=edge, label=label)
         draw_nodes(axes, instance, chosen & collects, fc=face, ec=edge, marker="^")
-    if instance.has_calls:
+    if instance.features & CALLS:
         draw_nodes(
             axes, instance, np.zeros_like(absent), fc="white", ec=INK, marker="^", label="pickup"
         )

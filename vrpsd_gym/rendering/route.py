@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.figure import Figure
 
-from vrpsd_gym.instance import Instance
+from vrpsd_gym._util.types import Observation
+from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.rendering import map as ground
-from vrpsd_gym.types import Observation
 
 
 class RouteViewer:

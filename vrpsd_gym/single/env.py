@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from vrpsd_gym.core.worlds import MEAN, STD, X, Y
-from vrpsd_gym.instance import Instance
+from vrpsd_gym._util.types import PathLike
+from vrpsd_gym.batch.worlds import MEAN, STD, X, Y
+from vrpsd_gym.ids import SINGLE_ID
 from vrpsd_gym.interface.env import RoutingEnv, Step
 from vrpsd_gym.interface.simulator import Settings
 from vrpsd_gym.interface.vector_env import RoutingVectorEnv
-from vrpsd_gym.single.dynamics import step_alone
+from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.single.generator import family
+from vrpsd_gym.single.rules import step_alone
 from vrpsd_gym.single.simulator import VrpsdSimulator
 from vrpsd_gym.sources.keywords import source_of
-from vrpsd_gym.types import PathLike
 
 
 class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
@@ -70,7 +71,7 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
         **generator: Any,
     ) -> None:
         source = source_of(instance, generator, family, VrpsdEnv)
-        settings = Settings(1, invalid_action, observation)
+        settings = Settings(SINGLE_ID, 1, invalid_action, observation)
         super().__init__(VrpsdSimulator(source, discipline, settings), render_mode)
         self.discipline = discipline
 
@@ -161,8 +162,7 @@ class VrpsdVectorEnv(RoutingVectorEnv):
         **generator: Any,
     ) -> None:
         source = source_of(instance, generator, family, VrpsdVectorEnv)
-        simulator = VrpsdSimulator(
-            source, discipline, Settings(num_envs, invalid_action, observation)
-        )
+        settings = Settings(SINGLE_ID, num_envs, invalid_action, observation)
+        simulator = VrpsdSimulator(source, discipline, settings)
         super().__init__(simulator, copy, autoreset_mode, render_mode, max_episode_steps)
         self.discipline = discipline

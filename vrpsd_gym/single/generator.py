@@ -5,12 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from vrpsd_gym import limits
-from vrpsd_gym.checks import one_of, real_number, whole_number
-from vrpsd_gym.demand import Demand
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import one_of, real_number, whole_number
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.instance import Instance
-from vrpsd_gym.sources.families import SQUARE_CORNERS, Families, Family
+from vrpsd_gym.problem.demand import Demand
+from vrpsd_gym.problem.instance import Instance
+from vrpsd_gym.sources.families import SQUARE_CORNERS, Families
+from vrpsd_gym.sources.family import Family
 
 # Each customer gets one of these ranges, all equally likely, and its demand is uniform on it.
 DEMAND_RANGES = {

@@ -5,25 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_gym import limits
-from vrpsd_gym.checks import one_of, whole_number
-from vrpsd_gym.core.worlds import Bounds, InstanceSource
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import one_of, whole_number
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.batch.worlds import Bounds, InstanceSource
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.features import CALLS, CLOCK, refuse
-from vrpsd_gym.ids import CALLS_ID, MULTI_ID
-from vrpsd_gym.instance import Instance
 from vrpsd_gym.interface.simulator import Settings, Simulator, Start
-from vrpsd_gym.single import dynamics
-from vrpsd_gym.types import Array, Observation
+from vrpsd_gym.problem.instance import Instance
+from vrpsd_gym.single import rules
 
 
 def service_levels(problem: Instance | Bounds, discipline: str) -> int:
-    """How many service levels a discipline needs. Refuses what VRPSD-v0 cannot model."""
-    one_of(discipline, "discipline", dynamics.DISCIPLINES)
+    """How many service levels a discipline needs. Refuses demands that it cannot serve."""
+    one_of(discipline, "discipline", rules.DISCIPLINES)
     bounds = Bounds.of(problem) if isinstance(problem, Instance) else problem
-    fleet_env = CALLS_ID if bounds.features & CALLS else MULTI_ID
-    remedy = f"Use {fleet_env} with a fleet policy, plan_routes, or lower_bound with no discipline"
-    refuse(bounds.features & (CALLS | CLOCK), "the single-vehicle VRPSD", remedy)
     demand, capacity = bounds.oversize
     if discipline == "cfrnp" and demand > capacity:
         raise InputError(
@@ -37,16 +32,15 @@ def service_levels(problem: Instance | Bounds, discipline: str) -> int:
 
 class VrpsdSimulator(Simulator):
     RESET_OPTIONS = ("instance", "demands", "initial_load")
-    IS_FLEET = False
 
     def __init__(self, source: InstanceSource, discipline: str, settings: Settings) -> None:
         self.discipline, self._levels = discipline, service_levels(source.bounds, discipline)
         super().__init__(source, self._levels * (source.bounds.most_customers + 1), settings)
-        self.state = dynamics.State(
-            vehicles=np.zeros(self.count, dynamics.VEHICLE),
+        self.state = rules.RouteStates(
+            vehicles=np.zeros(self.count, rules.VEHICLE),
             delta=np.zeros((self.count, self.nodes), np.int32),
-            shown=np.zeros(self.count, dynamics.VEHICLE),
-            discipline=dynamics.DISCIPLINES.index(discipline),
+            shown=np.zeros(self.count, rules.VEHICLE),
+            discipline=rules.DISCIPLINES.index(discipline),
             levels=self._levels,
         )
 
@@ -55,10 +49,10 @@ class VrpsdSimulator(Simulator):
         return *super().kind, self.discipline
 
     def _state_buffers(self) -> Observation:
-        scalars = {key: self.state.shown[key][:, None] for key in dynamics.OBSERVED}
+        scalars = {key: self.state.shown[key][:, None] for key in rules.OBSERVED}
         return scalars | {"delta": self.state.delta}
 
-    def _check_rules(self, bounds: Bounds) -> None:
+    def _check_spaces(self, bounds: Bounds) -> None:
         if (needed := service_levels(bounds, self.discipline)) > self._levels:
             raise InputError(
                 f"The instance needs {needed} service levels, but this env's action space has "
@@ -78,8 +72,8 @@ class VrpsdSimulator(Simulator):
         return Start(demands=demands, initial_load=load)
 
     def _begin(self, rows: Array, start: Start) -> None:
-        load = dynamics.FULL if start.initial_load is None else start.initial_load
-        dynamics.start_rows(self.worlds.world, self.state, self.outcome, rows, load)
+        load = rules.FULL if start.initial_load is None else start.initial_load
+        rules.start_rows(self.worlds.world, self.state, self.outcome, rows, load)
 
     def _advance(self, actions: Array) -> None:
-        dynamics.step_rows(self.worlds.world, self.state, self.outcome, actions)
+        rules.step_rows(self.worlds.world, self.state, self.outcome, actions)

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from vrpsd_gym.compiled import inline_kernel, inner_kernel, lean_kernel, without_dispatch
-from vrpsd_gym.core import draws
-from vrpsd_gym.core.beliefs import Beliefs, deal
-from vrpsd_gym.core.profiles import ProfileBook, Profiles
-from vrpsd_gym.core.worlds import (
+from vrpsd_gym._jit import inline_kernel, lean_kernel, without_dispatch
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.batch import draws
+from vrpsd_gym.batch.beliefs import Beliefs, deal
+from vrpsd_gym.batch.profiles import ProfileBook, Profiles
+from vrpsd_gym.batch.worlds import (
     EUCLIDEAN,
     MEAN,
     NO_MATRICES,
@@ -21,6 +21,7 @@ from vrpsd_gym.core.worlds import (
     Bounds,
     Calls,
     Description,
+    InstanceSource,
     World,
     Worlds,
     X,
@@ -28,111 +29,16 @@ from vrpsd_gym.core.worlds import (
     first_worlds,
     pad,
 )
-from vrpsd_gym.demand import Demand, DemandTable
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.features import CALLS, CLOCK
-from vrpsd_gym.fleet_clock import CLOCK_RECORD, LATENESS_RATE, Clock
-from vrpsd_gym.instance import Instance
+from vrpsd_gym.problem.clock import CLOCK_RECORD, Clock
+from vrpsd_gym.problem.demand import Demand, DemandTable
+from vrpsd_gym.problem.instance import Instance
+from vrpsd_gym.sources.family import CorrelatedFamily, Family, FleetFamily
 from vrpsd_gym.sources.fleet_limits import FLEET_RULE, draw_calls_and_limits
-from vrpsd_gym.types import Array
 
 # The depot is at the origin; this is the lower left corner of the customers' unit square.
 SQUARE_CORNERS = {"center": -0.5, "corner": 0.0}
 _CLUSTER_SHRINK = 4
-
-
-@dataclass(frozen=True)
-class Family:
-    """Instances with customers spread over a unit square.
-
-    Attributes:
-        num_customers: Of each instance.
-        capacity: Of each instance.
-        demands: Each customer gets one of these, all equally likely.
-        depot: "center" or "corner" of the square.
-        clusters: If not 0, each customer moves three quarters of the way to the nearest of this
-            many random centres.
-    """
-
-    num_customers: int
-    capacity: int
-    demands: tuple[Demand, ...]
-    depot: str
-    clusters: int = 0
-
-    num_vehicles = 1
-    num_day_types = 0
-
-    @property
-    def largest_demand(self) -> int:
-        """The most that any customer can ask for."""
-        return max(demand.largest for demand in self.demands)
-
-    @property
-    def features(self) -> frozenset[str]:
-        """Those that its instances may have."""
-        return frozenset({"day_types"} if self.num_day_types else ())
-
-    @property
-    def has_calls(self) -> bool:
-        """Whether any customer can be a pickup or absent."""
-        return bool(self.features & CALLS)
-
-    @property
-    def has_clock(self) -> bool:
-        """Whether the cost depends on time as well as distance."""
-        return bool(self.features & CLOCK)
-
-
-@dataclass(frozen=True, kw_only=True)
-class FleetFamily(Family):
-    """A `Family` with vehicles, pickups and time limits.
-
-    Attributes:
-        num_vehicles: Of each instance.
-        pickup_share: The chance that a customer is a pickup.
-        slack: The fleet's whole time before overtime, as in `generate_fleet`.
-        handling_time: As in `Instance`.
-        shuffle_time: As in `Instance`.
-        lateness_rate: As in `Instance`.
-    """
-
-    num_vehicles: int
-    pickup_share: float
-    slack: float
-    handling_time: float
-    shuffle_time: float
-    lateness_rate: float | None = None
-
-    @property
-    def features(self) -> frozenset[str]:
-        """Those that its instances may have."""
-        present = dict.fromkeys(CALLS, self.pickup_share > 0)
-        present |= {"num_vehicles": self.num_vehicles > 1, "handling_time": self.handling_time > 0}
-        return frozenset({"overtime_limit", "shift_limit", *filter(present.get, present)})
-
-    @property
-    def clock(self) -> Clock:
-        """Without the three limits, which depend on the places drawn."""
-        return Clock(
-            handling_time=self.handling_time,
-            shuffle_time=self.shuffle_time,
-            lateness_rate=LATENESS_RATE if self.lateness_rate is None else self.lateness_rate,
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class CorrelatedFamily(Family):
-    """A `Family` with equally likely day types.
-
-    Attributes:
-        num_day_types: ``demands`` lists the first type's for each class of customer, then the
-            second type's, and so on.
-        by_district: Whether a customer's class is its quarter of the square, and not drawn.
-    """
-
-    num_day_types: int
-    by_district: bool = False
 
 
 # A family's demands are laws[first_law:][:laws]. ``is_uniform``: each is uniform on a range.
@@ -154,7 +60,7 @@ _LAW = np.dtype(
 )
 
 
-class _Table(NamedTuple):
+class _PackedFamilies(NamedTuple):
     """By family, but for the last three."""
 
     problems: Array
@@ -203,7 +109,7 @@ def _class_of(key: np.uint64, node: int, classes: int, by_district: bool) -> int
     )
 
 
-@inner_kernel
+@inline_kernel
 def _next_key(key: np.uint64, held_out: Array) -> np.uint64:
     while True:
         key, is_held_out = draws.scramble(key), False
@@ -213,7 +119,7 @@ def _next_key(key: np.uint64, held_out: Array) -> np.uint64:
             return key
 
 
-@inner_kernel
+@inline_kernel
 def _cluster(key: np.uint64, clusters: int, corner: float, xy: Array) -> None:
     for node in range(1, len(xy)):
         least, to_x, to_y = np.inf, 0.0, 0.0
@@ -229,7 +135,9 @@ def _cluster(key: np.uint64, clusters: int, corner: float, xy: Array) -> None:
 
 @without_dispatch
 @lean_kernel
-def _draw(table: _Table, keys: Array, rows: Array, into: tuple[World, Description, Calls]) -> None:
+def _draw(
+    table: _PackedFamilies, keys: Array, rows: Array, into: tuple[World, Description, Calls]
+) -> None:
     (world, description, calls), demands = into, table.demands
     for place in range(len(rows)):
         row = rows[place]
@@ -267,7 +175,12 @@ def _draw(table: _Table, keys: Array, rows: Array, into: tuple[World, Descriptio
 @without_dispatch
 @lean_kernel
 def _deal_days(
-    table: _Table, classes: _Classes, keys: Array, rows: Array, world: World, beliefs: Beliefs
+    table: _PackedFamilies,
+    classes: _Classes,
+    keys: Array,
+    rows: Array,
+    world: World,
+    beliefs: Beliefs,
 ) -> None:
     """Draw the days of those of ``rows`` whose family, just drawn, has day types."""
     for place in range(len(rows)):
@@ -293,7 +206,7 @@ def _day_types(family: CorrelatedFamily, key: np.uint64) -> list[tuple[float, li
     return [(1 / count, [family.demands[k * classes + each] for each in own]) for k in range(count)]
 
 
-class Families:
+class Families(InstanceSource):
     """Each episode draws a new instance from one of ``families``, all equally likely.
 
     Calling it with a seed gives the instance that an env starts with after that seed.
@@ -336,7 +249,7 @@ class Families:
             )
             first_law += len(each.demands)
         self._classes = _classes_of(self.families)
-        self._table = _Table(
+        self._table = _PackedFamilies(
             problems=np.array(problems, PROBLEM),
             shapes=np.array(shapes, _SHAPE),
             clocks=np.array(list(map(tuple, clocks or [Clock()] * len(problems))), CLOCK_RECORD),
@@ -349,12 +262,6 @@ class Families:
         return first_worlds(self, seed).instance(0)
 
     def draw(self, worlds: Worlds, rows: Array) -> None:
-        """Fill in the next instance and day of some envs.
-
-        Args:
-            worlds: The arrays of a batch.
-            rows: The envs that begin an episode.
-        """
         _draw(self._table, worlds.keys, rows, worlds.arrays)
         if len(self._fleet_rules) and len(worlds.calls.clocks):
             draw_calls_and_limits(self._fleet_rules, worlds.keys, rows, worlds.world, worlds.calls)
@@ -369,15 +276,6 @@ class Families:
             )
 
     def instance(self, worlds: Worlds, row: int) -> Instance:
-        """Look up what an env is playing.
-
-        Args:
-            worlds: The arrays of a batch.
-            row: An env's place in it.
-
-        Returns:
-            The instance that was last drawn for that env.
-        """
         key = worlds.keys[row]
         family = self.families[draws.pick(key, len(self.families))]
         nodes, laws = family.num_customers + 1, family.demands

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from vrpsd_gym.compiled import inner_kernel, kernel, without_dispatch
-from vrpsd_gym.core import draws
-from vrpsd_gym.core.worlds import Calls, World
+from vrpsd_gym._jit import inline_kernel, kernel, without_dispatch
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.batch import draws
+from vrpsd_gym.batch.worlds import Calls, World
 from vrpsd_gym.sources.plane_tour import find_tour, length, new_tour
-from vrpsd_gym.types import Array
 
 # The cut-off time and the shift limit, as multiples of the overtime limit.
 CUTOFF_SHARE, SHIFT_SHARE = 0.4, 1.2
@@ -14,9 +14,9 @@ CUTOFF_SHARE, SHIFT_SHARE = 0.4, 1.2
 FLEET_RULE = np.dtype([("pickup_share", np.float64), ("limit_per_length", np.float64)])
 
 
-@inner_kernel
+@inline_kernel
 def _expected_length(xy: Array, presence: Array, nodes: Array) -> float:
-    """`tours.direct_cost`, from coordinates."""
+    """Of a tour that skips the absent customers."""
     total = 0.0
     for first in range(len(nodes) - 1):
         chance, later = presence[nodes[first]], first + 1

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_gym.core.worlds import EUCLIDEAN, NO_MATRICES, Bounds, Worlds
+from vrpsd_gym._util.memory import check_room
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.batch.worlds import EUCLIDEAN, NO_MATRICES, Bounds, InstanceSource, Worlds
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.instance import Instance
-from vrpsd_gym.memory import check_room
+from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.sources.pool import check_one_kind, load, pack
-from vrpsd_gym.types import Array
 
 _FEW_PROBES, _MANY_PROBES = 16, 256
 
 
-class SeedFunction:
+class SeedFunction(InstanceSource):
     """Calls ``make`` for each episode, in Python. It serves one env or batch.
 
     After ``reset(seed=s)`` the first call is ``make(s % 2**32)``, and later seeds follow from s.
@@ -49,12 +49,6 @@ class SeedFunction:
         return made
 
     def draw(self, worlds: Worlds, rows: Array) -> None:
-        """Fill in the next instance and day of some envs.
-
-        Args:
-            worlds: The arrays of a batch.
-            rows: The envs that begin an episode.
-        """
         made = [self(key % 2**32) for key in worlds.keys[rows].tolist()]
         for instance in made if worlds.admit else ():
             worlds.admit(instance)  # type: ignore[misc]
@@ -66,15 +60,6 @@ class SeedFunction:
         load(packed, True, worlds, rows, max(each.num_day_types for each in made))
 
     def instance(self, worlds: Worlds, row: int) -> Instance:
-        """Look up what an env is playing.
-
-        Args:
-            worlds: The arrays of a batch.
-            row: An env's place in it.
-
-        Returns:
-            The instance that was last drawn for that env.
-        """
         return self._drawn[row]
 
     def _stored(self, worlds: Worlds, row: int, matrix: Array) -> int:

@@ -7,15 +7,16 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from vrpsd_gym import limits
-from vrpsd_gym.checks import known_keywords, whole_number
-from vrpsd_gym.core.worlds import InstanceSource
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import known_keywords, whole_number
+from vrpsd_gym.batch.worlds import InstanceSource
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.features import Names
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.files.storage import naming
-from vrpsd_gym.instance import FIELDS, Instance
-from vrpsd_gym.sources.families import Families, Family
+from vrpsd_gym.problem.features import Names
+from vrpsd_gym.problem.instance import FIELDS, Instance
+from vrpsd_gym.sources.families import Families
+from vrpsd_gym.sources.family import Family
 from vrpsd_gym.sources.function import SeedFunction
 from vrpsd_gym.sources.pool import Pool
 

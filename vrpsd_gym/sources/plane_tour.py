@@ -1,6 +1,5 @@
 """Nearest neighbour and 2-opt for points in a unit square, fast enough for every reset.
 
-It finds the tour that `tours.nearest_neighbour` and `tours.two_opt` find, without their matrix.
 Moves are screened many at a time in single precision, and then judged in double precision.
 """
 
@@ -8,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrpsd_gym.compiled import inline_kernel, inner_kernel, kernel
-from vrpsd_gym.core.draws import straight_line
-from vrpsd_gym.lanes import (
+from vrpsd_gym._jit import inline_kernel, kernel
+from vrpsd_gym._jit.lanes import (
     DOUBLE_LANES,
     SINGLE_LANES,
     add,
@@ -26,9 +24,10 @@ from vrpsd_gym.lanes import (
     store,
     subtract,
 )
-from vrpsd_gym.tours import IMPROVEMENT
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.batch.draws import straight_line
 
+IMPROVEMENT = 1 - 1e-12  # A move must shorten its edges by more than rounding could.
 _FAR = 1e9
 _SCREEN_MARGIN = 1e-5  # far above the rounding error of four single-precision lengths
 
@@ -61,18 +60,18 @@ def new_tour(most_nodes: int) -> Tour:
     )
 
 
-@inner_kernel
+@inline_kernel
 def length(xy: Array, origin: int, target: int) -> float:
     return straight_line(xy[target, 0] - xy[origin, 0], xy[target, 1] - xy[origin, 1])
 
 
-@inner_kernel
+@inline_kernel
 def _squares(x: Array, y: Array, at: int, from_x: float, from_y: float) -> float:
     across, along = subtract(load(x, at), spread(from_x)), subtract(load(y, at), spread(from_y))
     return add(multiply(across, across), multiply(along, along))  # type: ignore[no-any-return]
 
 
-@inner_kernel
+@inline_kernel
 def _nearest_neighbour(xy: Array, tour: Tour) -> None:
     """Lengths that agree in their first 11 digits may be taken for equal."""
     count, far, label_bits = len(xy), spread(_FAR), 2 * DOUBLE_LANES - 1
@@ -95,7 +94,7 @@ def _nearest_neighbour(xy: Array, tour: Tour) -> None:
     tour.nodes[0] = tour.nodes[count] = 0
 
 
-@inner_kernel
+@inline_kernel
 def _next_candidate(tour: Tour, first: int, last: int, count: int) -> int:
     """The first place from ``last`` on at which reversing from ``first`` may help."""
     x, y = tour.rough_x, tour.rough_y
@@ -112,7 +111,7 @@ def _next_candidate(tour: Tour, first: int, last: int, count: int) -> int:
     return count
 
 
-@inner_kernel
+@inline_kernel
 def _reverse(tour: Tour, first: int, last: int) -> None:
     nodes, x, y, edges = tour.nodes, tour.rough_x, tour.rough_y, tour.rough_edges
     while first < last:
@@ -123,7 +122,7 @@ def _reverse(tour: Tour, first: int, last: int) -> None:
         first, last = first + 1, last - 1
 
 
-@inner_kernel
+@inline_kernel
 def _two_opt(xy: Array, tour: Tour) -> None:
     count, nodes = len(xy), tour.nodes
     for place in range(count + 1):

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vrpsd_gym import geometry
-from vrpsd_gym.compiled import lean_kernel, without_dispatch
-from vrpsd_gym.core import draws
-from vrpsd_gym.core.beliefs import Beliefs, deal
-from vrpsd_gym.core.profiles import ProfileBook, Profiles
-from vrpsd_gym.core.worlds import (
+from vrpsd_gym._jit import lean_kernel, without_dispatch
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.batch import draws
+from vrpsd_gym.batch.beliefs import Beliefs, deal
+from vrpsd_gym.batch.profiles import ProfileBook, Profiles
+from vrpsd_gym.batch.worlds import (
     EUCLIDEAN,
     MEAN,
     NO_MATRICES,
@@ -20,17 +20,19 @@ from vrpsd_gym.core.worlds import (
     Bounds,
     Calls,
     Description,
+    InstanceSource,
     World,
     Worlds,
     X,
     Y,
     pad,
 )
-from vrpsd_gym.demand import DemandTable
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.fleet_clock import CLOCK_RECORD, clock_of
-from vrpsd_gym.instance import Instance
-from vrpsd_gym.types import Array
+from vrpsd_gym.problem import geometry
+from vrpsd_gym.problem.clock import CLOCK_RECORD, clock_of
+from vrpsd_gym.problem.demand import DemandTable
+from vrpsd_gym.problem.features import UNTIMED
+from vrpsd_gym.problem.instance import Instance
 
 
 class PackedTypes(NamedTuple):
@@ -184,7 +186,7 @@ def load(packed: Packed, in_turn: bool, worlds: Worlds, rows: Array, day_types: 
 
 def check_one_kind(instances: Sequence[Instance], what: str) -> None:
     """Refuse a mix of one vehicle's problems with those that only a fleet env models."""
-    timed = [each.has_calls or each.has_clock for each in instances]
+    timed = [not each.features <= UNTIMED for each in instances]
     plain = [each.num_vehicles == 1 and not t for each, t in zip(instances, timed, strict=True)]
     if any(timed) and any(plain):
         raise InputError(
@@ -194,7 +196,7 @@ def check_one_kind(instances: Sequence[Instance], what: str) -> None:
         )
 
 
-class Pool:
+class Pool(InstanceSource):
     """Each episode plays one of ``instances``, all equally likely.
 
     Args:
@@ -213,24 +215,9 @@ class Pool:
         self._packed, self.matrices = pack(self.instances)
 
     def draw(self, worlds: Worlds, rows: Array) -> None:
-        """Fill in the next instance and day of some envs.
-
-        Args:
-            worlds: The arrays of a batch.
-            rows: The envs that begin an episode.
-        """
         load(self._packed, False, worlds, rows, self.bounds.most_day_types)
 
     def instance(self, worlds: Worlds, row: int) -> Instance:
-        """Look up what an env is playing.
-
-        Args:
-            worlds: The arrays of a batch.
-            row: An env's place in it.
-
-        Returns:
-            The instance that was last drawn for that env.
-        """
         return self.instances[draws.pick(worlds.keys[row], len(self.instances))]
 
     def __deepcopy__(self, memo: Any) -> "Pool":

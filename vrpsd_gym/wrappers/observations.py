@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
+from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.interface.normalized import CLIP, QUANTITIES, TIMES
-from vrpsd_gym.types import Array, Observation
 
 
 def normalize_features(obs: Observation) -> Observation:

@@ -10,9 +10,9 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
+from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.instance import Instance
-from vrpsd_gym.types import Array, Observation
+from vrpsd_gym.problem.instance import Instance
 
 _KEPT_BYTES, _KEPT_SOLUTIONS = 2**30, 10_000  # of those that no episode is using
 _EXACT_SOLVER = "vrpsd_baselines:solve_exact"

@@ -1,1 +1,8 @@
-"""The neural cost-to-go agent, and search on top of it."""
+"""The neuro-dynamic agents: a network prices each action, and the cheapest is taken."""
+
+from vrpsd_agents.ndp.fleet.policy import NdpFleetPolicy
+from vrpsd_agents.ndp.linear.policy import LinearPolicy
+from vrpsd_agents.ndp.single.policy import NdpRlPolicy, ndp
+from vrpsd_agents.ndp.single.search import ndp_search
+
+__all__ = ["LinearPolicy", "NdpFleetPolicy", "NdpRlPolicy", "ndp", "ndp_search"]

@@ -1,50 +1,49 @@
-"""The policies `ndp` and `ndp-rl`."""
+"""A policy that takes the action to which the attention network gives the least cost."""
 
-from vrpsd_agents.attention.policy import AttentionPolicy
-from vrpsd_agents.attention.views import View
-from vrpsd_agents.checkpoint import Checkpoint
-from vrpsd_agents.ndp.features import see
-from vrpsd_agents.ndp.plane.policy import PlanePolicy
-from vrpsd_gym.types import Observation, PathLike
+from abc import abstractmethod
+
+import numpy as np
+
+from vrpsd_agents.inference import Learned, ReadsPosterior, is_close_call
+from vrpsd_agents.networks.attention import AttentionNetwork
+from vrpsd_agents.networks.frozen import FrozenNetwork
+from vrpsd_agents.networks.scene import scene_of
+from vrpsd_agents.networks.views import View
+from vrpsd_baselines.policies.batches import RowByRow, Rows
+from vrpsd_gym._util.types import Array, Observation
 
 
-class NdpPolicy(AttentionPolicy):
-    """Takes the action to which the network gives the least cost to go: one pass, no search."""
+class AttentionPolicy(Learned[AttentionNetwork], ReadsPosterior, RowByRow):
+    """One pass for each decision, no search, and no memory of earlier ones."""
 
-    name = AGENT = "ndp"
+    NETWORK = FrozenNetwork
 
+    def _plan(self) -> None:
+        self._scene = scene_of(self.instance)
+
+    @abstractmethod
     def _see(self, obs: Observation) -> View | int:
-        return see(self._scene, self.discipline, obs)
+        """The state's view, or the action where there is no choice."""
 
+    def _act(self, obs: Observation) -> int:
+        seen = self._see(obs)
+        return seen.cheapest(self._network.costs([seen])[0]) if isinstance(seen, View) else seen
 
-class NdpRlPolicy(NdpPolicy):
-    """The same kind of network, which learned from rewards alone.
-
-    Args:
-        checkpoint: A training run's folder or its agent.json; the shipped weights by default.
-
-    Raises:
-        InputError: The checkpoint is missing, damaged, or another agent's.
-    """
-
-    name = AGENT = "ndp-rl"
-
-
-def reads_the_plane(checkpoint: PathLike | None) -> bool:
-    """Whether an `ndp` checkpoint holds the network that reads coordinates, and not the matrix."""
-    return "pair_features" not in Checkpoint.load(checkpoint, NdpPolicy.AGENT).architecture
-
-
-def ndp(checkpoint: PathLike | None = None) -> NdpPolicy | PlanePolicy:
-    """Make the policy ``ndp``, which takes the action that a network prices lowest.
-
-    Args:
-        checkpoint: A training run's folder or its agent.json; the shipped weights by default.
-
-    Returns:
-        The policy, for whichever kind of network the checkpoint holds.
-
-    Raises:
-        InputError: The checkpoint is missing, damaged, or another agent's.
-    """
-    return (PlanePolicy if reads_the_plane(checkpoint) else NdpPolicy)(checkpoint)
+    def _act_on_rows(self, obs: Observation, rows: Rows) -> Array:
+        """States of about one size share a pass through the network."""
+        actions, views, widenings = np.zeros(len(rows), np.int64), {}, {}
+        for row, (player, shown) in enumerate(rows):
+            own, widenings[row] = player._checked(shown)
+            if isinstance(seen := player._see(own), View):
+                views[row] = seen
+            else:
+                actions[row] = seen
+        for (row, view), costs in zip(
+            views.items(), self._network.costs([*views.values()]), strict=True
+        ):
+            actions[row] = view.cheapest(
+                self._network.costs([view])[0] if is_close_call(costs) else costs
+            )
+        for row, widened in widenings.items():
+            actions[row] = actions[row] if widened is None else widened[actions[row]]
+        return actions

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from vrpsd_agents.ppo.paths import Hint, path_hints
-from vrpsd_gym.fleet_clock import FINISHED
+from vrpsd_gym.problem.clock import FINISHED
 
 SINGLE_FEATURES, FLEET_FEATURES, SECTOR_FEATURES = 20, 34, 14
 USUAL_RADIUS = 0.41  # the root mean square distance from the centre of the unit square

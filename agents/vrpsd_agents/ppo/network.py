@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from vrpsd_agents.ppo import features
 from vrpsd_agents.ppo.paths import HINTS, Hint
 from vrpsd_gym import InputError
-from vrpsd_gym.fleet.dynamics import TAKE
+from vrpsd_gym.fleet.rules import TAKE
 
 _LOAD_BUMPS = 5
 

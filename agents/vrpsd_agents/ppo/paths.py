@@ -4,11 +4,11 @@ from enum import IntEnum, auto
 
 import numpy as np
 
-from vrpsd_agents.attention.focus import MOST_RELAXED, focus_on
-from vrpsd_agents.attention.relaxation import DEPOT, ENDS, VEHICLE
-from vrpsd_agents.attention.scene import squashed
-from vrpsd_gym.compiled import kernel
-from vrpsd_gym.types import Array
+from vrpsd_agents.networks.focus import MOST_RELAXED, focus_on
+from vrpsd_agents.networks.relaxation import DEPOT, ENDS, VEHICLE
+from vrpsd_agents.networks.scene import squashed
+from vrpsd_gym._jit import kernel
+from vrpsd_gym._util.types import Array
 
 
 class Hint(IntEnum):

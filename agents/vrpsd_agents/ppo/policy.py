@@ -5,9 +5,10 @@ import torch
 
 from vrpsd_agents.inference import Learned, ReadsPosterior, deciding, is_close_call
 from vrpsd_agents.ppo.network import Pointer
-from vrpsd_baselines.policies.base import FLEET_ENVS, NonPreemptivePolicy
+from vrpsd_baselines.policies.base import NonPreemptivePolicy
 from vrpsd_baselines.policies.batches import RowByRow, Rows
-from vrpsd_gym.types import Array, Observation
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.ids import FLEET_IDS
 
 _PAIRS_PER_PASS = 1_000_000  # of nodes, to bound the memory
 
@@ -63,5 +64,5 @@ class FleetPpoPolicy(PpoPolicy):
     """
 
     name = AGENT = "ppo-fleet"
-    envs = FLEET_ENVS
+    envs = FLEET_IDS
     disciplines = ("snp",)

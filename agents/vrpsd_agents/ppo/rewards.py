@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from vrpsd_agents.ppo.features import USUAL_RADIUS
-from vrpsd_gym.types import Observation
+from vrpsd_gym._util.types import Observation
 
 
 class ScaleFreeReward(VectorWrapper):

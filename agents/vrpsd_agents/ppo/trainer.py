@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
@@ -15,48 +14,13 @@ from vrpsd_agents.ppo.policy import FleetPpoPolicy, PpoPolicy
 from vrpsd_agents.ppo.rewards import ScaleFreeReward
 from vrpsd_agents.sb3.vec_env import NativeVecEnv
 from vrpsd_agents.training.recipe import Recipe, bounded
-from vrpsd_agents.training.sources import OwnInstances
-from vrpsd_agents.training.trainer import Trainer, training_seed
-from vrpsd_baselines.policies.base import FLEET_ENVS, SINGLE_ENV, Policy
+from vrpsd_agents.training.sources import training_seed
+from vrpsd_agents.training.trainer import Trainer
 from vrpsd_gym import Instance
-from vrpsd_gym.checks import one_of
+from vrpsd_gym._util.checks import one_of
+from vrpsd_gym.ids import FLEET_IDS, SINGLE_ID
 
 _FAILURES = (1.25, 0.75, 1.75)
-
-
-@dataclass(frozen=True)
-class PpoRecipe(Recipe):
-    """For one vehicle, the rounds take turns at three capacities, as the suites have them.
-
-    ``reward_scale`` multiplies the reward per vehicle. The critic and the policy share their first
-    layers, so with large rewards the critic's errors drown what the policy has to learn.
-    """
-
-    num_customers: int = 20
-    width: int = 64
-    sectors: bool = False
-    paths: bool = False
-    num_envs: int = 256
-    steps_per_update: int = 32
-    updates_per_round: int = 6
-    batch_size: int = 512
-    epochs: int = 2
-    learning_rate: float = 0.001
-    gae_lambda: float = bounded(0.9, 0, 1)
-    entropy: float = bounded(0.005, 0, 1)
-    reward_scale: float = 1.0
-
-
-@dataclass(frozen=True)
-class FleetPpoRecipe(PpoRecipe):
-    """The rounds take turns at the sizes in ``fleets``, and at three capacities.
-
-    ``num_customers`` is for two vehicles, and a larger fleet has more in proportion.
-    """
-
-    env: str = "VRPSCDB-v1"
-    fleets: tuple[int, ...] = (2,)
-    reward_scale: float = 2.0  # which leaves the rewards of two vehicles as they are
 
 
 def _stretch(instance: Instance) -> float:
@@ -65,18 +29,12 @@ def _stretch(instance: Instance) -> float:
     return float(instance.distances[0].sum() / (straight or 1)) or 1.0
 
 
-class PpoTrainer(Trainer[PpoRecipe]):
-    RECIPE = PpoRecipe
-    SHAPE = ("width", "sectors", "paths")
-    POLICY = PpoPolicy
-
-    def __init__(self, recipe: PpoRecipe, device: torch.device) -> None:
-        self.recipe, self._device, self._own = recipe, device, OwnInstances.of(recipe)
-        self._shape = {name: getattr(recipe, name) for name in self.SHAPE}
+class PpoTrainer(Trainer["PpoRecipe"]):
+    def _build(self) -> None:
+        self._shape = dict(self.architecture)
         policy = self._model(self._env(0)).policy
-        self.network = self._pointer = policy.mlp_extractor.pointer
-        self.architecture = self._shape | {"fleet": self._pointer.fleet}
-        self.optimizers = [policy.optimizer]
+        self.network, self.optimizers = policy.mlp_extractor.pointer, [policy.optimizer]
+        self.architecture["fleet"] = self.network.fleet
 
     def _model(self, env: NativeVecEnv) -> Any:
         recipe = self.recipe
@@ -96,30 +54,22 @@ class PpoTrainer(Trainer[PpoRecipe]):
         model.set_logger(Logger(None, []))
         return model
 
-    def _env_id(self) -> str:
-        return SINGLE_ENV
-
-    def _family(self, index: int) -> dict[str, Any]:
-        """The env's keywords for a round."""
-        return {"num_customers": self.recipe.num_customers, "failures": _FAILURES[index % 3]}
-
     def _env(self, index: int) -> NativeVecEnv:
         if self._own is None:
-            options, stretch = self._family(index), 1.0
+            options, stretch = self.recipe.family(index), 1.0
         else:
             options = {"instances": self._own.source}
             stretch = _stretch(self._own.for_validation(0))
-            options |= {"discipline": self._own.discipline} if self._env_id() == SINGLE_ENV else {}
+            options |= (
+                {"discipline": self._own.discipline} if self.recipe.env_id == SINGLE_ID else {}
+            )
         wrapper = partial(ScaleFreeReward, stretch=stretch, scale=self.recipe.reward_scale)
-        return NativeVecEnv(self._env_id(), self.recipe.num_envs, wrapper, **options)
-
-    def policy(self) -> Policy:
-        return self.POLICY.of(self._pointer)
+        return NativeVecEnv(self.recipe.env_id, self.recipe.num_envs, wrapper, **options)
 
     def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
         recipe, env = self.recipe, self._env(index)
         model = self._model(env)  # A model is tied to its env's spaces, but the network is not.
-        model.policy.mlp_extractor.pointer, model.policy.optimizer = self._pointer, *self.optimizers
+        model.policy.mlp_extractor.pointer, model.policy.optimizer = self.network, *self.optimizers
         model.lr_schedule = lambda _: recipe.learning_rate * (1 - index / recipe.rounds)
         env.seed(training_seed(rng))
         set_random_seed(int(rng.integers(2**32)))
@@ -130,19 +80,57 @@ class PpoTrainer(Trainer[PpoRecipe]):
         )
 
 
-class FleetPpoTrainer(PpoTrainer):
-    RECIPE = FleetPpoRecipe
+@dataclass(frozen=True)
+class PpoRecipe(Recipe):
+    """For one vehicle, the rounds take turns at three capacities, as the suites have them.
+
+    ``reward_scale`` multiplies the reward per vehicle. The critic and the policy share their first
+    layers, so with large rewards the critic's errors drown what the policy has to learn.
+    """
+
+    TRAINER, POLICY, SHAPE = PpoTrainer, PpoPolicy, ("width", "sectors", "paths")
+
+    num_customers: int = 20
+    width: int = 64
+    sectors: bool = False
+    paths: bool = False
+    num_envs: int = 256
+    steps_per_update: int = 32
+    updates_per_round: int = 6
+    batch_size: int = 512
+    epochs: int = 2
+    learning_rate: float = 0.001
+    gae_lambda: float = bounded(0.9, 0, 1)
+    entropy: float = bounded(0.005, 0, 1)
+    reward_scale: float = 1.0
+
+    @property
+    def env_id(self) -> str:
+        return SINGLE_ID
+
+    def family(self, index: int) -> dict[str, Any]:
+        """The env's keywords for a round."""
+        return {"num_customers": self.num_customers, "failures": _FAILURES[index % 3]}
+
+
+@dataclass(frozen=True)
+class FleetPpoRecipe(PpoRecipe):
+    """The rounds take turns at the sizes in ``fleets``, and at three capacities.
+
+    ``num_customers`` is for two vehicles, and a larger fleet has more in proportion.
+    """
+
     POLICY = FleetPpoPolicy
-    recipe: FleetPpoRecipe
 
-    def _env_id(self) -> str:
-        return one_of(self.recipe.env, "env", FLEET_ENVS)
+    env: str = "VRPSCDB-v1"
+    fleets: tuple[int, ...] = (2,)
+    reward_scale: float = 2.0  # which leaves the rewards of two vehicles as they are
 
-    def _family(self, index: int) -> dict[str, Any]:
-        turn, place = divmod(index, len(self.recipe.fleets))
-        vehicles = self.recipe.fleets[place]
-        return {
-            "num_customers": self.recipe.num_customers * vehicles // 2,
-            "num_vehicles": vehicles,
-            "failures": _FAILURES[turn % 3],
-        }
+    @property
+    def env_id(self) -> str:
+        return one_of(self.env, "env", FLEET_IDS)
+
+    def family(self, index: int) -> dict[str, Any]:
+        turn, place = divmod(index, len(self.fleets))
+        sizes = {"num_customers": self.num_customers * self.fleets[place] // 2}
+        return sizes | {"num_vehicles": self.fleets[place], "failures": _FAILURES[turn % 3]}

@@ -11,21 +11,17 @@ import numpy as np
 from vrpsd_agents.inference import deciding
 from vrpsd_agents.sb3 import loading, matching
 from vrpsd_agents.sb3.feed import Feed, Wrap
-from vrpsd_baselines.policies.base import (
-    CORRELATED_ENV,
-    FLEET_ENVS,
-    SINGLE_ENV,
-    SINGLE_ENVS,
-    BasePolicy,
-)
+from vrpsd_baselines.policies.base import BasePolicy
 from vrpsd_baselines.policies.registry import load_target
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.checks import flag
-from vrpsd_gym.core.padding import Layout
-from vrpsd_gym.fleet.dynamics import TAKE
+from vrpsd_gym._util.checks import flag
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.batch.padding import Layout
+from vrpsd_gym.fleet.rules import TAKE
+from vrpsd_gym.ids import CORRELATED_ID, FLEET_IDS, SINGLE_ID, SINGLE_IDS
 from vrpsd_gym.interface.spaces import Setup
+from vrpsd_gym.problem.features import CALLS, UNTIMED
 from vrpsd_gym.single.simulator import service_levels
-from vrpsd_gym.types import Array, Observation
 
 
 def _has_loads(layout: Layout) -> bool:
@@ -35,15 +31,15 @@ def _has_loads(layout: Layout) -> bool:
 def _env_of(obs: Observation) -> str:
     layout = Layout.of(obs)
     if "seen" in obs:
-        return CORRELATED_ENV
-    return FLEET_ENVS[_has_loads(layout)] if layout.vehicles else SINGLE_ENV
+        return CORRELATED_ID
+    return FLEET_IDS[_has_loads(layout)] if layout.vehicles else SINGLE_ID
 
 
 def _envs_for(setup: Setup) -> tuple[str, ...]:
     """Those that offer every action and observation of a model's own env."""
     if not (layout := setup.layout).vehicles:
-        return (CORRELATED_ENV,) if setup.has_seen else SINGLE_ENVS
-    return tuple(each for each in FLEET_ENVS if not _has_loads(layout) or "VRPSCDB" in each)
+        return (CORRELATED_ID,) if setup.has_seen else SINGLE_IDS
+    return tuple(each for each in FLEET_IDS if not _has_loads(layout) or "VRPSCDB" in each)
 
 
 def _shows_posterior(model: Any) -> bool:
@@ -104,7 +100,7 @@ class Sb3Policy(BasePolicy):
         self._setup = matching.live_setup(self.model, self._wrapper) or matching.training_setup(
             self._network, self._wrapper, None
         )
-        self.envs = _envs_for(self._setup) if self._setup else (*SINGLE_ENVS, *FLEET_ENVS)
+        self.envs = _envs_for(self._setup) if self._setup else (*SINGLE_IDS, *FLEET_IDS)
 
     def check_instance(self, instance: Instance, discipline: str) -> None:
         """Refuse an instance that the model's spaces do not cover.
@@ -183,9 +179,7 @@ class Sb3Policy(BasePolicy):
     def _fit(self, instance: Instance, discipline: str) -> tuple[Setup, Any]:
         """The env to feed the model from, and the network for its spaces."""
         nodes = instance.num_customers + 1
-        levels = (
-            0 if instance.has_calls or instance.has_clock else service_levels(instance, discipline)
-        )
+        levels = service_levels(instance, discipline) if instance.features <= UNTIMED else 0
         key = nodes, instance.num_vehicles, instance.capacity, levels
         if key not in self._fits:
             setup = self._setup or matching.training_setup(self._network, self._wrapper, instance)
@@ -197,7 +191,9 @@ class Sb3Policy(BasePolicy):
                 )
             needed = Layout(nodes, 0, nodes * levels)
             if setup.layout.vehicles:
-                loads = instance.capacity * (instance.has_calls or _has_loads(setup.layout))
+                loads = instance.capacity * bool(
+                    instance.features & CALLS or _has_loads(setup.layout)
+                )
                 needed = Layout(nodes, instance.num_vehicles, nodes + TAKE + loads)
             self._fits[key] = self._fitted(setup, needed, instance, discipline)
         return self._fits[key]

@@ -9,10 +9,10 @@ import numpy as np
 from stable_baselines3.common.monitor import Monitor
 
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.core.padding import Layout, relaid
-from vrpsd_gym.fleet.simulator import TOTALS
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.batch.padding import Layout, relaid
+from vrpsd_gym.fleet.rules import TOTALS
 from vrpsd_gym.interface.spaces import Setup, observation_space
-from vrpsd_gym.types import Array, Observation
 from vrpsd_gym.wrappers import RegretReward
 from vrpsd_gym.wrappers.observations import flattened, in_form
 

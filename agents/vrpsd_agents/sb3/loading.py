@@ -12,7 +12,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
 from vrpsd_gym import InputError
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
 
 
 def _algorithm(modules: list[str], settings: dict[str, Any]) -> Any:

@@ -20,10 +20,11 @@ from vrpsd_agents.sb3.feed import (
     wrappers_of,
 )
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.core.padding import Layout
-from vrpsd_gym.fleet.dynamics import TAKE
+from vrpsd_gym.batch.padding import Layout
+from vrpsd_gym.fleet.rules import TAKE
 from vrpsd_gym.interface.normalized import OBSERVATIONS
 from vrpsd_gym.interface.spaces import Setup
+from vrpsd_gym.problem.features import UNTIMED
 from vrpsd_gym.wrappers import FlatObservation, NormalizeFeatures
 from vrpsd_gym.wrappers.observations import flattened
 
@@ -89,9 +90,7 @@ def _layouts(network: Any, wrap: Wrap | None, instance: Instance | None) -> Iter
         alone.append(Layout(nodes, 0, nodes))
         fleets = [Layout(size, vehicles, actions) for size in sizes if actions >= size + TAKE]
         fleets.append(Layout(nodes, vehicles, nodes + TAKE))
-        yield from (
-            [*fleets, *alone] if instance.has_calls or instance.has_clock else [*alone, *fleets]
-        )
+        yield from ([*alone, *fleets] if instance.features <= UNTIMED else [*fleets, *alone])
 
 
 def training_setup(network: Any, wrap: Wrap | None, instance: Instance | None) -> Setup | None:

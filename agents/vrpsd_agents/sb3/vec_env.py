@@ -11,9 +11,9 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from vrpsd_gym import InputError
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.ids import namespaced
 from vrpsd_gym.interface.vector_env import RoutingVectorEnv
-from vrpsd_gym.types import Array
 
 
 def _same_options(one: dict[str, Any], other: dict[str, Any]) -> bool:

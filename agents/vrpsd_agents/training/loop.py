@@ -18,13 +18,13 @@ import vrpsd_gym
 from vrpsd_agents.checkpoint import AGENT_FILE, Checkpoint, fitting
 from vrpsd_agents.training.devices import chosen_device
 from vrpsd_agents.training.recipe import Recipe
-from vrpsd_agents.training.runs import RESUME_FILE, Run, migrated
+from vrpsd_agents.training.runs import RESUME_FILE, TrainingRun, migrated, trainable
 from vrpsd_agents.training.sources import OwnInstances
 from vrpsd_agents.training.trainer import Trainer
 from vrpsd_agents.training.validation import Validation
-from vrpsd_baselines.support.progress import Progress
+from vrpsd_baselines._util.progress import Progress
 from vrpsd_gym import InputError
-from vrpsd_gym.types import PathLike
+from vrpsd_gym._util.types import PathLike
 
 _LOCK_FILE, _START = ".lock", "the checkpoint to start from"
 
@@ -69,7 +69,7 @@ def _resume(trainer: Trainer[Any], folder: Path, history: dict[str, Any]) -> dic
     """The history of the run in ``folder``, with its state loaded; else the fresh ``history``."""
     if not (folder / RESUME_FILE).exists():
         return history
-    saved = Checkpoint.load(folder / RESUME_FILE, trainer.recipe.agent)
+    saved = trainable(folder / RESUME_FILE, trainer.recipe.agent)
     with fitting():
         before = migrated(saved.training["recipe"])
     changed = [key for key, value in history["recipe"].items() if before.get(key, value) != value]
@@ -112,13 +112,15 @@ def train(
     """
     folder = Path(output)
     with _alone_in(folder):
-        return _train(Run.of(recipe, folder, overrides), folder, chosen_device(device), report)
+        return _train(
+            TrainingRun.of(recipe, folder, overrides), folder, chosen_device(device), report
+        )
 
 
 def _train(
-    run: Run, folder: Path, device: torch.device, report: Callable[[str], None]
+    run: TrainingRun, folder: Path, device: torch.device, report: Callable[[str], None]
 ) -> dict[str, Any]:
-    plan, trainer, own = run.recipe, run.trainer(device), OwnInstances.of(run.recipe)
+    plan, trainer, own = run.recipe, run.trainer(device), run.own
     validation = Validation(trainer.policy(), plan, own)
     fresh = {
         "recipe": json.loads(json.dumps(dataclasses.asdict(plan))),

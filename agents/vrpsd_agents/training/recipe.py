@@ -6,12 +6,12 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from vrpsd_gym import InputError
-from vrpsd_gym.checks import flag, known_keys, one_of, real_number, whole_number
+from vrpsd_gym._util.checks import flag, known_keys, one_of, real_number, whole_number
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files.storage import naming, read_text
-from vrpsd_gym.types import PathLike
 
 VERSION = 1
 _PACKAGE = Path(__file__).parents[1]
@@ -40,6 +40,10 @@ class Recipe:
         start_share: The run ends on a weighted mean of that checkpoint's weights and the trained
             ones. This is the checkpoint's part in it.
     """
+
+    TRAINER: ClassVar[Any]
+    POLICY: ClassVar[Any]
+    SHAPE: ClassVar[tuple[str, ...]] = ()  # the settings that decide the network's shape
 
     agent: str = ""
     method: str = ""

@@ -7,40 +7,40 @@ from typing import Any, NamedTuple
 
 import torch
 
-from vrpsd_agents.checkpoint import AGENT_FILE, Checkpoint
+from vrpsd_agents.checkpoint import AGENT_FILE, Checkpoint, fitting
 from vrpsd_agents.training.recipe import Recipe, read_recipe
+from vrpsd_agents.training.sources import OwnInstances
 from vrpsd_agents.training.trainer import Trainer
 from vrpsd_gym import InputError, Instance, write_instance
-from vrpsd_gym.checks import one_of
+from vrpsd_gym._util.checks import one_of
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.ids import FLEET_IDS
-from vrpsd_gym.types import PathLike
 
 RESUME_FILE = "resume.json"
 # By agent and method. A recipe that names no method has the first.
-TRAINERS = {
+_RECIPES = {
     "ndp": {
-        "plane": "ndp.plane.trainer:PlaneTrainer",
-        "teachers": "ndp.trainer:NdpTrainer",
-        "rewards": "ndp.rewarded:RewardTrainer",
+        "teachers": "ndp.single.training:NdpRecipe",
+        "rewards": "ndp.single.training:NdpRewardRecipe",
     },
-    "ndp-rl": {"rewards": "ndp.rewarded:RewardTrainer"},
+    "ndp-rl": {"rewards": "ndp.single.training:NdpRewardRecipe"},
     "ndp-fleet": {
-        "teachers": "fleet.trainer:FleetTrainer",
-        "rewards": "fleet.trainer:FleetRewardTrainer",
+        "teachers": "ndp.fleet.training:FleetRecipe",
+        "rewards": "ndp.fleet.training:FleetRewardRecipe",
     },
-    "ndp-linear": {"rewards": "linear.trainer:LinearTrainer"},
-    "ppo": {"rewards": "ppo.trainer:PpoTrainer"},
-    "ppo-fleet": {"rewards": "ppo.trainer:FleetPpoTrainer"},
+    "ndp-linear": {"rewards": "ndp.linear.training:LinearRecipe"},
+    "ppo": {"rewards": "ppo.trainer:PpoRecipe"},
+    "ppo-fleet": {"rewards": "ppo.trainer:FleetPpoRecipe"},
 }
 
 
-class Run(NamedTuple):
-    kind: type[Trainer[Any]]
+class TrainingRun(NamedTuple):
     recipe: Recipe
+    own: OwnInstances | None
     start: Checkpoint | None  # to fine-tune
 
     @classmethod
-    def of(cls, recipe: PathLike, folder: Path, overrides: dict[str, Any]) -> "Run":
+    def of(cls, recipe: PathLike, folder: Path, overrides: dict[str, Any]) -> "TrainingRun":
         is_resumed = (folder / RESUME_FILE).exists()
         if (folder / AGENT_FILE).exists() and not is_resumed:
             raise InputError(f"{folder} already holds an agent; choose another folder.")
@@ -50,46 +50,49 @@ class Run(NamedTuple):
             raise InputError("A recipe's fine_tuning is a table of settings.")
         source = (settings | overrides).get("start_from")
         settings |= (for_tuning if source else {}) | _with_files(overrides, folder)
-        methods = TRAINERS[one_of(settings.get("agent"), "agent", TRAINERS)]
+        methods = _RECIPES[one_of(settings.get("agent"), "agent", _RECIPES)]
         method = one_of(settings.get("method") or next(iter(methods)), "method", methods)
         kind = pkgutil.resolve_name(f"vrpsd_agents.{methods[method]}")
-        plan = kind.RECIPE.checked(settings)
+        plan = kind.checked(settings)
         if not source:
             if plan.start_share:
                 raise InputError("start_share needs weights to start from; give --start-from.")
-            return cls(kind, plan, None)
+            return cls(plan, OwnInstances.of(plan), None)
         path = folder / RESUME_FILE if is_resumed else None if source == "shipped" else source
-        start = Checkpoint.load(path, plan.agent)
+        start = trainable(path, plan.agent)
         # The weights decide the network's shape. A setting that they do not name has its default.
-        shape = {
-            name: start.architecture.get(name, getattr(kind.RECIPE, name)) for name in kind.SHAPE
-        }
+        shape = {name: start.architecture.get(name, getattr(kind, name)) for name in kind.SHAPE}
         if clash := [name for name in shape if overrides.get(name, shape[name]) != shape[name]]:
             raise InputError(
                 f"The weights to fine-tune have a {clash[0]} of {shape[clash[0]]}; leave that out."
             )
-        return cls(kind, dataclasses.replace(plan, **shape), None if is_resumed else start)
+        plan = dataclasses.replace(plan, **shape)
+        return cls(plan, OwnInstances.of(plan), None if is_resumed else start)
 
     def trainer(self, device: torch.device) -> Trainer[Any]:
         torch.manual_seed(self.recipe.seed)
-        trainer = self.kind(self.recipe, device)
+        trainer: Trainer[Any] = self.recipe.TRAINER(self.recipe, self.own, device)
         if self.start is not None:
-            try:
+            with fitting():
                 trainer.start_from(self.start.tensors)
-            except RuntimeError:
-                source = self.recipe.start_from
-                holder = f"The shipped {self.recipe.agent}" if source == "shipped" else source
-                raise InputError(
-                    f"{holder} holds another kind of network than this recipe trains; "
-                    "fine-tune it with the recipe that trained it."
-                ) from None
         return trainer
 
 
+def trainable(source: PathLike | None, agent: str | None) -> Checkpoint:
+    saved = Checkpoint.load(source, agent)
+    if saved.agent == "ndp" and "pair_features" not in saved.architecture:
+        raise InputError(
+            f"{source} holds the network that reads coordinates, which plays but is not trained. "
+            "Train in another folder, afresh or from the shipped weights (--fine-tune)."
+        )
+    return saved
+
+
 def migrated(settings: dict[str, Any]) -> dict[str, Any]:
-    """A stored recipe that names a fleet env of version 0 goes on in the one that replaced it."""
+    """A stored recipe goes on with what has replaced its fleet env or its method."""
     successor = str(settings.get("env")).replace("-v0", "-v1")
-    return settings | {"env": successor} if successor in FLEET_IDS else settings
+    settings = settings | {"env": successor} if successor in FLEET_IDS else settings
+    return settings | {"method": "teachers"} if settings.get("method") == "plane" else settings
 
 
 def _settings(recipe: PathLike, folder: Path) -> dict[str, Any]:

@@ -5,15 +5,18 @@ from pathlib import Path
 import numpy as np
 
 from vrpsd_agents.training.recipe import Recipe
-from vrpsd_agents.training.trainer import training_seed
+from vrpsd_baselines._util.seeds import derived_seed
 from vrpsd_baselines.suites import get_suite
-from vrpsd_baselines.support.seeds import derived_seed
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.core.worlds import InstanceSource
+from vrpsd_gym.batch.worlds import InstanceSource
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.sources import Families, Pool
 
 _SUFFIXES = (".json", ".vrp", ".xml", ".txt")  # of the files that are taken from a folder
+
+
+def training_seed(rng: np.random.Generator) -> int:
+    return derived_seed("training", rng.integers(2**62))
 
 
 class OwnInstances:

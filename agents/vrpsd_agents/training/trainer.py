@@ -1,7 +1,7 @@
 """What the training loop needs of each kind of agent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -10,9 +10,7 @@ import numpy as np
 import torch
 
 from vrpsd_agents.training.recipe import Recipe
-from vrpsd_baselines.policies.base import Policy
-from vrpsd_baselines.support.seeds import derived_seed
-from vrpsd_gym import Demand, Instance, generate
+from vrpsd_agents.training.sources import OwnInstances
 
 R = TypeVar("R", bound=Recipe)
 
@@ -20,24 +18,27 @@ R = TypeVar("R", bound=Recipe)
 class Trainer(ABC, Generic[R]):
     """A round depends only on its generator and on what the run's folder holds, so it resumes."""
 
-    RECIPE: type[R]
-    SHAPE: tuple[str, ...] = ()  # the settings that decide the network's shape
-    recipe: R
     architecture: dict[str, Any]
     network: torch.nn.Module
-    optimizers: list[torch.optim.Optimizer]
+    optimizers: Sequence[torch.optim.Optimizer] = ()
     _start: Mapping[str, torch.Tensor] = {}  # the weights that a run with a start_share began with
 
+    def __init__(self, recipe: R, own: OwnInstances | None, device: torch.device) -> None:
+        self.recipe, self._own, self._device = recipe, own, device
+        self.architecture = {name: getattr(recipe, name) for name in recipe.SHAPE}
+        self._build()
+
     @abstractmethod
-    def __init__(self, recipe: R, device: torch.device) -> None: ...
+    def _build(self) -> None:
+        """Make the ``network`` and its ``optimizers``."""
 
     @abstractmethod
     def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
         """Train, and return figures for the log. "steps" is the number of decisions played."""
 
-    @abstractmethod
-    def policy(self) -> Policy:
+    def policy(self) -> Any:
         """The agent as it is now."""
+        return self.recipe.POLICY.of(self.network)
 
     def working_in(self, folder: Path) -> AbstractContextManager[None]:
         """Surrounds the rounds, for a trainer that keeps files of its own in the run's folder."""
@@ -80,24 +81,3 @@ class Trainer(ABC, Generic[R]):
         self._start = weights["start"]
         for optimizer, state in zip(self.optimizers, states, strict=True):
             optimizer.load_state_dict(state)
-
-
-def training_seed(rng: np.random.Generator) -> int:
-    return derived_seed("training", rng.integers(2**62))
-
-
-def training_instance(
-    size: int, rates: tuple[float, float], rng: np.random.Generator, unusual_share: float = 0.0
-) -> Instance:
-    """One from `generate` with ``failures`` within ``rates`` or, sometimes, an unusual one."""
-    if rng.random() >= unusual_share:
-        return generate(size, float(rng.uniform(*rates)), seed=training_seed(rng))
-    failures = float(rng.uniform(0.3, min(5, size / 3)))
-    depot = str(rng.choice(["center", "corner"]))
-    instance = generate(size, failures, depot=depot, seed=training_seed(rng))
-    if rng.random() < 0.5:
-        return instance
-    means = rng.integers(1, 16, size).tolist()
-    reaches = [int(rng.integers(0, min(mean, 7) + 1)) for mean in means]
-    pairs = zip(means, reaches, strict=True)
-    return instance.replace(demands=[Demand.uniform(mean - by, mean + by) for mean, by in pairs])

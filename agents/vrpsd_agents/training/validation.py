@@ -4,13 +4,13 @@ import numpy as np
 
 from vrpsd_agents.training.recipe import Recipe
 from vrpsd_agents.training.sources import OwnInstances
+from vrpsd_baselines._util.seeds import derived_seed
 from vrpsd_baselines.evaluation.days import add_regret
 from vrpsd_baselines.evaluation.episodes import make_env, play
 from vrpsd_baselines.exact.solution import exact_memory, solve_exact
-from vrpsd_baselines.policies.base import SINGLE_ENV, Policy, check_supported, runs_in
-from vrpsd_baselines.support.seeds import derived_seed
+from vrpsd_baselines.policies.base import Policy, check_supported, runs_in
 from vrpsd_gym import InputError, Instance, generate, generate_fleet
-from vrpsd_gym.ids import CALLS_ID
+from vrpsd_gym.ids import CALLS_ID, SINGLE_ID
 
 _MOST_BYTES = 3e8  # for the exact solution of one of a user's own instances
 
@@ -20,8 +20,8 @@ class Validation:
 
     def __init__(self, policy: Policy, recipe: Recipe, own: OwnInstances | None) -> None:
         self._recipe = recipe
-        is_single = runs_in(policy, SINGLE_ENV)
-        self._env_id = SINGLE_ENV if is_single else getattr(recipe, "env", "VRPSCDB-v1")
+        is_single = runs_in(policy, SINGLE_ID)
+        self._env_id = SINGLE_ID if is_single else getattr(recipe, "env", "VRPSCDB-v1")
         if own is None and recipe.discipline:
             raise InputError("discipline is for a suite or for your own instances; name those too.")
         self._discipline = "snp" if own is None else own.discipline
@@ -32,7 +32,7 @@ class Validation:
 
     def _usual_instance(self, index: int) -> Instance:
         seed, size = derived_seed("validation", "instance", index), self._recipe.validation_size
-        if self._env_id == SINGLE_ENV:
+        if self._env_id == SINGLE_ID:
             return generate(size, (0.75, 1.25, 1.75)[index % 3], seed=seed)
         calls = {} if self._env_id == CALLS_ID else {"pickup_share": 0}
         return generate_fleet(seed, num_customers=size, **calls)

@@ -11,8 +11,8 @@ from scipy.spatial import Delaunay
 from scipy.stats import poisson
 
 from vrpsd_gym import Demand, Instance
-from vrpsd_gym.geometry import euclidean
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.problem.geometry import euclidean
 
 Rng = np.random.Generator
 

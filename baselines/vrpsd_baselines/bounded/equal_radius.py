@@ -7,24 +7,26 @@ import numpy as np
 
 from vrpsd_baselines.bounded.christofides import spanning_tree
 from vrpsd_baselines.bounded.partition import cut_into_trips, demand_bound
-from vrpsd_baselines.bounded.result import BoundedPlan, Problem
-from vrpsd_baselines.bounds.simple import held_karp_bound
+from vrpsd_baselines.bounded.result import BoundedPlan, KnownDemands
+from vrpsd_baselines.lower_bounds.simple import held_karp_bound
 
 
-def _walk(tree: Any) -> list[int]:
+def _walk(forest: Any, root: int) -> list[int]:
     """A tree's nodes from one end of its longest path to the other, side branches on the way."""
-    import networkx
+    from rustworkx import dijkstra_shortest_path_lengths, dijkstra_shortest_paths
 
     def farthest(start: int) -> int:
-        lengths = networkx.single_source_dijkstra_path_length(tree, start)
-        return int(max(lengths, key=lengths.get))
+        lengths = dict(dijkstra_shortest_path_lengths(forest, start, float))
+        return max(sorted(lengths), key=lengths.__getitem__, default=start)
 
-    start = farthest(min(tree))
-    spine = set(networkx.shortest_path(tree, start, farthest(start)))
-    order = networkx.dfs_preorder_nodes(
-        tree, start, sort_neighbors=lambda nodes: sorted(nodes, key=spine.__contains__)
-    )
-    return list(order)
+    start = farthest(root)
+    spine = set(dict(dijkstra_shortest_paths(forest, start)).get(farthest(start), ()))
+    walk, waiting = dict[int, None](), [start]
+    while waiting:
+        walk[node := waiting.pop()] = None
+        onward = set(forest.neighbors(node)) - walk.keys()
+        waiting += sorted(onward & spine) + sorted(onward - spine)
+    return list(walk)
 
 
 def equal_radius_routes(distances: Any, demands: Any, capacity: int) -> BoundedPlan:
@@ -45,20 +47,20 @@ def equal_radius_routes(distances: Any, demands: Any, capacity: int) -> BoundedP
     Raises:
         InputError: The matrix or the demands are invalid.
     """
-    import networkx
+    import rustworkx
 
-    problem = Problem(distances, demands, capacity)
+    problem = KnownDemands(distances, demands, capacity)
     if len(problem.nodes) == 1:
         return problem.plan([], 0.0, 2.0)
     lengths, radii = np.minimum(problem.paths, problem.paths.T), problem.distances[0, 1:]
-    forest: Any = networkx.Graph()
-    forest.add_nodes_from(range(1, len(lengths)))
+    forest: Any = rustworkx.PyGraph()
+    forest.add_nodes_from(range(len(lengths)))
     for a, b in spanning_tree(lengths[1:, 1:]):
         if lengths[a + 1, b + 1] < radii.mean():
-            forest.add_edge(a + 1, b + 1, weight=lengths[a + 1, b + 1])
+            forest.add_edge(a + 1, b + 1, lengths[a + 1, b + 1])
     trips = []
-    for nodes in networkx.connected_components(forest):
-        stops = [(node, int(problem.demands[node])) for node in _walk(forest.subgraph(nodes))]
+    for root in sorted(map(min, rustworkx.connected_components(forest)))[1:]:  # after the depot
+        stops = [(node, int(problem.demands[node])) for node in _walk(forest, root)]
         trips += cut_into_trips(stops, problem.capacity, problem.capacity)
 
     homeward = math.ceil(problem.demands.sum() / problem.capacity) * lengths[0, 1:].min()

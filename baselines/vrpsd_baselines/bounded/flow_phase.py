@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vrpsd_baselines.bounded.moats import Moats, Residual
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
 
 
 class _Network:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
 
 
 @dataclass(eq=False)
@@ -26,11 +26,12 @@ class Moats:
     """
 
     def __init__(self, lengths: Array, small: Array) -> None:
-        import networkx
+        import rustworkx
 
         self.lengths = lengths
         self.balls = [Ball([node]) for node in range(len(lengths))]
-        self.forest: Any = networkx.empty_graph(len(lengths))
+        self.forest: Any = rustworkx.PyGraph()
+        self.forest.add_nodes_from(range(len(lengths)))
         owner, active, radius = np.arange(len(lengths)), small.copy(), np.zeros(len(lengths))
         while active.any():
             growing = np.flatnonzero(active)
@@ -46,7 +47,7 @@ class Moats:
                 met = self.balls[owner[other]]
                 self.balls.append(Ball(ball.nodes + met.nodes, [ball, met]))
                 owner[self.balls[-1].nodes] = len(self.balls) - 1
-                self.forest.add_edge(node, int(other))
+                self.forest.add_edge(node, int(other), None)
             else:
                 active[ball.nodes] = False
         self._tops = [self.balls[index] for index in np.unique(owner)]
@@ -97,13 +98,14 @@ class Residual:
 
     def nodes_along(self, path: list[int]) -> list[int]:
         """The nodes behind a path of groups: the closest edges, joined by tight ones inside."""
-        import networkx
+        import rustworkx
 
         walk = self.groups[path[0]].nodes[:1]
         for here, there in pairwise(path):
             ends = self.groups[here].nodes, self.groups[there].nodes
             row, column = divmod(int(self._between_nodes[np.ix_(*ends)].argmin()), len(ends[1]))
-            walk += networkx.shortest_path(self._moats.forest, walk[-1], ends[0][row])[1:]
+            inside = rustworkx.dijkstra_shortest_paths(self._moats.forest, walk[-1], ends[0][row])
+            walk += [node for each in inside.values() for node in each][1:]
             walk.append(ends[1][column])
         return walk
 

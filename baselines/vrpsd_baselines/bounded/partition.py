@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from vrpsd_baselines.bounded.christofides import tour_and_bound
-from vrpsd_baselines.bounded.result import BoundedPlan, Problem, checked_matrix, length
-from vrpsd_baselines.bounds.simple import held_karp_bound, radial_bound
-from vrpsd_gym.types import Array
+from vrpsd_baselines.bounded.result import BoundedPlan, KnownDemands, checked_matrix, length
+from vrpsd_baselines.lower_bounds.simple import held_karp_bound, radial_bound
+from vrpsd_gym._util.types import Array
 
 Trip = list[tuple[int, int]]  # (node, amount)
 
@@ -70,14 +70,14 @@ def cut_into_trips(stops: Iterable[tuple[int, int]], capacity: int, first_load: 
     return [trip for trip in trips if trip]
 
 
-def demand_bound(problem: Problem) -> float:
+def demand_bound(problem: KnownDemands) -> float:
     """The radial bound (4.1.2), with whole numbers of trips."""
     round_trips = problem.paths[0] + problem.paths[:, 0]
     order = np.argsort(-round_trips, kind="stable")
     return radial_bound(round_trips[order], -(-problem.demands[order].cumsum() // problem.capacity))
 
 
-def _tour(problem: Problem) -> tuple[list[int], float]:
+def _tour(problem: KnownDemands) -> tuple[list[int], float]:
     tour, bound = tour_and_bound(np.minimum(problem.paths, problem.paths.T))
     return tour, max(bound, held_karp_bound(problem.paths), demand_bound(problem))
 
@@ -99,7 +99,7 @@ def otpd(distances: Any, demands: Any, capacity: int) -> BoundedPlan:
     Raises:
         InputError: The matrix or the demands are invalid.
     """
-    problem = Problem(distances, demands, capacity)
+    problem = KnownDemands(distances, demands, capacity)
     (tour, bound), capacity = _tour(problem), problem.capacity
     amounts = problem.demands[tour]
     offset, _ = best_offset(problem.distances, np.array(tour), amounts, capacity)
@@ -128,7 +128,7 @@ def otp(distances: Any, capacity: int) -> BoundedPlan:
         InputError: The matrix or the capacity is invalid.
     """
     count = len(checked_matrix(distances)) - 1
-    problem = Problem(distances, [1] * count, capacity)
+    problem = KnownDemands(distances, [1] * count, capacity)
     (tour, bound), capacity = _tour(problem), min(problem.capacity, count)
 
     def routes(start: int) -> list[list[int]]:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_baselines.bounds.simple import shortest_paths
-from vrpsd_gym import InputError, TooLargeError, limits
-from vrpsd_gym.checks import real_array, whole_number
-from vrpsd_gym.types import Array
+from vrpsd_baselines.lower_bounds.simple import shortest_paths
+from vrpsd_gym import InputError, TooLargeError
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import real_array, whole_number
+from vrpsd_gym._util.types import Array
 
 _MOST_ROUTES = 1_000_000
 ROUNDING_MARGIN = 1 - 1e-12  # keeps a tight bound below the optimum despite rounding
@@ -87,7 +88,7 @@ def checked_amounts(values: Any, name: str, count: int, most: float) -> Array:
     return array.astype(np.int64)
 
 
-class Problem:
+class KnownDemands:
     """Checked input, reduced to the depot and the customers that need something."""
 
     def __init__(self, distances: Any, demands: Any, capacity: int) -> None:

@@ -12,6 +12,7 @@ import typer
 from typer.core import TyperCommand
 
 import vrpsd_gym
+from vrpsd_baselines._util import clock
 from vrpsd_baselines.cli import (
     bounding,
     datasets,
@@ -24,7 +25,6 @@ from vrpsd_baselines.cli import (
     solving,
 )
 from vrpsd_baselines.evaluation.workers import WorkerLostError
-from vrpsd_baselines.support import clock
 
 COMMAND_GROUP = "vrpsd_gym.commands"  # how the agents add `train` without being imported here
 

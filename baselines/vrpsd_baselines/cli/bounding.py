@@ -7,16 +7,17 @@ from typing import Annotated
 from typer import Context, Option
 
 from vrpsd_baselines import suites
-from vrpsd_baselines.bounds.certified import certified_bound
+from vrpsd_baselines._util.progress import Progress
 from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.yardsticks import bound_fields
 from vrpsd_baselines.exact.solution import is_solvable, solve_exact
-from vrpsd_baselines.fleet.plans import Plan
-from vrpsd_baselines.policies.base import SINGLE_ENVS
-from vrpsd_baselines.support.memory import free_memory
-from vrpsd_baselines.support.progress import Progress
+from vrpsd_baselines.lower_bounds.certified import certified_bound
+from vrpsd_baselines.routes.plans import Plan
 from vrpsd_gym import InputError
+from vrpsd_gym._util.memory import free_memory
+from vrpsd_gym.ids import SINGLE_IDS
+from vrpsd_gym.problem.features import UNTIMED
 
 _QUICK_SOLVE = 1.5e9  # bytes, for the value alone
 _FULL_EFFORT_SIZE = 110  # With more customers, the full bound would take longer than the plan.
@@ -27,7 +28,7 @@ def plan_quality(
 ) -> tuple[str, dict[str, float]]:
     """A sentence on the plan against the best of all policies, and the figure behind it."""
     instance = plan.instance.replace(num_vehicles=vehicles)
-    is_single = vehicles == 1 and not (instance.has_calls or instance.has_clock)
+    is_single = vehicles == 1 and instance.features <= UNTIMED
     rules, room = plan.discipline, min(_QUICK_SOLVE, free_memory())
     if is_single and is_solvable(instance, rules, room, keep_policy=False):
         optimum = solve_exact(instance, rules, keep_policy=False, warn=False).value
@@ -47,7 +48,7 @@ def _with_new_bounds(name: str, effort: float) -> Results:
     suite, stored, instances = suites.get_suite(name), suites.reference_results(name), []
     if suite.solved:
         raise InputError(f"{suite.name} is scored against the optimum, and needs no bounds.")
-    discipline = stored.settings["discipline"] if suite.env_id in SINGLE_ENVS else None
+    discipline = stored.settings["discipline"] if suite.env_id in SINGLE_IDS else None
     with Progress("Bounding", len(stored.instances)) as bar:
         for instance, about in zip(suite.instances, stored.instances, strict=True):
             about.pop("confidence", None)

@@ -9,10 +9,10 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
+from vrpsd_baselines._util.seeds import derived_seed
 from vrpsd_baselines.cli import options, reading
-from vrpsd_baselines.dataset import write_dataset
+from vrpsd_baselines.evaluation.dataset import write_dataset
 from vrpsd_baselines.suites import get_suite
-from vrpsd_baselines.support.seeds import derived_seed
 from vrpsd_gym import InputError
 
 _DRAWN, _DAYS_OF_A_FILE = 100, 100

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from vrpsd_baselines import headroom
 from vrpsd_baselines.cli import options
+from vrpsd_baselines.reproduce import headroom
 
 
 def headroom_command(

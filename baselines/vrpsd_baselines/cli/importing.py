@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
+from vrpsd_baselines._util.tables import printable
 from vrpsd_baselines.cli import options
 from vrpsd_baselines.cli.instances import JsonOutput, deliver
-from vrpsd_baselines.support.tables import printable
 from vrpsd_gym import InputError
 from vrpsd_gym.files.days import days_beside, read_days
 
@@ -46,7 +46,7 @@ def _keywords(given: dict[str, Any]) -> dict[str, Any]:
         if name in _FORMS:
             value = _pairs(value, f"--{name}", _FORMS[name])
         elif name in ("weekday", "drop", "confirm"):
-            value = [word.strip() for text in value for word in text.split(",")]
+            value = options.split_at_commas(value)
         keywords[_PLURALS.get(name, name)] = list(value) if isinstance(value, tuple) else value
     columns: dict[str, str] = {}
     for role, headings in keywords.get("columns", {}).items():

@@ -6,15 +6,15 @@ from typing import Annotated
 
 from typer import Context, Option
 
+from vrpsd_baselines._util.progress import Progress
 from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.evaluation.entrants import check_entry, choose_env, entrants_of
 from vrpsd_baselines.evaluation.episodes import make_env, start_episode
-from vrpsd_baselines.policies.base import CORRELATED_ENV, FLEET_ENVS
-from vrpsd_baselines.support.progress import Progress
 from vrpsd_gym import InputError, Instance, generate, generate_fleet
 from vrpsd_gym.correlated.generator import CORRELATED_DEMANDS, generate_correlated
 from vrpsd_gym.files import json_format, write_instance
 from vrpsd_gym.files.storage import write_atomically
+from vrpsd_gym.ids import CORRELATED_ID, FLEET_IDS
 
 JsonOutput = Annotated[
     Path | None, Option("--output", "-o", help="A .json file; else it is printed.")
@@ -99,8 +99,8 @@ def render_command(
         reading.refuse_without_files(context)
         problem = options.random_instance(env, seed)
     env_id = choose_env([problem], env)
-    alone = "apriori" if env_id == CORRELATED_ENV else "ch"
-    entrants = entrants_of(policy or ("dispatch" if env_id in FLEET_ENVS else alone))
+    alone = "apriori" if env_id == CORRELATED_ID else "ch"
+    entrants = entrants_of(policy or ("dispatch" if env_id in FLEET_IDS else alone))
     check_entry(entrants, [problem], env_id, discipline)
     player = entrants[0].policy
     stage = make_env(env_id, problem, discipline, render_mode="rgb_array")

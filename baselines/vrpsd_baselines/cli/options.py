@@ -9,13 +9,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from vrpsd_baselines.policies.base import CORRELATED_ENV, FLEET_ENVS, SINGLE_ENV, SINGLE_ENVS
+from vrpsd_baselines._util.provenance import provenance
 from vrpsd_baselines.suites import get_suite
-from vrpsd_baselines.support.provenance import provenance
 from vrpsd_gym import InputError, Instance, generate, generate_correlated, generate_fleet
-from vrpsd_gym.checks import one_of
+from vrpsd_gym._util.checks import one_of
 from vrpsd_gym.files.storage import format_record, write_atomically
-from vrpsd_gym.ids import CALLS_ID, plain
+from vrpsd_gym.ids import CALLS_ID, CORRELATED_ID, FLEET_IDS, SINGLE_ID, SINGLE_IDS, plain
 
 File = Annotated[
     Path | None,
@@ -62,9 +61,9 @@ def one_file(file: Path | None, instance: Path | None) -> Path:
 
 def random_instance(env: str | None, seed: int) -> Instance:
     """What an env starts with by default, for a command that was given no file."""
-    if env is None or one_of(env, "env", (*SINGLE_ENVS, *FLEET_ENVS)) == SINGLE_ENV:
+    if env is None or one_of(env, "env", (*SINGLE_IDS, *FLEET_IDS)) == SINGLE_ID:
         return generate(seed=seed)
-    if env == CORRELATED_ENV:
+    if env == CORRELATED_ID:
         return generate_correlated(seed=seed)
     return generate_fleet(seed) if env == CALLS_ID else generate_fleet(seed, pickup_share=0)
 
@@ -113,3 +112,8 @@ def suite_discipline(context: Context, name: str, *fixed: str) -> str:
             "A suite fixes its instances, env and discipline; leave those options out."
         )
     return own
+
+
+def split_at_commas(texts: Iterable[str]) -> list[str]:
+    """The values of an option that may be repeated, and may hold several between commas."""
+    return [word.strip() for text in texts for word in text.split(",")]

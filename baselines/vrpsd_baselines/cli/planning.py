@@ -6,16 +6,18 @@ from typing import Annotated, Any
 
 from typer import Context, Option
 
+from vrpsd_baselines._util.tables import decimals_for
 from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.cli.bounding import plan_quality
-from vrpsd_baselines.planning import default_iterations, plan_routes
+from vrpsd_baselines.search.planning import default_iterations, plan_routes
 from vrpsd_baselines.sheets import DriverSheets
 from vrpsd_baselines.sheets.geojson import positions
 from vrpsd_baselines.sheets.replay import check_days
-from vrpsd_baselines.support.tables import decimals_for
-from vrpsd_gym import InputError, Instance, limits
+from vrpsd_gym import InputError, Instance
+from vrpsd_gym._util import limits
 from vrpsd_gym.files.days import Days, days_beside, read_days
 from vrpsd_gym.files.storage import naming, write_atomically
+from vrpsd_gym.problem.features import CLOCK
 
 PLAN_FORMAT = "vrpsd-plan"
 _SUFFIXES = (".csv", ".xlsx", ".geojson", ".json")
@@ -129,7 +131,7 @@ def plan_command(
     }
     remarks = []
     fleet = min(max_vehicles or num_vehicles or problem.num_vehicles, limits.MAX_VEHICLES)
-    if len(plan.routes) < fleet and not (limit_expected_load or problem.has_clock):
+    if len(plan.routes) < fleet and not (limit_expected_load or problem.features & CLOCK):
         remarks.append(_FEW_ROUTES)
     if history is not None:
         played = sheets.replay(history)

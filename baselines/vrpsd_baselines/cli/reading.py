@@ -58,7 +58,7 @@ def reads_files(command: Command) -> Command:
 
 def read(context: Context, path: Path) -> Instance:
     asked = options.given(context, OPTIONS)
-    ignore = [name.strip() for text in asked.pop("ignore", ()) for name in text.split(",")]
+    ignore = options.split_at_commas(asked.pop("ignore", ()))
     return read_instance(path, **asked, ignore=ignore)
 
 

@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
+from vrpsd_baselines._util.provenance import STORED_RESULTS
 from vrpsd_baselines.cli import options
 from vrpsd_baselines.reproduce import EXPERIMENTS, THESIS, Effort, read_comparison
 from vrpsd_baselines.reproduce.pages import stored_table
-from vrpsd_baselines.support.provenance import STORED_RESULTS
-from vrpsd_gym.checks import one_of
+from vrpsd_gym._util.checks import one_of
 from vrpsd_gym.files.storage import write_atomically
 
 _RUNNING = {"full", "instances", "episodes", "seed", "jobs", "time_limit", "data", "row", "policy"}

@@ -1,38 +1,36 @@
 """`vrpsd evaluate`, `report` and `list`."""
 
 import dataclasses
-import os
 import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
+from platformdirs import user_cache_path
 from typer import Argument, Context, Exit, Option
 
 from vrpsd_baselines import suites
+from vrpsd_baselines._util.provenance import STORED_RESULTS
+from vrpsd_baselines._util.tables import text_table
 from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.evaluation.entrants import choose_env
 from vrpsd_baselines.evaluation.results import Results
+from vrpsd_baselines.evaluation.resuming.store import Store
 from vrpsd_baselines.evaluation.runner import PolicyFailedWarning, evaluate
-from vrpsd_baselines.policies.base import CORRELATED_ENV, SINGLE_ENVS
 from vrpsd_baselines.policies.registry import policy_names
 from vrpsd_baselines.reproduce import pages
-from vrpsd_baselines.resuming.store import Store
 from vrpsd_baselines.suites import leaderboard, plot
-from vrpsd_baselines.support.provenance import STORED_RESULTS
-from vrpsd_baselines.support.tables import text_table
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.checks import one_of
+from vrpsd_gym._util.checks import one_of
 from vrpsd_gym.files.storage import write_atomically
-from vrpsd_gym.ids import MULTI_ID
+from vrpsd_gym.ids import CORRELATED_ID, MULTI_ID, SINGLE_IDS
 
 
 def _work_folder(output: Path | None) -> Path:
     """Where finished work waits until the run is complete: beside the output, or in the cache."""
     if output is not None:
         return output.with_name(output.name + ".partial")
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "vrpsd-gym"
-    return folder / "partial"
+    return user_cache_path("vrpsd-gym") / "partial"
 
 
 def _as_reference(results: Results) -> Results:
@@ -59,9 +57,9 @@ def _as_reference(results: Results) -> Results:
 def _env_for_vehicles(problems: list[Instance], env: str | None) -> str:
     """One in which the vehicles of --num-vehicles all drive."""
     env_id = choose_env(problems, env)
-    if env_id not in SINGLE_ENVS or problems[0].num_vehicles == 1:
+    if env_id not in SINGLE_IDS or problems[0].num_vehicles == 1:
         return env_id
-    if env or env_id == CORRELATED_ENV:
+    if env or env_id == CORRELATED_ID:
         raise InputError(f"--num-vehicles has no effect in {env_id}, which has one vehicle.")
     return MULTI_ID
 
@@ -180,7 +178,7 @@ def list_command() -> None:
         [
             name,
             suite.description,
-            suite.discipline if suite.env_id in SINGLE_ENVS else "",
+            suite.discipline if suite.env_id in SINGLE_IDS else "",
             str(len(suite.makers)),
             str(suite.episodes),
             "yes" if suite.solved else "no",

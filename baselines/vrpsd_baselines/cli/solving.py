@@ -8,13 +8,13 @@ import numpy as np
 from typer import Context, Option
 
 from vrpsd_baselines import bounded
+from vrpsd_baselines._util.tables import printable, text_table
 from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.exact import structure
 from vrpsd_baselines.exact.solution import solve_exact
-from vrpsd_baselines.support.tables import printable, text_table
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.checks import one_of, whole_number
-from vrpsd_gym.features import CALLS, CLOCK, refuse
+from vrpsd_gym._util.checks import one_of, whole_number
+from vrpsd_gym.problem.features import UNTIMED, require
 
 METHODS = ("exact", "otpd", "equal-radius", "zero-one")
 SOLUTION_FORMAT = "vrpsd-solution"
@@ -53,7 +53,7 @@ def _large_customers(demands: Any, capacity: int, count: int | None) -> Any:
 
 
 def _bounded(instance: Instance, method: str, large: int | None) -> Answer:
-    refuse(instance.features & (CALLS | CLOCK), method, "Use `vrpsd plan`")
+    require(instance, UNTIMED, method, "Use `vrpsd plan`")
     demands = np.floor(instance.demand_mean[1:] + 0.5).astype(np.int64)
     if method == "zero-one":
         plan = bounded.zero_one_routes(

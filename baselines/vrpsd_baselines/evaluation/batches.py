@@ -7,16 +7,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from vrpsd_baselines.evaluation.days import Day, fleet_figures
+from vrpsd_baselines._util import clock
+from vrpsd_baselines.evaluation.days import PlayedDay, fleet_figures
 from vrpsd_baselines.evaluation.episodes import OWN_FIGURES, policy_seed
 from vrpsd_baselines.evaluation.loans import Loan
-from vrpsd_baselines.policies.base import SINGLE_ENVS, accepted
-from vrpsd_baselines.resuming.software import PROJECT, package_of
-from vrpsd_baselines.support import clock
+from vrpsd_baselines.evaluation.resuming.identity import PROJECT
+from vrpsd_baselines.policies.base import accepted
 from vrpsd_gym import Instance
+from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.errors import IllegalActionError
-from vrpsd_gym.ids import namespaced
-from vrpsd_gym.types import Array, Observation
+from vrpsd_gym.ids import SINGLE_IDS, namespaced
 
 _ONE_AT_A_TIME = {"reset", "act", "_plan", "_begin", "_act", "_choose"}
 
@@ -32,7 +32,7 @@ def plays_batches(policy: Any) -> bool:
     is_changed = False
     for owner in (policy, *type(policy).__mro__):
         names = getattr(owner, "__dict__", {}).keys()
-        is_shipped = owner is not policy and package_of(owner.__module__) in PROJECT
+        is_shipped = owner is not policy and owner.__module__.partition(".")[0] in PROJECT
         if "act_batch" in names:
             return not (is_changed and is_shipped)
         is_changed |= bool(_ONE_AT_A_TIME & names) and not is_shipped
@@ -43,7 +43,7 @@ class _Rows:
     """One instance's days, as consecutive rows of a batch. A day that has ended stays as it is."""
 
     def __init__(self, env_id: str, discipline: str, instance: Instance, seeds: list[int]) -> None:
-        rules: dict[str, Any] = {"discipline": discipline} if env_id in SINGLE_ENVS else {}
+        rules: dict[str, Any] = {"discipline": discipline} if env_id in SINGLE_IDS else {}
         envs: Any = gym.make_vec(
             namespaced(env_id),
             len(seeds),
@@ -53,7 +53,7 @@ class _Rows:
         )
         self._envs, self._instance = envs, instance
         self.obs: Observation = envs.reset(seed=seeds)[0]
-        self.running, self.days = np.ones(len(seeds), bool), [Day() for _ in seeds]
+        self.running, self.days = np.ones(len(seeds), bool), [PlayedDay() for _ in seeds]
         self._costs = np.zeros(len(seeds))
 
     def note_states(self) -> None:
@@ -96,7 +96,7 @@ def play_batch(
     discipline: str,
     runs: Sequence[tuple[Instance, list[int]]],
     for_regret: bool,
-) -> list[list[Day]] | None:
+) -> list[list[PlayedDay]] | None:
     """Play each instance on the days of its seeds. The instances' envs have equal spaces.
 
     Returns None for a policy with ``reset_options``, which is to play one day at a time.

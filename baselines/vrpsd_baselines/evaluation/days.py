@@ -9,14 +9,14 @@ import numpy as np
 from vrpsd_baselines.exact.solution import ExactSolution
 from vrpsd_baselines.exact.states import Decisions, States
 from vrpsd_gym import Instance
-from vrpsd_gym.fleet.simulator import TOTALS
-from vrpsd_gym.types import Array, Observation
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.fleet.rules import TOTALS
 
 _STATE_KEYS = ("position", "load", "delta", "action_mask", "seen")
 
 
 @dataclass
-class Day:
+class PlayedDay:
     """One episode's figures and, where its regret is wanted, what was decided in which state."""
 
     figures: dict[str, float] = field(default_factory=dict)
@@ -40,7 +40,7 @@ def fleet_figures(info: Mapping[str, Any], instance: Instance) -> dict[str, floa
     return figures
 
 
-def add_regret(days: Sequence[Day], solution: ExactSolution) -> None:
+def add_regret(days: Sequence[PlayedDay], solution: ExactSolution) -> None:
     """Give each day its Σ (Q*(s, a) - V*(s)), plus what a lesser starting load loses.
 
     The mean of that is the policy's expected cost above the optimum.

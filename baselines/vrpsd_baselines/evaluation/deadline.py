@@ -7,7 +7,7 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import Any, Self
 
-from vrpsd_baselines.support import clock
+from vrpsd_baselines._util import clock
 
 _LONGEST_NAP = 0.05  # seconds between two looks at the clock
 

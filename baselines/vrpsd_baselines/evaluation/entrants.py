@@ -8,22 +8,15 @@ from typing import Any
 from vrpsd_baselines.evaluation import hindsight
 from vrpsd_baselines.evaluation.episodes import make_env
 from vrpsd_baselines.evaluation.loans import Loan
-from vrpsd_baselines.policies.base import (
-    CORRELATED_ENV,
-    FLEET_ENVS,
-    SINGLE_ENV,
-    SINGLE_ENVS,
-    check_supported,
-    runs_in,
-)
+from vrpsd_baselines.evaluation.resuming.identity import PROJECT, home_of
+from vrpsd_baselines.evaluation.resuming.reads import Reads
+from vrpsd_baselines.policies.base import check_features, check_supported
+from vrpsd_baselines.policies.exact import ExactPolicy
 from vrpsd_baselines.policies.registry import check_policy, make_policy, policy_names
-from vrpsd_baselines.resuming.files import Reads
-from vrpsd_baselines.resuming.identity import home_of
-from vrpsd_baselines.resuming.software import PROJECT
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.checks import one_of
-from vrpsd_gym.features import CALLS, CLOCK, refuse
-from vrpsd_gym.ids import CALLS_ID, MULTI_ID, plain
+from vrpsd_gym._util.checks import one_of
+from vrpsd_gym.ids import FLEET_IDS, SINGLE_ID, SINGLE_IDS, plain
+from vrpsd_gym.problem.features import simplest_env
 
 
 @dataclass(frozen=True)
@@ -48,6 +41,11 @@ class Entrant:
     @property
     def is_shipped(self) -> bool:
         return self.is_named and (self.is_hindsight or home_of(self.policy) in PROJECT)
+
+    @property
+    def solves_exactly(self) -> bool:
+        """Whether it holds each instance's exact table."""
+        return isinstance(self.policy, ExactPolicy) or self.spec == ExactPolicy.name
 
     def portable(self) -> "Entrant":
         return replace(self, policy=None if self.spec else self.policy, reads=Reads())
@@ -97,44 +95,20 @@ def entrants_of(policies: Any, watched: bool = False) -> list[Entrant]:
     return list(entrants.values())
 
 
-def _env_for(instance: Instance) -> str:
-    """With no limit on time, one vehicle can make all the trips, however many there may be."""
-    if instance.day_types:
-        return CORRELATED_ENV
-    return CALLS_ID if instance.has_calls else MULTI_ID if instance.has_clock else SINGLE_ENV
-
-
 def choose_env(instances: Sequence[Instance], env: str | None) -> str:
     """``env``, or else the simplest that models the instances. The policies have no say."""
     if env is not None:
-        return one_of(plain(env), "env", (*SINGLE_ENVS, *FLEET_ENVS))
-    needed = [_env_for(instance) for instance in instances]
-    alone = [each in SINGLE_ENVS for each in needed]
+        return one_of(plain(env), "env", (*SINGLE_IDS, *FLEET_IDS))
+    # The last env refuses what none models.
+    needed = [simplest_env(instance.features) or FLEET_IDS[-1] for instance in instances]
+    alone = [each in SINGLE_IDS for each in needed]
     if any(alone) and not all(alone):
         one, other = alone.index(True), alone.index(False)
         raise InputError(
             f"Instance {one} is played in {needed[one]}, and instance {other} in {needed[other]}; "
             "take them apart, or name one env for all with env (--env)."
         )
-    return max(needed, key=(*SINGLE_ENVS, *FLEET_ENVS).index, default=SINGLE_ENV)
-
-
-def _check_supported(
-    entrant: Entrant, instances: Sequence[Instance], env_id: str, discipline: str
-) -> None:
-    """If the policy does not run in this env, say what would let it play."""
-    policy, features = entrant.policy, frozenset().union(*(each.features for each in instances))
-    if not runs_in(policy, env_id) and env_id in FLEET_ENVS and runs_in(policy, SINGLE_ENV):
-        what = f"the policy {entrant.label!r}"
-        refuse(
-            features & (CALLS | CLOCK), what, f"It does not support {env_id}; use a fleet policy"
-        )
-    try:
-        check_supported(policy, entrant.label, env_id, discipline)
-    except InputError as error:
-        if runs_in(policy, env_id) or features & (CALLS | {"day_types"}):
-            raise
-        raise InputError(f"{error} Name the env with env (--env).") from None
+    return max(needed, key=(*SINGLE_IDS, *FLEET_IDS).index, default=SINGLE_ID)
 
 
 def check_entry(
@@ -142,11 +116,13 @@ def check_entry(
 ) -> dict[str, SystemExit]:
     """Raise if a policy refuses an instance. Return, by label, those that exit instead."""
     exits = {}
-    if env_id in FLEET_ENVS and discipline != "snp":
+    if env_id in FLEET_IDS and discipline != "snp":
         raise InputError(f"{env_id} has no service disciplines; leave the discipline out.")
-    references = hindsight.FOR_ONE_VEHICLE if env_id in SINGLE_ENVS else hindsight.FOR_FLEETS
+    references = hindsight.FOR_ONE_VEHICLE if env_id in SINGLE_IDS else hindsight.FOR_FLEETS
     for entrant in entrants:
-        _check_supported(entrant, instances, env_id, discipline)
+        for instance in instances:
+            check_features(entrant.policy, entrant.label, instance)
+        check_supported(entrant.policy, entrant.label, env_id, discipline)
         if entrant.is_hindsight and entrant.spec not in references:
             raise InputError(f"{entrant.label} does not support {env_id}; use {references[0]}.")
     for instance in instances:

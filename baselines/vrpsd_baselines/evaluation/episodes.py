@@ -6,22 +6,22 @@ from typing import Any
 
 import gymnasium as gym
 
-from vrpsd_baselines.evaluation.days import Day, fleet_figures
+from vrpsd_baselines._util import clock
+from vrpsd_baselines._util.seeds import derived_seed
+from vrpsd_baselines.evaluation.days import PlayedDay, fleet_figures
 from vrpsd_baselines.evaluation.deadline import Stopwatch
 from vrpsd_baselines.evaluation.loans import Loan
-from vrpsd_baselines.policies.base import SINGLE_ENVS, Policy, reset_policy
-from vrpsd_baselines.support import clock
-from vrpsd_baselines.support.seeds import derived_seed
+from vrpsd_baselines.policies.base import Policy, reset_policy
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.ids import namespaced, plain
-from vrpsd_gym.types import Observation
+from vrpsd_gym._util.types import Observation
+from vrpsd_gym.ids import SINGLE_IDS, namespaced, plain
 
 OWN_FIGURES = ("expected_cost", "planned_cost")  # what a policy may know about itself
 
 
 def make_env(env_id: str, instance: Instance, discipline: str, **options: Any) -> Any:
     """An unwrapped env that raises on an illegal action."""
-    if plain(env_id) in SINGLE_ENVS:
+    if plain(env_id) in SINGLE_IDS:
         options["discipline"] = discipline
     env = gym.make(namespaced(env_id), instance=instance, invalid_action="raise", **options)
     return env.unwrapped
@@ -66,7 +66,7 @@ def play(
     seeds: Iterable[int],
     for_regret: bool = False,
     time_limit: float | None = None,
-) -> Iterator[Day]:
+) -> Iterator[PlayedDay]:
     """Play one day per seed in a fixed instance's env, with a limit on each decision's seconds."""
     loan = Loan(env.instance)
     for seed in seeds:
@@ -80,9 +80,9 @@ def play(
 
 def _play_day(
     policy: Policy, env: Any, seed: int, instance: Instance, stopwatch: Stopwatch, for_regret: bool
-) -> Day:
+) -> PlayedDay:
     obs, setup = start_episode(policy, env, seed, instance)
-    day, cost, seconds, over = Day(), 0.0, 0.0, False
+    day, cost, seconds, over = PlayedDay(), 0.0, 0.0, False
     while not over:
         if for_regret:
             day.note_state(obs)

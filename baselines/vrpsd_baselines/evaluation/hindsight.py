@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_baselines.apriori.deterministic import solve_cvrp
-from vrpsd_baselines.apriori.tours import tour_length
+from vrpsd_baselines._util import clock
+from vrpsd_baselines._util.budget import Budget
+from vrpsd_baselines._util.caches import instance_cache
 from vrpsd_baselines.bounded.christofides import christofides_tour
 from vrpsd_baselines.bounded.partition import best_offset
-from vrpsd_baselines.evaluation.days import Day
-from vrpsd_baselines.fleet.savings import clarke_wright
-from vrpsd_baselines.support import clock
-from vrpsd_baselines.support.budget import Budget
-from vrpsd_baselines.support.caches import instance_cache
+from vrpsd_baselines.evaluation.days import PlayedDay
+from vrpsd_baselines.search.deterministic import solve_cvrp
+from vrpsd_baselines.search.fleet.savings import clarke_wright
+from vrpsd_baselines.search.tours import tour_length
 from vrpsd_gym import Instance
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
 
 _PYVRP_ITERATIONS = 200
 
@@ -76,9 +76,11 @@ REFERENCES: dict[str, Callable[[Instance, Array], dict[str, float]]] = {
 FOR_ONE_VEHICLE, FOR_FLEETS = ("hindsight-otpd", "hindsight-pyvrp"), ("hindsight-cw",)
 
 
-def play(name: str, env: Any, seeds: Iterable[int]) -> Iterator[Day]:
+def play(name: str, env: Any, seeds: Iterable[int]) -> Iterator[PlayedDay]:
     for seed in seeds:
         env.reset(seed=seed)
         began = clock.now()
         figures = REFERENCES[name](env.instance, env.get_state().demands)
-        yield Day(figures | {"decisions": 0, "seconds": clock.now() - began, "setup_seconds": 0.0})
+        yield PlayedDay(
+            figures | {"decisions": 0, "seconds": clock.now() - began, "setup_seconds": 0.0}
+        )

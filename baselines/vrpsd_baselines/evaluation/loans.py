@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_baselines.support.caches import forget_instances
+from vrpsd_baselines._util.caches import forget_instances
 from vrpsd_gym import Demand, Instance
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
 
 
 def _copied(value: Any) -> Any:

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from vrpsd_baselines.evaluation.entrants import Entrant
 from vrpsd_baselines.evaluation.episodes import day_seed
-from vrpsd_baselines.resuming.identity import Identity
+from vrpsd_baselines.evaluation.resuming.identity import Identity
 from vrpsd_gym import Instance
 
 EPISODES_PER_PIECE = 100
@@ -15,7 +15,7 @@ _ROWS_PER_BATCH, _INSTANCES_PER_BATCH = 128, 16
 
 
 @dataclass(frozen=True)
-class Rules:
+class Terms:
     """What all the pieces of an evaluation share. ``regret`` and ``bounds`` are `evaluate`'s."""
 
     env_id: str
@@ -45,8 +45,8 @@ class Piece:
     episodes: range
     is_first: bool  # of its case; that one brings the lower bound
 
-    def seeds(self, rules: Rules) -> list[int]:
-        return [day_seed(rules.seed, self.case.index, day) for day in self.episodes]
+    def seeds(self, terms: Terms) -> list[int]:
+        return [day_seed(terms.seed, self.case.index, day) for day in self.episodes]
 
 
 @dataclass(frozen=True)
@@ -54,14 +54,14 @@ class Job:
     """What one process does at a time. Pieces of one case are adjacent, and share its solution.
 
     Attributes:
-        rules: Of the evaluation.
+        terms: Of the evaluation.
         pieces: To play.
         memory: The bytes that an exact table may take.
         watched: By label, each policy whose use of files is to be noted.
         announce: Whether to say that code is being compiled.
     """
 
-    rules: Rules
+    terms: Terms
     pieces: tuple[Piece, ...]
     memory: int
     watched: dict[str, Identity]
@@ -78,14 +78,14 @@ class Job:
         return [j for j in (self.only(lambda piece: piece.entrant.batched), *jobs) if j.pieces]
 
 
-def pieces_of(case: Case, entrants: Sequence[Entrant], episodes: int, rules: Rules) -> list[Piece]:
+def pieces_of(case: Case, entrants: Sequence[Entrant], episodes: int, terms: Terms) -> list[Piece]:
     instance, pieces = case.instance, list[Piece]()
     about = case.index, case.solved, instance.fingerprint, instance.name, instance.node_names
     for entrant in map(Entrant.portable, entrants):
         for first in range(0, episodes, EPISODES_PER_PIECE):
             days = range(episodes)[first : first + EPISODES_PER_PIECE]
             who = entrant.label, entrant.spec, entrant.batched
-            text = ascii((who, days, about, instance.unit, astuple(rules)))
+            text = ascii((who, days, about, instance.unit, astuple(terms)))
             pieces.append(
                 Piece(
                     hashlib.sha256(text.encode()).hexdigest()[:32], case, entrant, days, not pieces

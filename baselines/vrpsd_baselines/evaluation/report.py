@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vrpsd_baselines._util.tables import decimals_for, figure, printable, text_table
 from vrpsd_baselines.evaluation.record import Record
 from vrpsd_baselines.evaluation.scores import excesses_of, scores_of
-from vrpsd_baselines.policies.base import SINGLE_ENVS
-from vrpsd_baselines.support.tables import decimals_for, figure, printable, text_table
+from vrpsd_gym.ids import SINGLE_IDS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +32,7 @@ def _title(results: Record) -> str:
         subject = printable(instances[0]["name"]) or subject
     if "suite" in settings:
         subject = f"Suite {settings['suite']}, {subject}"
-    rules = f" ({settings['discipline']})" if settings["env"] in SINGLE_ENVS else ""
+    rules = f" ({settings['discipline']})" if settings["env"] in SINGLE_IDS else ""
     days = _count(settings["episodes"], "episode") + " each" * (len(instances) > 1)
     return f"{subject}: {settings['env']}{rules}, {days}, seed {settings['seed']}"
 

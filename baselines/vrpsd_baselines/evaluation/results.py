@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vrpsd_baselines._util.tables import csv_text
 from vrpsd_baselines.evaluation.record import Record
 from vrpsd_baselines.evaluation.report import describe
 from vrpsd_baselines.evaluation.scores import scores_of
-from vrpsd_baselines.support.tables import csv_text
 from vrpsd_gym import InputError
-from vrpsd_gym.checks import one_of
+from vrpsd_gym._util.checks import one_of
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files.storage import format_record, naming, parse_record, read_text, write_atomically
-from vrpsd_gym.types import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd

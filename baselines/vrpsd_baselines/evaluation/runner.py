@@ -5,26 +5,26 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from vrpsd_baselines._util import clock
+from vrpsd_baselines._util.provenance import provenance
+from vrpsd_baselines._util.threads import core_count
 from vrpsd_baselines.evaluation import hindsight as references
 from vrpsd_baselines.evaluation.batches import plays_batches
 from vrpsd_baselines.evaluation.entrants import Entrant, check_entry, choose_env, entrants_of
 from vrpsd_baselines.evaluation.loans import private_copy
-from vrpsd_baselines.evaluation.pieces import Case, Piece, Rules, pieces_of
+from vrpsd_baselines.evaluation.pieces import Case, Piece, Terms, pieces_of
 from vrpsd_baselines.evaluation.results import Results
-from vrpsd_baselines.evaluation.run import Outcomes, Run
+from vrpsd_baselines.evaluation.resuming.store import Store
+from vrpsd_baselines.evaluation.run import Evaluation, Outcomes
 from vrpsd_baselines.evaluation.work import described
 from vrpsd_baselines.evaluation.yardsticks import LARGEST_TABLE, bound_for
 from vrpsd_baselines.exact.solution import is_solvable
-from vrpsd_baselines.policies.base import SINGLE_ENVS
-from vrpsd_baselines.resuming.store import Store
-from vrpsd_baselines.support import clock
-from vrpsd_baselines.support.provenance import provenance
-from vrpsd_baselines.support.threads import core_count
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.checks import real_number, whole_number
-from vrpsd_gym.features import Names
+from vrpsd_gym._util.checks import real_number, whole_number
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.types import PathLike
+from vrpsd_gym.ids import SINGLE_IDS
+from vrpsd_gym.problem.features import Names
 
 _ONE_OF_SEVERAL = (
     "One vehicle made all the trips, and the optimum or bound is for one. To send out several at "
@@ -104,20 +104,20 @@ def evaluate(
         loaded = _loaded(instances, ignore)
         env_id = choose_env(loaded, env)
         if hindsight:
-            wanted = references.FOR_ONE_VEHICLE if env_id in SINGLE_ENVS else references.FOR_FLEETS
+            wanted = references.FOR_ONE_VEHICLE if env_id in SINGLE_IDS else references.FOR_FLEETS
             entrants += [Entrant(n, n, None) for n in wanted if all(n != e.spec for e in entrants)]
         exits = check_entry(entrants, loaded, env_id, discipline)
     if batch and decision_time_limit is None:
         entrants = [replace(each, batched=plays_batches(each.policy)) for each in entrants]
 
-    rules = Rules(env_id, discipline, seed, decision_time_limit, regret, bounds)
-    solves = regret and env_id in SINGLE_ENVS
+    terms = Terms(env_id, discipline, seed, decision_time_limit, regret, bounds)
+    solves = regret and env_id in SINGLE_IDS
     cases = [
         Case(index, instance, solves and is_solvable(instance, discipline, largest_table))
         for index, instance in enumerate(loaded)
     ]
-    pieces = {case: pieces_of(case, entrants, episodes, rules) for case in cases}
-    run = Run(rules, entrants, pieces, store)
+    pieces = {case: pieces_of(case, entrants, episodes, terms) for case in cases}
+    run = Evaluation(terms, entrants, pieces, store)
     run.fail({label: described(error) for label, error in exits.items()})
     errors = run.finish(episodes, processes, scheduler, progress)
 
@@ -128,9 +128,9 @@ def evaluate(
         "batched": [each.label for each in entrants if each.batched],
         "decision_time_limit": decision_time_limit,
     }
-    if env_id in SINGLE_ENVS and any("num_vehicles" in each.features for each in loaded):
+    if env_id in SINGLE_IDS and any("num_vehicles" in each.features for each in loaded):
         settings["notes"] = [_ONE_OF_SEVERAL]
-    results = _assembled(pieces, run.outcomes, rules, settings)
+    results = _assembled(pieces, run.outcomes, terms, settings)
     if results.failures and not any(each["columns"]["decisions"][0] for each in results.runs):
         if errors and isinstance(errors[0], Exception):
             raise errors[0]
@@ -150,7 +150,7 @@ def _loaded(instances: Any, ignore: Names) -> list[Instance]:
 
 
 def _assembled(
-    pieces: dict[Case, list[Piece]], outcomes: Outcomes, rules: Rules, settings: dict[str, Any]
+    pieces: dict[Case, list[Piece]], outcomes: Outcomes, terms: Terms, settings: dict[str, Any]
 ) -> Results:
     instances, runs, failures = [], [], []
     for case, listed in pieces.items():
@@ -163,7 +163,7 @@ def _assembled(
         if case.solved and any(each is not None and "optimum" not in each for each in measures):
             about["out_of_memory"] = True
         if "optimum" not in about and "lower_bound" not in about:  # Its first piece was lost.
-            about |= bound_for(instance, rules)
+            about |= bound_for(instance, terms)
         instances.append(about)
         for label in settings["policies"]:
             parts = [outcomes[piece.question] for piece in listed if piece.entrant.label == label]

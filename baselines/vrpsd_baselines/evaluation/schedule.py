@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from vrpsd_baselines._util.progress import Progress
 from vrpsd_baselines.evaluation import workers
 from vrpsd_baselines.evaluation.pieces import Job
 from vrpsd_baselines.evaluation.work import Finished, Worker
-from vrpsd_baselines.support.progress import Progress
 
 _FRUITLESS_ATTEMPTS = 2  # in a row, after which a policy is taken to kill its workers
 _DEATH = "its worker process kept dying; it may exit, crash or run out of memory."
@@ -32,14 +32,14 @@ class Schedule:
             for done in Worker(job, self._bar.advance, self.errors).run():
                 self._take(done)
 
-    def run_on(self, pool: workers.Pool, jobs: Sequence[Job]) -> None:
+    def run_on(self, pool: workers.WorkerPool, jobs: Sequence[Job]) -> None:
         """A death loses every job under way. So each policy's remaining work is then sent apart."""
         self._attempt(pool, jobs)
         left = [piece for job in self._unfinished(jobs) for piece in job.pieces]
         for label in dict.fromkeys(piece.entrant.label for piece in left):
             self._finish_policy(pool, jobs, label)
 
-    def _finish_policy(self, pool: workers.Pool, jobs: Sequence[Job], label: str) -> None:
+    def _finish_policy(self, pool: workers.WorkerPool, jobs: Sequence[Job], label: str) -> None:
         own, fruitless = [job.only(lambda p: p.entrant.label == label) for job in jobs], 0
         while (own := self._unfinished(own)) and fruitless < _FRUITLESS_ATTEMPTS:
             fruitless = 0 if self._attempt(pool, own) else fruitless + 1
@@ -47,7 +47,7 @@ class Schedule:
             self.outcomes |= {piece.question: {"error": _DEATH} for piece in job.pieces}
             self.errors[:] = self.errors or [workers.WorkerLostError(f"{label}: {_DEATH}")]
 
-    def _attempt(self, pool: workers.Pool, jobs: Sequence[Job]) -> int:
+    def _attempt(self, pool: workers.WorkerPool, jobs: Sequence[Job]) -> int:
         """Send the unfinished pieces once. Return how many came back."""
         jobs, before = self._unfinished(jobs), len(self.outcomes)
         for singly in (False, True):

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vrpsd_baselines._util.statistics import mean_and_margin, percent_above
 from vrpsd_baselines.evaluation.record import Record, rows_of
 from vrpsd_baselines.evaluation.shares import Excesses, excesses
-from vrpsd_baselines.evaluation.statistics import mean_and_margin, percent_above
-from vrpsd_gym.checks import one_of
-from vrpsd_gym.fleet.simulator import TOTALS
+from vrpsd_gym._util.checks import one_of
+from vrpsd_gym.fleet.rules import TOTALS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,8 +3,8 @@
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
+from vrpsd_baselines._util.statistics import mean_and_margin, percent_above
 from vrpsd_baselines.evaluation.record import Record
-from vrpsd_baselines.evaluation.statistics import mean_and_margin, percent_above
 
 if TYPE_CHECKING:
     import pandas as pd

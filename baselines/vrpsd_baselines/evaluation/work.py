@@ -8,19 +8,21 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from vrpsd_baselines._util import clock
+from vrpsd_baselines._util.progress import Progress
 from vrpsd_baselines.evaluation import hindsight
 from vrpsd_baselines.evaluation.batches import play_batch
-from vrpsd_baselines.evaluation.days import Day
+from vrpsd_baselines.evaluation.days import PlayedDay
 from vrpsd_baselines.evaluation.episodes import make_env, play
 from vrpsd_baselines.evaluation.pieces import EPISODES_PER_PIECE, Case, Job, Piece
+from vrpsd_baselines.evaluation.resuming.reads import Reads, users_modules
 from vrpsd_baselines.evaluation.yardsticks import Yardstick, bound_for
-from vrpsd_baselines.resuming.files import Reads, users_modules
-from vrpsd_baselines.support import clock
-from vrpsd_baselines.support.progress import Progress
 from vrpsd_gym import InputError
 
 _MOST_WAITING_DAYS = 50 * EPISODES_PER_PIECE  # whose states are held for one passing solve
-Played = list[Day] | BaseException
+_MOST_DAYS_FOR_ONE_READING = EPISODES_PER_PIECE  # They are saved together, after that solve.
+
+Played = list[PlayedDay] | BaseException
 
 
 class Finished(NamedTuple):
@@ -39,7 +41,7 @@ def described(error: BaseException) -> str:
     return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
 
 
-def _columns(days: list[Day]) -> dict[str, list[float]]:
+def _columns(days: list[PlayedDay]) -> dict[str, list[float]]:
     shared = [name for name in days[0].figures if all(name in day.figures for day in days)]
     return {name: [day.figures[name] for day in days] for name in shared}
 
@@ -50,7 +52,7 @@ class Worker:
     def __init__(
         self, job: Job, advance: Callable[[int], None], errors: list[BaseException]
     ) -> None:
-        self._job, self._rules, self._advance, self._errors = job, job.rules, advance, errors
+        self._job, self._terms, self._advance, self._errors = job, job.terms, advance, errors
         self._reads = {label: Reads() for label in job.watched}
         self._env = cache(self._make_env)
         for label, identity in job.watched.items():
@@ -65,7 +67,9 @@ class Worker:
     def _do_case(
         self, case: Case, pieces: list[Piece], in_batches: dict[Piece, Played]
     ) -> Iterator[Finished]:
-        yardstick = Yardstick(case, self._rules.discipline, self._job.memory)
+        is_asked_once = sum(len(each.episodes) for each in pieces) <= _MOST_DAYS_FOR_ONE_READING
+        is_asked_once &= not any(each.entrant.solves_exactly for each in pieces)
+        yardstick = Yardstick(case, self._terms.discipline, self._job.memory, is_asked_once)
         waiting: dict[Piece, Played] = {}
         for piece in pieces:
             waiting[piece] = in_batches.pop(piece, []) or self._play(piece, yardstick.is_solved)
@@ -74,7 +78,7 @@ class Worker:
             if piece is pieces[-1] or not can_wait:
                 measure = yardstick.measure(days)
                 if not measure and any(each.is_first for each in waiting):
-                    measure = bound_for(case.instance, self._rules)
+                    measure = bound_for(case.instance, self._terms)
                 yield from (self._finished(*each, measure) for each in waiting.items())
                 waiting = {}
 
@@ -84,20 +88,20 @@ class Worker:
             if not self._errors:
                 self._errors.append(played)
             return Finished(piece.question, {"yardstick": measure, "error": described(played)}, {})
-        files = self._reads[label].digests() if label in self._reads else {}
-        if label in self._reads and self._job.watched[label].has_user_code:
-            files |= users_modules(self._job.watched[label].home)
+        files = {}
+        if label in self._reads:
+            files = self._reads[label].digests() | users_modules(self._job.watched[label])
         return Finished(piece.question, {"yardstick": measure, "columns": _columns(played)}, files)
 
     def _make_env(self, case: Case) -> Any:
-        return make_env(self._rules.env_id, case.instance, self._rules.discipline)
+        return make_env(self._terms.env_id, case.instance, self._terms.discipline)
 
     def _recording(self, piece: Piece) -> Any:
         reads = self._reads.get(piece.entrant.label)
         return nullcontext() if reads is None else reads.recording()
 
     def _play(self, piece: Piece, for_regret: bool) -> Played:
-        entrant, seeds, days = piece.entrant, piece.seeds(self._rules), []
+        entrant, seeds, days = piece.entrant, piece.seeds(self._terms), []
         env = self._env(piece.case)
         try:
             with self._recording(piece):
@@ -106,7 +110,7 @@ class Worker:
                 if entrant.is_hindsight:
                     source = hindsight.play(str(entrant.spec), env, seeds)
                 else:
-                    limit = self._rules.time_limit
+                    limit = self._terms.time_limit
                     source = play(entrant.player(), env, seeds, for_regret, limit)
                 for day in source:
                     days.append(day)
@@ -118,10 +122,10 @@ class Worker:
         return days
 
     def _play_batch(self, pieces: Sequence[Piece]) -> dict[Piece, Played]:
-        rules, for_regret = self._rules, any(piece.case.solved for piece in pieces)
-        runs = [(piece.case.instance, piece.seeds(rules)) for piece in pieces]
+        terms, for_regret = self._terms, any(piece.case.solved for piece in pieces)
+        runs = [(piece.case.instance, piece.seeds(terms)) for piece in pieces]
         policy = pieces[0].entrant.player()
-        played = play_batch(policy, rules.env_id, rules.discipline, runs, for_regret)
+        played = play_batch(policy, terms.env_id, terms.discipline, runs, for_regret)
         self._advance(sum(map(len, played or [])))
         return {} if played is None else dict(zip(pieces, played, strict=True))
 

@@ -15,7 +15,7 @@ class WorkerLostError(RuntimeError):
     """Worker processes kept dying."""
 
 
-class Pool(Protocol):
+class WorkerPool(Protocol):
     enough_jobs: int  # Fewer than this are split, to keep the workers busy.
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Finished]:

@@ -1,24 +1,20 @@
 """What an instance's scores are measured against, within the memory that there is.
 
-The gap needs the exact table. Where that does not fit, snp is solved in passing, with the same
-result. Where that does not fit either, the instance gets a lower bound, and the results say so.
+The gap needs the exact table. Where that does not fit, or would be read only once, snp is solved in
+passing: that is quicker, with the same result. Where that does not fit either, the instance gets a
+lower bound, and the results say so.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
 
-from vrpsd_baselines.bounds.certified import CertifiedBound, certified_bound
-from vrpsd_baselines.evaluation.days import Day, add_regret
-from vrpsd_baselines.evaluation.pieces import Case, Rules
-from vrpsd_baselines.exact.solution import (
-    ExactSolution,
-    PassingSolution,
-    exact_memory,
-    shared_solution,
-)
-from vrpsd_baselines.policies.base import SINGLE_ENVS
-from vrpsd_baselines.support.memory import free_memory
+from vrpsd_baselines.evaluation.days import PlayedDay, add_regret
+from vrpsd_baselines.evaluation.pieces import Case, Terms
+from vrpsd_baselines.exact.solution import ExactSolution, exact_memory, shared_solution
+from vrpsd_baselines.lower_bounds.certified import CertifiedBound, certified_bound
 from vrpsd_gym import Instance
+from vrpsd_gym._util.memory import free_memory
+from vrpsd_gym.ids import SINGLE_IDS
 
 LARGEST_TABLE = 12 * 2**30  # bytes; by default, the same instances are solved on every machine
 
@@ -38,27 +34,28 @@ def bound_fields(bound: CertifiedBound) -> dict[str, float]:
     )
 
 
-def bound_for(instance: Instance, rules: Rules) -> dict[str, float]:
+def bound_for(instance: Instance, terms: Terms) -> dict[str, float]:
     """Whoever does without the exact solution to save time gets the quick bound."""
-    if not rules.bounds:
+    if not terms.bounds:
         return {}
-    discipline = rules.discipline if rules.env_id in SINGLE_ENVS else None
-    return bound_fields(certified_bound(instance, discipline, refine=rules.regret))
+    discipline = terms.discipline if terms.env_id in SINGLE_IDS else None
+    return bound_fields(certified_bound(instance, discipline, refine=terms.regret))
 
 
 class Yardstick:
     """One case's optimum, if that is wanted and fits, and the regret of its days."""
 
-    def __init__(self, case: Case, discipline: str, memory: int) -> None:
+    def __init__(self, case: Case, discipline: str, memory: int, is_asked_once: bool) -> None:
         self._solution: ExactSolution | None = None
         if case.solved:
             memory = min(memory, free_memory())
-            if exact_memory(case.instance, discipline) <= memory:
+            passes = is_asked_once and _can_pass(case.instance, discipline)
+            if not passes and exact_memory(case.instance, discipline) <= memory:
                 with suppress(MemoryError):
                     self._solution = shared_solution(case.instance, discipline)
             fits = self._solution is None and least_memory(case.instance, discipline) <= memory
             if fits and _can_pass(case.instance, discipline):
-                self._solution = PassingSolution(case.instance)
+                self._solution = ExactSolution(case.instance, discipline, keep_policy=False)
 
     @property
     def is_solved(self) -> bool:
@@ -66,9 +63,9 @@ class Yardstick:
 
     @property
     def solves_at_each_call(self) -> bool:
-        return isinstance(self._solution, PassingSolution)
+        return self._solution is not None and not self._solution.keep_policy
 
-    def measure(self, days: Sequence[Day]) -> dict[str, float]:
+    def measure(self, days: Sequence[PlayedDay]) -> dict[str, float]:
         """Add the regret to the days that noted their states. Return the optimum, if known."""
         if self._solution is not None:
             try:

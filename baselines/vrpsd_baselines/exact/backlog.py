@@ -18,12 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vrpsd_baselines._util.progress import Progress
+from vrpsd_baselines._util.threads import Stretches, run_layers, thread_count
+from vrpsd_baselines.exact.moves import free_moves
 from vrpsd_baselines.exact.states import States
-from vrpsd_baselines.support.progress import Progress
-from vrpsd_baselines.support.threads import Task, run_layers, thread_count
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.compiled import inline_kernel, kernel
-from vrpsd_gym.lanes import (
+from vrpsd_gym._jit import inline_kernel, kernel
+from vrpsd_gym._jit.lanes import (
     SINGLE_LANES,
     add,
     if_less,
@@ -33,13 +34,13 @@ from vrpsd_gym.lanes import (
     spread,
     store,
 )
-from vrpsd_gym.single.dynamics import CFRNP, DISCIPLINES, MDP1, NP, UNSEEN
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.single.rules import CFRNP, DISCIPLINES, MDP1, NP, UNSEEN
 
 _STRETCH = 4_000_000  # vector operations between two looks for Ctrl-C
 
 
-class _Problem(NamedTuple):
+class _BacklogModel(NamedTuple):
     """Customers count from 0. ``amounts[j, code]`` is what j is owed; ``chances``, how likely."""
 
     lengths: Array  # between customers, with an infinite diagonal
@@ -78,7 +79,9 @@ def _revisit_start(discipline: int, width: int, span: int, owed: int) -> int:
 
 
 @kernel
-def _solve_states(problem: _Problem, block: _Block, tables: _Tables, begin: int, end: int) -> None:
+def _solve_states(
+    problem: _BacklogModel, block: _Block, tables: _Tables, begin: int, end: int
+) -> None:
     revisits, earlier, firsts = tables
     count, width, discipline = len(problem.radices), problem.width, problem.discipline
     heading = np.empty(count * width, np.float32)  # by customer: the cost of heading there
@@ -175,7 +178,7 @@ class _Kept(NamedTuple):
 
 
 @kernel
-def _read_arrivals(problem: _Problem, kept: _Kept, states: States, into: Array) -> int:
+def _read_arrivals(problem: _BacklogModel, kept: _Kept, states: States, into: Array) -> int:
     """Returns an amount owed that the tables have no state for, or else 0."""
     count, codes = len(problem.radices), np.empty(len(problem.radices), np.int64)
     for state in range(len(into)):
@@ -220,6 +223,8 @@ def _layer_sums(radices: list[int], weights: list[int]) -> list[int]:
 class BacklogTable:
     """The solved recursion. Making one takes no memory until `solve`."""
 
+    opening: Array | None = None
+
     def __init__(self, instance: Instance, discipline: str, keep: bool = True) -> None:
         self._instance, self._keep = instance, keep
         self._discipline = DISCIPLINES.index(discipline)
@@ -245,8 +250,7 @@ class BacklogTable:
             floats += 200 * (count + 2) * math.comb(count, count // 2)
         self.bytes = 4 * floats
 
-    def solve(self, progress: bool = False) -> Array:
-        """Returns the cost from heading to each customer first, with a full load."""
+    def solve(self, progress: bool = False) -> None:
         instance, count = self._instance, self._instance.num_customers
         amounts = np.tile(np.arange(max(self._radices)), (count, 1))
         chances = np.zeros(amounts.shape, np.float32)
@@ -257,7 +261,7 @@ class BacklogTable:
             chances[j, codes] = demand.probabilities
         lengths = instance.distances.astype(np.float32)
         np.fill_diagonal(lengths, np.inf)
-        self._problem = _Problem(
+        self._problem = _BacklogModel(
             lengths=lengths[1:, 1:].copy(),
             outward=lengths[0, 1:].copy(),
             homeward=lengths[1:, 0].copy(),
@@ -282,25 +286,23 @@ class BacklogTable:
         states = math.prod(radix + 1 for radix in self._radices)
         with Progress("Solving", states, progress) as bar:
             run_layers(self._layers(), thread_count() if states > 20_000 else 1, bar)
-        opening: Array = self._firsts[1][self._blocks[()].first_starts + instance.capacity]
+        self.opening = self._firsts[1][self._blocks[()].first_starts + instance.capacity]
         self._firsts = {}
-        return opening
 
-    def arrivals_of(self, states: States) -> Array:
-        """By state, with its load and with a full one, the cost from heading to each customer."""
+    def moves(self, states: States, seen: Array | None) -> Array:
         arrivals = np.empty((len(states.load), 2, len(self._radices)), np.float32)
         if amount := _read_arrivals(self._problem, self._kept, states, arrivals):
             raise InputError(
                 f"A customer is owed {amount}, which its demand distribution rules out, so "
                 "the exact solution has no such state; use demands that the instance allows."
             )
-        return arrivals
+        return free_moves(self._instance.distances, states, arrivals)
 
-    def _layers(self) -> Iterator[list[Task]]:
+    def _layers(self) -> Iterator[list[Stretches]]:
         count, revisit_start = len(self._radices), 0
         layer_starts = np.cumsum([0, *self._first_floats])
         for size in range(count, -1, -1):
-            earlier, self._blocks, free, tasks = self._blocks, {}, 0, list[Task]()
+            earlier, self._blocks, free, tasks = self._blocks, {}, 0, list[Stretches]()
             self._firsts.pop(size + 2, None)
             for seen in combinations(range(count), size):
                 block, row_counts = self._layout(seen, free, earlier)

@@ -7,25 +7,28 @@ belief and load. Sets are solved from the largest down.
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from vrpsd_baselines.beliefs.lattice import Lattice, lattice_of, members
-from vrpsd_baselines.support.caches import instance_cache
-from vrpsd_baselines.support.memory import format_bytes
-from vrpsd_baselines.support.progress import Progress
-from vrpsd_baselines.support.threads import run_layers, thread_count
+from vrpsd_baselines._util.caches import instance_cache
+from vrpsd_baselines._util.progress import Progress
+from vrpsd_baselines._util.threads import run_layers, thread_count
+from vrpsd_baselines.exact.lattice import Lattice, lattice_of, members
+from vrpsd_baselines.exact.moves import next_choices, snp_moves
+from vrpsd_baselines.exact.states import States
 from vrpsd_gym import Instance, TooLargeError
-from vrpsd_gym.compiled import kernel
-from vrpsd_gym.lanes import SINGLE_LANES, add, load, minimum, multiply_add, spread, store
-from vrpsd_gym.types import Array
+from vrpsd_gym._jit import kernel
+from vrpsd_gym._jit.lanes import SINGLE_LANES, add, load, minimum, multiply_add, spread, store
+from vrpsd_gym._util.memory import format_bytes
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.problem.features import PLAIN, require
 
 _BYTES_PER_SET = 2000  # of Python's own, about
 _MOST_CUSTOMERS = 24  # With more, the sets alone are too many, and beliefs are not counted.
 
 
-class _Visit(NamedTuple):
+class _Departures(NamedTuple):
     """A customer, and the ways on from it."""
 
     quantities: Array
@@ -37,7 +40,9 @@ class _Visit(NamedTuple):
 
 
 @kernel
-def _served_costs(visit: _Visit, onward: Array, beliefs: int, capacity: int, width: int) -> Array:
+def _served_costs(
+    visit: _Departures, onward: Array, beliefs: int, capacity: int, width: int
+) -> Array:
     """Flat, by belief: the cost after service by load, after that of each shortfall up to Q.
 
     ``onward`` is flat, by unseen customer, belief and load.
@@ -62,7 +67,7 @@ def _served_costs(visit: _Visit, onward: Array, beliefs: int, capacity: int, wid
 
 @kernel
 def _fill_arrivals(
-    visit: _Visit, served: Array, chances: Array, sequels: Array, capacity: int, into: Array
+    visit: _Departures, served: Array, chances: Array, sequels: Array, capacity: int, into: Array
 ) -> None:
     """``into`` is flat, by belief and load. ``chances`` are by belief and type."""
     width, count = len(into) // len(chances), len(visit.quantities)
@@ -107,19 +112,21 @@ def belief_bytes(instance: Instance, keep_policy: bool) -> int:
 
 
 class BeliefTable:
-    def __init__(self, instance: Instance, keep_policy: bool) -> None:
-        self._instance, self._keep_policy = instance, keep_policy
+    opening: Array | None = None
+
+    def __init__(self, instance: Instance, keep_policy: bool, most_bytes: float) -> None:
+        self._instance, self._keep_policy, self._most_bytes = instance, keep_policy, most_bytes
+        self.bytes = belief_bytes(instance, keep_policy)
         self._width = _width(instance.capacity)
         self._arrivals: dict[int, Array] = {}  # by set seen: by unseen customer, belief and load
 
-    def solve(self, progress: bool, most_bytes: float) -> Array:
-        """Fill the table. Return the cost from heading to each customer first."""
+    def solve(self, progress: bool) -> None:
         count = self._instance.num_customers
         self._lattice: Lattice = lattice_of(self._instance)
         layers = [list[int]() for _ in range(count + 1)]
         for seen in range(2**count):
             layers[seen.bit_count()].append(seen)
-        sizes = self._list_beliefs(layers, most_bytes)
+        sizes = self._list_beliefs(layers, self._most_bytes)
         self._arrivals[self._lattice.everyone] = np.zeros((0, 1, self._width), np.float32)
 
         def layer(size: int) -> list["partial[Iterator[float]]"]:
@@ -133,7 +140,9 @@ class BeliefTable:
 
         with Progress("Solving", sum(sizes.values()) - 1, progress) as bar:
             run_layers(map(layer, range(count - 1, -1, -1)), thread_count(), bar)
-        return np.asarray(self._arrivals[0][:, 0, self._instance.capacity], float)
+        self.opening = self._arrivals[0][:, 0, self._instance.capacity].astype(float)
+        if not self._keep_policy:
+            del self._arrivals, self._lattice
 
     def _list_beliefs(self, layers: list[list[int]], most_bytes: float) -> dict[int, int]:
         """By set, how many there are. This stops where the estimate of the memory was too low."""
@@ -160,7 +169,7 @@ class BeliefTable:
         for place, customer in enumerate(unseen):
             entries = slice(*starts[customer : customer + 2])
             others = unseen[:place] + unseen[place + 1 :]
-            visit = _Visit(
+            visit = _Departures(
                 quantities=quantities[entries],
                 likelihoods=instance.type_table.likelihoods[entries],
                 legs=distances[customer, others],
@@ -176,13 +185,15 @@ class BeliefTable:
             _fill_arrivals(visit, served, chances, sequels, instance.capacity, into.reshape(-1))
         yield len(chances)
 
-    def arrivals_of(self, demands: Array, loads: Array) -> Array:
-        """As `moves` takes them, for states with these ``demands`` seen and these loads."""
-        arrivals = np.full((len(loads), 2, self._instance.num_customers), np.inf)
-        for into, own, carried in zip(arrivals, demands, loads.tolist(), strict=True):
+    def moves(self, states: States, seen: Array | None) -> Array:
+        instance, capacity = self._instance, self._instance.capacity
+        if seen is None:
+            require(instance, PLAIN, "a state without the demands seen", "Ask q_values")
+        choices = next_choices(states, capacity)
+        arrivals = np.full((len(choices.load), 2, instance.num_customers), np.inf, np.float32)
+        for into, own, carried in zip(arrivals, cast(Array, seen), choices.load, strict=True):
             unseen = np.flatnonzero(own[1:] < 0)
-            seen = self._lattice.everyone ^ sum(1 << int(bit) for bit in unseen)
-            by_load = self._arrivals[seen][:, self._lattice.number_of(own)]
-            into[0, unseen] = by_load[:, carried]
-            into[1, unseen] = by_load[:, self._instance.capacity]
-        return arrivals
+            known = self._lattice.everyone ^ sum(1 << int(bit) for bit in unseen)
+            by_load = self._arrivals[known][:, self._lattice.number_of(own)]
+            into[0, unseen], into[1, unseen] = by_load[:, carried], by_load[:, capacity]
+        return snp_moves(instance.distances, capacity, states, choices, arrivals)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vrpsd_baselines.exact.states import States
-from vrpsd_gym.compiled import inline_kernel, kernel, without_dispatch
-from vrpsd_gym.single.dynamics import UNSEEN
-from vrpsd_gym.types import Array
+from vrpsd_gym._jit import inline_kernel, kernel, without_dispatch
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.single.rules import UNSEEN
 
 
 @inline_kernel

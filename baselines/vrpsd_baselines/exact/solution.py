@@ -1,17 +1,17 @@
 """Solving an instance exactly, and asking the solution what each action is worth."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from vrpsd_baselines.apriori.recursion import model_of
+from vrpsd_baselines._util import clock
+from vrpsd_baselines._util.caches import on_forgetting
 from vrpsd_baselines.exact.backlog import BacklogTable
-from vrpsd_baselines.exact.belief_table import BeliefTable, belief_bytes
-from vrpsd_baselines.exact.moves import NextChoices, free_moves, next_choices, snp_moves
+from vrpsd_baselines.exact.belief_table import BeliefTable
 from vrpsd_baselines.exact.states import (
     Decisions,
     StateReader,
@@ -19,47 +19,79 @@ from vrpsd_baselines.exact.states import (
     after_service,
     by_action,
 )
-from vrpsd_baselines.exact.subsets import SubsetTable
-from vrpsd_baselines.support import clock
-from vrpsd_baselines.support.caches import on_forgetting
-from vrpsd_baselines.support.memory import format_bytes, free_memory
+from vrpsd_baselines.exact.subsets import SnpTable
 from vrpsd_gym import InputError, Instance, TooLargeError
-from vrpsd_gym.core.padding import Layout, is_padded_from, relaid
-from vrpsd_gym.features import Names, refuse
+from vrpsd_gym._util.memory import format_bytes, free_memory
+from vrpsd_gym._util.types import Array, Observation, PathLike
+from vrpsd_gym.batch.padding import Layout, is_padded_from, relaid
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.instance import dependence_error
-from vrpsd_gym.single.dynamics import DISCIPLINES, SNP
+from vrpsd_gym.problem.features import PLAIN, Names, require
+from vrpsd_gym.single.rules import DISCIPLINES
 from vrpsd_gym.single.simulator import service_levels
-from vrpsd_gym.types import Array, Observation, PathLike
+
+SUPPORTS = frozenset({"day_types"})
+_FOR_FLEETS = "Use lower_bound (vrpsd bound) and plan_routes (vrpsd plan), which do"
 
 
-class ExactSolution(ABC):
+class _Recursion(Protocol):
+    """The tables of one kind of problem. They take no memory until `solve`."""
+
+    bytes: int
+    opening: Array | None  # once solved, the cost from heading to each customer first
+
+    def solve(self, progress: bool) -> None: ...
+
+    def moves(self, states: States, seen: Array | None) -> Array:
+        """By state after service and by next node, the cost to go."""
+
+
+def _recursion(instance: Instance, discipline: str, keep: bool, most_bytes: float) -> _Recursion:
+    require(instance, SUPPORTS | PLAIN, "the exact solver", _FOR_FLEETS)
+    service_levels(instance, discipline)
+    if instance.day_types and discipline != "snp":
+        raise InputError(
+            f"With day types, the exact solver takes only the discipline 'snp', and not "
+            f"{discipline!r}. Use that, or lower_bound; or ignore the types with "
+            "instance.independent()."
+        )
+    if instance.day_types:
+        return BeliefTable(instance, keep, most_bytes)
+    if discipline == "snp":
+        return SnpTable(instance, keep)
+    return BacklogTable(instance, discipline, keep)
+
+
+class ExactSolution:
     """The optimum, as `solve_exact` returns it.
 
     Tables are single precision, which is good to about one part in a million.
 
-    Attributes:
-        instance: What was solved.
+    Args:
+        instance: What is solved.
         discipline: Under which service discipline.
-        value: The least expected distance of a day.
-        bytes: The memory that the solve takes.
+        keep_policy: As in `solve_exact`.
+        max_memory: The bytes at which a solve with day types gives up.
+
+    Attributes:
+        bytes: The memory that the solve takes. With day types, an estimate.
         seconds: The time that it took.
     """
 
-    value: float
     seconds: float
-    bytes: int
 
-    def __init__(self, instance: Instance, discipline: str, keep_policy: bool) -> None:
+    def __init__(
+        self, instance: Instance, discipline: str, keep_policy: bool, max_memory: float = math.inf
+    ) -> None:
         self.instance, self.discipline, self.keep_policy = instance, discipline, keep_policy
+        self._table = _recursion(instance, discipline, keep_policy, max_memory)
+        self.bytes = self._table.bytes
 
-    @abstractmethod
-    def _solve(self, progress: bool) -> Array:
-        """Fill the tables. Return the cost from heading to each customer first."""
-
-    @abstractmethod
-    def _moves(self, states: States) -> Array:
-        """`moves` for a batch of checked states."""
+    @cached_property
+    def value(self) -> float:
+        """The least expected distance of a day."""
+        if self._table.opening is None:
+            self._table.solve(progress=False)
+        return float((self.instance.distances[0, 1:] + self._table.opening).min())
 
     @cached_property
     def _reader(self) -> StateReader:
@@ -81,7 +113,8 @@ class ExactSolution(ABC):
         Raises:
             InputError: That is no state of the instance, or the solution holds only its value.
         """
-        return np.asarray(self._moves(self._reader.states(position, load, delta))[0])
+        states = self._reader.states(position, load, delta)
+        return np.asarray(self._table.moves(states, None)[0])
 
     def q_values(self, obs: Observation) -> Array:
         """Price each action by its expected cost to go, if play is optimal after it.
@@ -102,13 +135,14 @@ class ExactSolution(ABC):
             values = np.full(np.shape(obs["action_mask"]), np.inf)
             values[..., own.actions_in(padded)] = self.q_values(relaid(obs, own))
             return values
-        return self._observed_values(obs).reshape(np.shape(obs["action_mask"]))
-
-    def _observed_values(self, obs: Observation) -> Array:
-        return self.values_of(self._reader.decisions(obs))
+        decisions = self._reader.decisions(obs)
+        seen = self._reader.demands_seen(obs, decisions.states) if self.instance.day_types else None
+        return self.values_of(decisions, seen).reshape(np.shape(obs["action_mask"]))
 
     def values_of(self, decisions: Decisions, seen: Array | None = None) -> Array:
         """Do the work of `q_values`, and check nothing.
+
+        Under snp and without day types, a solution that keeps no policy solves again for this.
 
         Args:
             decisions: States and their masks, from a `StateReader`.
@@ -118,7 +152,9 @@ class ExactSolution(ABC):
             The costs to go, by state and action.
         """
         states, places = after_service(decisions, DISCIPLINES.index(self.discipline))
-        return by_action(self._moves(states), places, decisions.masks)
+        if seen is not None:
+            seen = seen[places // (decisions.masks.shape[1] // seen.shape[1])]
+        return by_action(self._table.moves(states, seen), places, decisions.masks)
 
     def summary(self) -> str:
         """Put the solution in words.
@@ -130,114 +166,6 @@ class ExactSolution(ABC):
             f"Optimal expected distance under {self.discipline}: {self.value:.6g} "
             f"({self.seconds:.2f} s, {format_bytes(self.bytes)})"
         )
-
-
-class _SnpSolution(ExactSolution):
-    def __init__(self, instance: Instance, discipline: str, keep_policy: bool) -> None:
-        super().__init__(instance, discipline, keep_policy)
-        customers = np.arange(1, instance.num_customers + 1)
-        self._table = SubsetTable(model_of(instance), customers, keep_policy)
-        self.bytes = self._table.bytes
-
-    def _solve(self, progress: bool) -> Array:
-        everyone = np.array([2**self.instance.num_customers - 1], np.int64)
-        empty = np.zeros(1, np.int64)
-        return np.asarray(self._solved_for(everyone, empty, progress)[0, 1])
-
-    def _solved_for(self, unseen: Array, loads: Array, progress: bool) -> Array:
-        return self._table.solve_for(unseen, loads, self.instance.distances[1:, :1], progress)
-
-    def _arrivals(self, choices: NextChoices) -> Array:
-        return self._table.arrivals_of(choices.unseen, choices.load)
-
-    def _moves(self, states: States) -> Array:
-        distances, capacity = self.instance.distances, self.instance.capacity
-        choices = next_choices(states, capacity)
-        return snp_moves(distances, capacity, states, choices, self._arrivals(choices))
-
-
-class PassingSolution(_SnpSolution):
-    """Gives the same `values_of` under snp in a fraction of the memory, by solving at each call.
-
-    It holds two layers of the table at a time, and reads each state's costs as they pass.
-    """
-
-    def __init__(self, instance: Instance) -> None:
-        super().__init__(instance, "snp", keep_policy=False)
-
-    @cached_property
-    def value(self) -> float:  # type: ignore[override]
-        """Each call of `values_of` sets this too."""
-        return _best_opening(self.instance, self._solve(progress=False))
-
-    def _arrivals(self, choices: NextChoices) -> Array:
-        everyone = 2**self.instance.num_customers - 1
-        unseen, loads = np.append(choices.unseen, everyone), np.append(choices.load, 0)
-        arrivals = self._solved_for(unseen, loads, progress=False)
-        self.value = _best_opening(self.instance, arrivals[-1, 1])
-        return arrivals[:-1]
-
-
-class _BacklogSolution(ExactSolution):
-    def __init__(self, instance: Instance, discipline: str, keep_policy: bool) -> None:
-        super().__init__(instance, discipline, keep_policy)
-        self._table = BacklogTable(instance, discipline, keep_policy)
-        self.bytes = self._table.bytes
-
-    def _solve(self, progress: bool) -> Array:
-        return self._table.solve(progress)
-
-    def _moves(self, states: States) -> Array:
-        return free_moves(self.instance.distances, states, self._table.arrivals_of(states))
-
-
-class BeliefSolution(ExactSolution):
-    """The optimum of CorrelatedVRPSD-v0 under snp. ``bytes`` is an estimate."""
-
-    most_bytes = math.inf
-
-    def __init__(self, instance: Instance, discipline: str, keep_policy: bool) -> None:
-        super().__init__(instance, discipline, keep_policy)
-        self._table = BeliefTable(instance, keep_policy)
-        self.bytes = belief_bytes(instance, keep_policy)
-
-    def _solve(self, progress: bool) -> Array:
-        return self._table.solve(progress, self.most_bytes)
-
-    def _moves(self, states: States) -> Array:
-        raise dependence_error("A state without the demands seen", "Ask q_values")
-
-    def _observed_values(self, obs: Observation) -> Array:
-        return self.values_of(*self._reader.sightings(obs))
-
-    def values_of(self, decisions: Decisions, seen: Array | None = None) -> Array:
-        if seen is None:
-            return super().values_of(decisions)  # which refuses
-        distances, capacity = self.instance.distances, self.instance.capacity
-        states, places = after_service(decisions, SNP)
-        choices = next_choices(states, capacity)
-        levels = decisions.masks.shape[1] // seen.shape[1]
-        arrivals = self._table.arrivals_of(seen[places // levels], choices.load)
-        moves = snp_moves(distances, capacity, states, choices, arrivals.astype(np.float32))
-        return by_action(moves, places, decisions.masks)
-
-
-def _best_opening(instance: Instance, arrivals: Array) -> float:
-    return float((instance.distances[0, 1:] + arrivals).min())
-
-
-def _unsolved(instance: Instance, discipline: str, keep_policy: bool) -> ExactSolution:
-    service_levels(instance, discipline)
-    if instance.day_types:
-        if discipline != "snp":
-            raise InputError(
-                f"With day types, the exact solver takes only the discipline 'snp', and not "
-                f"{discipline!r}. Use that, or lower_bound; or ignore the types with "
-                "instance.independent()."
-            )
-        return BeliefSolution(instance, discipline, keep_policy)
-    kind = _SnpSolution if discipline == "snp" else _BacklogSolution
-    return kind(instance, discipline, keep_policy)
 
 
 def exact_memory(instance: Instance, discipline: str = "snp", keep_policy: bool = True) -> int:
@@ -254,7 +182,7 @@ def exact_memory(instance: Instance, discipline: str = "snp", keep_policy: bool 
     Raises:
         InputError: The solver does not take this instance under this discipline.
     """
-    return _unsolved(instance, discipline, keep_policy).bytes
+    return ExactSolution(instance, discipline, keep_policy).bytes
 
 
 def is_solvable(
@@ -317,18 +245,14 @@ def solve_exact(
             discipline.
     """
     instance = as_instance(instance, ignore)
-    remedy = "Use lower_bound (vrpsd bound) and plan_routes (vrpsd plan), which do"
-    refuse(instance.features - {"day_types"}, "the exact solver", remedy)
+    require(instance, SUPPORTS, "the exact solver", _FOR_FLEETS)
     check_fits(instance, discipline, keep_policy, max_memory)
     if warn:
         instance.warn_if_scenarios("The optimal policy")
-    solution, began = _unsolved(instance, discipline, keep_policy), clock.now()
-    if isinstance(solution, BeliefSolution):
-        solution.most_bytes = free_memory() if max_memory is None else max_memory
-    solution.value = _best_opening(instance, solution._solve(progress))
+    most_bytes = free_memory() if max_memory is None else max_memory
+    solution, began = ExactSolution(instance, discipline, keep_policy, most_bytes), clock.now()
+    solution._table.solve(progress)
     solution.seconds = clock.now() - began
-    if not keep_policy:
-        vars(solution).pop("_table")
     return solution
 
 

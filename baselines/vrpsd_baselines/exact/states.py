@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.compiled import kernel, lean_kernel, without_dispatch
-from vrpsd_gym.single.dynamics import DISCIPLINES, SNP, UNSEEN, full_service
-from vrpsd_gym.types import Array, Observation
+from vrpsd_gym._jit import kernel, lean_kernel, without_dispatch
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.single.rules import DISCIPLINES, SNP, UNSEEN, full_service
 
 _STATE_KEYS = {"position", "load", "delta", "action_mask", "first_visit"}
 _TOLERANCE = 1e-6  # of the largest value; observations are single precision
@@ -29,13 +29,6 @@ class Decisions(NamedTuple):
 
     states: States
     masks: Array
-
-
-class Sightings(NamedTuple):
-    """Decisions in CorrelatedVRPSD-v0, where the demands seen are part of the state."""
-
-    decisions: Decisions
-    seen: Array  # by state and node
 
 
 @lean_kernel
@@ -177,20 +170,19 @@ class StateReader:
             raise self._foreign(f"its action_mask has shape {masks.shape}")
         return Decisions(states, masks.reshape(-1, masks.shape[-1]))
 
-    def sightings(self, obs: Observation) -> Sightings:
-        """One observation of CorrelatedVRPSD-v0 or a batch, as a batch."""
-        decisions = self.decisions(obs)
+    def demands_seen(self, obs: Observation, states: States) -> Array:
+        """From one observation of CorrelatedVRPSD-v0 or a batch, by state and node."""
         if "seen" not in obs:
             raise InputError(
                 "The solved instance has day types, and the observation has no demands seen; "
                 "give one of CorrelatedVRPSD-v0, or solve instance.independent()."
             )
-        seen, delta = _whole(obs["seen"], "seen"), decisions.states.delta
+        seen, delta = _whole(obs["seen"], "seen"), states.delta
         if seen.size != delta.size or ((seen.reshape(delta.shape) < 0) != (delta < 0)).any():
             raise self._foreign("its seen and its delta disagree")
         for demands in (seen := seen.reshape(delta.shape)):
             self._instance.type_chances(demands)
-        return Sightings(decisions, seen)
+        return seen
 
     def _foreign(self, sign: str) -> InputError:
         return InputError(

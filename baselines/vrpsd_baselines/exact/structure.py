@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vrpsd_baselines.apriori.cost import checked_routes
 from vrpsd_baselines.bounded.result import metric_flaw
-from vrpsd_baselines.bounds.simple import shortest_paths
 from vrpsd_baselines.exact.solution import ExactSolution
+from vrpsd_baselines.lower_bounds.simple import shortest_paths
+from vrpsd_baselines.routes.cost import checked_routes
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.checks import whole_number
-from vrpsd_gym.features import refuse
-from vrpsd_gym.single.dynamics import UNSEEN
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.checks import whole_number
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.problem.features import require
+from vrpsd_gym.single.rules import UNSEEN
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -107,7 +107,7 @@ def two_customers(instance: Instance) -> tuple[FirstVisit, FirstVisit]:
     Raises:
         InputError: The instance is not of that kind.
     """
-    refuse(instance.features, "the closed form", "Use solve_exact or lower_bound")
+    require(instance, (), "the closed form", "Use solve_exact or lower_bound")
     if instance.num_customers != 2 or instance.largest_demand > instance.capacity:
         raise InputError("The closed forms need two customers whose demands fit in the vehicle.")
     if flaw := metric_flaw(instance.distances, shortest_paths(instance.distances)):

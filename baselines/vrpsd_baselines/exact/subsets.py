@@ -13,11 +13,14 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from vrpsd_baselines.apriori.recursion import Model, largest
-from vrpsd_baselines.support.progress import Progress
-from vrpsd_baselines.support.threads import Task, run_layers, thread_count
-from vrpsd_gym.compiled import inline_kernel, kernel, lean_kernel, without_dispatch
-from vrpsd_gym.lanes import (
+from vrpsd_baselines._util.progress import Progress
+from vrpsd_baselines._util.threads import Stretches, run_layers, thread_count
+from vrpsd_baselines.exact.moves import next_choices, snp_moves
+from vrpsd_baselines.exact.states import States
+from vrpsd_baselines.routes.recursion import Model, largest, model_of
+from vrpsd_gym import Instance
+from vrpsd_gym._jit import inline_kernel, kernel, lean_kernel, without_dispatch
+from vrpsd_gym._jit.lanes import (
     SINGLE_LANES,
     add,
     load,
@@ -27,7 +30,7 @@ from vrpsd_gym.lanes import (
     spread,
     store,
 )
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
 
 _BLOCK_WORK = 300_000  # vector operations: enough to outweigh handing a block to a thread
 _MOST_HIGH_BITS = 12
@@ -213,7 +216,7 @@ class SubsetTable:
             float,
         )
 
-    def _layers(self, final: Array, read: Callable[[int], None]) -> Iterator[list[Task]]:
+    def _layers(self, final: Array, read: Callable[[int], None]) -> Iterator[list[Stretches]]:
         blocks, free = np.arange(2**self._high), 0
         for size in range(self._high + 1):
             layer = blocks[np.bitwise_count(blocks) == size]
@@ -235,3 +238,34 @@ class SubsetTable:
         _solve_block(self._model, self.nodes, final, self._stored, block)
         read(block)  # now, while the rows that its states need are all still there
         yield 1
+
+
+class SnpTable:
+    """The recursion for a whole day. One that is not kept solves again for each call of `moves`.
+
+    It then holds two layers of the table at a time, and reads each state's costs as they pass.
+    """
+
+    opening: Array | None = None
+
+    def __init__(self, instance: Instance, keep: bool) -> None:
+        self._instance, self._keep = instance, keep
+        customers = np.arange(1, instance.num_customers + 1)
+        self._table = SubsetTable(model_of(instance), customers, keep)
+        self.bytes = self._table.bytes
+
+    def solve(self, progress: bool) -> None:
+        self._solved_for(np.zeros(0, np.int64), np.zeros(0, np.int64), progress)
+
+    def _solved_for(self, unseen: Array, loads: Array, progress: bool = False) -> Array:
+        everyone, homeward = 2**self._instance.num_customers - 1, self._instance.distances[1:, :1]
+        unseen, loads = np.append(unseen, everyone), np.append(loads, 0)
+        arrivals = self._table.solve_for(unseen, loads, homeward, progress)
+        self.opening = arrivals[-1, 1]
+        return arrivals[:-1]
+
+    def moves(self, states: States, seen: Array | None) -> Array:
+        distances, capacity = self._instance.distances, self._instance.capacity
+        choices = next_choices(states, capacity)
+        read = self._table.arrivals_of if self._keep else self._solved_for
+        return snp_moves(distances, capacity, states, choices, read(choices.unseen, choices.load))

@@ -3,25 +3,26 @@
 import copy
 import inspect
 from abc import ABC, abstractmethod
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from vrpsd_baselines.apriori.recursion import splits_deliveries
+from vrpsd_baselines.routes.recursion import splits_deliveries
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.checks import one_of
-from vrpsd_gym.core.padding import Layout, is_padded_from, relaid
+from vrpsd_gym._util.checks import one_of
+from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.batch.padding import Layout, is_padded_from, relaid
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.ids import CALLS_ID, CORRELATED_ID, FLEET_IDS, plain
-from vrpsd_gym.single.dynamics import DISCIPLINES, UNSEEN
+from vrpsd_gym.ids import CORRELATED_ID, SINGLE_ID, SINGLE_IDS, plain
+from vrpsd_gym.problem.features import require, simplest_env, supported_by
+from vrpsd_gym.single.rules import DISCIPLINES, UNSEEN
 from vrpsd_gym.single.simulator import service_levels
-from vrpsd_gym.types import Array, Observation
 
-SINGLE_ENV = "VRPSD-v0"
-CORRELATED_ENV = CORRELATED_ID
-SINGLE_ENVS = (SINGLE_ENV, CORRELATED_ENV)  # for one vehicle
-FLEET_ENVS = FLEET_IDS
+_NO_DAY_TYPES = (
+    "assumes independent demands, and cannot learn a day's type. To play it all the same, name it "
+    "with '-independent' at the end, or use 'lookahead' or 'apriori'"
+)
 
 
 @runtime_checkable
@@ -33,6 +34,7 @@ class Policy(Protocol):
     - ``discipline`` and ``seed`` as keywords of ``reset``;
     - ``name``, for tables;
     - ``envs`` and ``disciplines``, to refuse what the policy does not support;
+    - ``supports``, the features that it models, if those are fewer than its envs';
     - ``reset_options``, read after ``reset``, to choose the ``initial_load``;
     - ``reset_batch(instances)`` and ``act_batch(obs)``, to play many days at once;
     - ``check_instance(instance, discipline)``, called before any episode is played;
@@ -63,17 +65,24 @@ def runs_in(policy: object, env_id: str) -> bool:
     return envs is None or plain(env_id) in map(plain, envs)
 
 
+def check_features(policy: Any, label: str, instance: Instance) -> None:
+    """A policy supports what it says. One that says nothing leaves the refusing to the env."""
+    envs, needed = getattr(policy, "envs", None), simplest_env(instance.features)
+    supports = getattr(policy, "supports", None if envs is None else supported_by(envs))
+    if supports is not None:
+        remedy = f"It does not support {needed or 'any env that does'}; use another policy"
+        if needed == CORRELATED_ID and runs_in(policy, SINGLE_ID):
+            remedy = f"It {_NO_DAY_TYPES}"
+        require(instance, supports, f"the policy {label!r}", remedy)
+
+
 def check_supported(policy: Any, label: str, env_id: str | None, discipline: str) -> None:
     if env_id is not None and not runs_in(policy, env_id):
-        envs = policy.envs
-        if env_id == CORRELATED_ENV and runs_in(policy, SINGLE_ENV):
-            raise InputError(
-                f"The policy {label!r} assumes independent demands, and cannot learn a day's type. "
-                "To play it all the same, name it with '-independent' at the end; or use "
-                "'lookahead' or 'apriori'."
-            )
+        if env_id == CORRELATED_ID and runs_in(policy, SINGLE_ID):
+            raise InputError(f"The policy {label!r} {_NO_DAY_TYPES}.")
         raise InputError(
-            f"The policy {label!r} does not support {env_id}; it runs in {' and '.join(envs)}."
+            f"The policy {label!r} does not support {env_id}; it runs in "
+            f"{' and '.join(policy.envs)}. Where there is a choice, name the env with env (--env)."
         )
     disciplines = getattr(policy, "disciplines", DISCIPLINES)
     if one_of(discipline, "discipline", DISCIPLINES) not in disciplines:
@@ -111,13 +120,18 @@ class BasePolicy(ABC):
     """Refuses what it does not support, and plans once for a run of episodes on one instance."""
 
     name: str
-    envs: tuple[str, ...] = (SINGLE_ENV,)
+    envs: tuple[str, ...] = (SINGLE_ID,)
     disciplines: ClassVar[tuple[str, ...]] = DISCIPLINES
     expected_cost: float | None = None
     planning_seconds = 0.0  # what a plan took, where it may have come from another policy's cache
     instance: Instance
     discipline: str
     _stand_in: Any = None
+
+    @cached_property
+    def supports(self) -> frozenset[str]:
+        """The features that it models. By default they are those of its ``envs``."""
+        return supported_by(self.envs)
 
     def reset(self, instance: Instance, discipline: str = "snp", seed: int | None = None) -> None:
         """Begin an episode, and plan first if the instance is a new one.
@@ -133,10 +147,9 @@ class BasePolicy(ABC):
         instance = as_instance(instance)
         planned = getattr(self, "_planned_for", None)
         if planned != (instance, discipline):
-            needed = CALLS_ID if instance.has_calls else None
-            needed = CORRELATED_ENV if instance.day_types else needed
-            check_supported(self, self.name, needed, discipline)
-            if set(self.envs) <= set(SINGLE_ENVS):
+            check_features(self, self.name, instance)
+            check_supported(self, self.name, None, discipline)
+            if set(self.envs) <= set(SINGLE_IDS):
                 service_levels(instance, discipline)
             self._planned_for: tuple[Instance, str] | None = None
             self.instance, self.discipline = instance, discipline
@@ -178,13 +191,13 @@ class BasePolicy(ABC):
                 "env.unwrapped.dict_observation()."
             )
         is_fleet = "vehicle" in obs
-        if all((each in SINGLE_ENVS) == is_fleet for each in self.envs):
-            other = "the fleet envs" if is_fleet else SINGLE_ENV
+        if all((each in SINGLE_IDS) == is_fleet for each in self.envs):
+            other = "the fleet envs" if is_fleet else SINGLE_ID
             check_supported(self, self.name, other, self.discipline)
         if self.instance.day_types and "seen" not in obs:
             raise InputError(
                 f"{self.name!r} was reset with day types, and this observation has no demands "
-                f"seen; play it in {CORRELATED_ENV}, or reset it with instance.independent()."
+                f"seen; play it in {CORRELATED_ID}, or reset it with instance.independent()."
             )
         widened = None
         if is_padded_from(obs, nodes):

@@ -8,7 +8,7 @@ import numpy as np
 
 from vrpsd_baselines.policies.base import BasePolicy
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.types import Array, Observation
+from vrpsd_gym._util.types import Array, Observation
 
 Rows = list[tuple[Any, Observation]]  # each row's player, and its observation
 

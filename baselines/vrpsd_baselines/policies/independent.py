@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_baselines.policies.base import SINGLE_ENV, SINGLE_ENVS, check_supported, reset_policy
+from vrpsd_baselines.policies.base import check_supported, reset_policy
 from vrpsd_gym import Instance
+from vrpsd_gym._util.types import Observation
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.single.dynamics import DISCIPLINES
-from vrpsd_gym.types import Observation
+from vrpsd_gym.ids import SINGLE_ID, SINGLE_IDS
+from vrpsd_gym.single.rules import DISCIPLINES
 
 SUFFIX = "-independent"
 
@@ -29,11 +30,11 @@ class IndependentTwin:
     `make_policy` makes one from any name followed by "-independent".
     """
 
-    envs = SINGLE_ENVS
+    envs = SINGLE_IDS
 
     def __init__(self, policy: Any) -> None:
         name = getattr(policy, "name", type(policy).__name__)
-        check_supported(policy, name, SINGLE_ENV, getattr(policy, "disciplines", DISCIPLINES)[0])
+        check_supported(policy, name, SINGLE_ID, getattr(policy, "disciplines", DISCIPLINES)[0])
         self._policy, self.name = policy, name + SUFFIX
         self.disciplines = getattr(policy, "disciplines", DISCIPLINES)
         self._given: Instance | None = None

@@ -11,7 +11,7 @@ from typing import Any
 from vrpsd_baselines.policies.base import Policy
 from vrpsd_baselines.policies.independent import SUFFIX, IndependentTwin
 from vrpsd_gym import InputError
-from vrpsd_gym.checks import known_keys, one_of
+from vrpsd_gym._util.checks import known_keys, one_of
 
 ENTRY_POINT_GROUP = "vrpsd_gym.policies"
 LEARNING_LIBRARIES = ("torch", "safetensors", "stable_baselines3", "sb3_contrib", "tensorboard")
@@ -22,26 +22,26 @@ _OPTION = re.compile(
     r"(?:,\s*(?=\w+\s*=)|$)"
 )
 _QUOTING = "Put a value that holds a comma in quotes, as in model='lr=0.1,seed=1/m.zip'."
-_BUILT_IN = {
-    "random": "policies.simple:RandomPolicy",
-    "nearest": "policies.simple:NearestPolicy",
-    "exact": "exact.policy:ExactPolicy",
-    "st": "planned.fixed_routes:StochasticTourPolicy",
-    "ch": "planned.fixed_routes:CyclicPolicy",
-    "route": "planned.fixed_routes:GivenRoutePolicy",
+BUILT_IN = {
+    "random": "simple:RandomPolicy",
+    "nearest": "simple:NearestPolicy",
+    "exact": "exact:ExactPolicy",
+    "st": "fixed_routes:StochasticTourPolicy",
+    "ch": "fixed_routes:CyclicPolicy",
+    "route": "fixed_routes:GivenRoutePolicy",
     "sr": "rollout.static:StaticRolloutPolicy",
     "dr": "rollout.dynamic:DynamicRolloutPolicy",
     "rr": "rollout.dynamic:ReoptimizingRolloutPolicy",
     "apex": "rollout.windows:ApexPolicy",
-    "apriori": "planned.fixed_routes:AprioriPolicy",
+    "apriori": "fixed_routes:AprioriPolicy",
     "lookahead": "lookahead.policy:LookaheadPolicy",
     "routes": "fleet.following:FixedRoutesPolicy",
-    "tabutwin": "fleet.tabutwin_policies:TabutwinPolicy",
-    "tabutwin-dr": "fleet.tabutwin_policies:TabutwinDrPolicy",
-    "tabutwin-rr": "fleet.tabutwin_policies:TabutwinRrPolicy",
-    "tabutwin-drh": "fleet.tabutwin_policies:TabutwinDrhPolicy",
-    "fleet-apriori": "planned.dispatch:FleetAprioriPolicy",
-    "dispatch": "planned.dispatch:DispatchPolicy",
+    "tabutwin": "fleet.tabutwin:TabutwinPolicy",
+    "tabutwin-dr": "fleet.tabutwin:TabutwinDrPolicy",
+    "tabutwin-rr": "fleet.tabutwin:TabutwinRrPolicy",
+    "tabutwin-drh": "fleet.tabutwin:TabutwinDrhPolicy",
+    "fleet-apriori": "fleet.dispatch:FleetAprioriPolicy",
+    "dispatch": "fleet.dispatch:DispatchPolicy",
 }
 # Those that learn the day's type, and so are listed beside their twins. Any policy has one.
 _TWINNED = ("exact", "apriori", "lookahead", "ndp", "ppo")
@@ -49,7 +49,7 @@ _TWINNED = ("exact", "apriori", "lookahead", "ndp", "ppo")
 
 @cache
 def _registered() -> dict[str, str]:
-    built_in = {name: f"vrpsd_baselines.{target}" for name, target in _BUILT_IN.items()}
+    built_in = {name: f"vrpsd_baselines.policies.{target}" for name, target in BUILT_IN.items()}
     others = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
     return built_in | {name: target for name, target in others.items() if name not in built_in}
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from vrpsd_baselines.policies.base import FLEET_ENVS, SINGLE_ENVS, BasePolicy
-from vrpsd_gym.checks import whole_number
-from vrpsd_gym.fleet.dynamics import FINISH, TAKE, WAIT
-from vrpsd_gym.fleet_clock import HANDLING
-from vrpsd_gym.types import Observation
+from vrpsd_baselines.policies.base import BasePolicy
+from vrpsd_gym._util.checks import whole_number
+from vrpsd_gym._util.types import Observation
+from vrpsd_gym.fleet.rules import FINISH, TAKE, WAIT
+from vrpsd_gym.ids import FLEET_IDS, SINGLE_IDS
+from vrpsd_gym.problem.clock import HANDLING
 
 
 class RandomPolicy(BasePolicy):
@@ -17,7 +18,7 @@ class RandomPolicy(BasePolicy):
     """
 
     name = "random"
-    envs = (*SINGLE_ENVS, *FLEET_ENVS)
+    envs = (*SINGLE_IDS, *FLEET_IDS)
 
     def __init__(self, seed: int = 0) -> None:
         self._seed = whole_number(seed, "seed")
@@ -40,7 +41,7 @@ class NearestPolicy(BasePolicy):
     """
 
     name = "nearest"
-    envs = (*SINGLE_ENVS, *FLEET_ENVS)
+    envs = (*SINGLE_IDS, *FLEET_IDS)
 
     def _act(self, obs: Observation) -> int:
         if "vehicle" in obs:

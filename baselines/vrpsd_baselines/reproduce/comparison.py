@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-from vrpsd_baselines.evaluation.statistics import mean_and_margin, percent_above
-from vrpsd_baselines.support.progress import Progress
-from vrpsd_baselines.support.provenance import provenance
-from vrpsd_baselines.support.seeds import derived_seed
-from vrpsd_baselines.support.tables import figure, text_table
+from vrpsd_baselines._util.progress import Progress
+from vrpsd_baselines._util.provenance import provenance
+from vrpsd_baselines._util.seeds import derived_seed
+from vrpsd_baselines._util.statistics import mean_and_margin, percent_above
+from vrpsd_baselines._util.tables import figure, text_table
 from vrpsd_gym import InputError
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files.storage import format_record, naming, parse_record, read_text
-from vrpsd_gym.types import PathLike
 
 FORMAT = "vrpsd-comparison"
 VERSION = 2  # It added the routes, and a table without any is written as version 1.

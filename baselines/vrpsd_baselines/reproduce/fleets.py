@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vrpsd_baselines.evaluation.runner import evaluate
-from vrpsd_baselines.fleet.plans import Plan, expected_cost
-from vrpsd_baselines.fleet.tabutwin import tabutwin_plan
 from vrpsd_baselines.reproduce import published
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, gain, level
 from vrpsd_baselines.reproduce.journal import resumable_table
+from vrpsd_baselines.routes.plans import Plan, expected_cost
+from vrpsd_baselines.search.fleet.tabutwin import tabutwin_plan
 from vrpsd_gym import generate_fleet
 
 _PROTOCOL = (

@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from vrpsd_baselines._util.provenance import provenance
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, read_comparison
-from vrpsd_baselines.support.provenance import provenance
 from vrpsd_gym.files.storage import write_atomically
 
 

@@ -1,7 +1,7 @@
 """Louveaux and Salazar-González's instances."""
 
 from vrpsd_gym import Instance, read_instance
-from vrpsd_gym.types import PathLike
+from vrpsd_gym._util.types import PathLike
 
 # The rows of Hoogendoorn and Spliet's table that `vrpsd reproduce lsg18` runs.
 SETTINGS = tuple(

@@ -10,15 +10,16 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 
+from vrpsd_baselines._util.progress import Progress
 from vrpsd_baselines.evaluation.episodes import make_env, policy_seed
-from vrpsd_baselines.policies.base import SINGLE_ENV, reset_policy
+from vrpsd_baselines.policies.base import reset_policy
 from vrpsd_baselines.policies.registry import make_policy
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, excess, gain
 from vrpsd_baselines.reproduce.data import DataFolder, read_rows
 from vrpsd_baselines.reproduce.journal import Journal
-from vrpsd_baselines.support.progress import Progress
 from vrpsd_gym import InputError, Instance, read_instance
-from vrpsd_gym.checks import real_number
+from vrpsd_gym._util.checks import real_number
+from vrpsd_gym.ids import SINGLE_ID
 
 _TITLE, _JMSA = "novoa: dynamic policies against jMSA", "jMSA above hindsight %"
 _REPOSITORY = "vpillac/vroom"
@@ -69,7 +70,7 @@ def _logs(effort: Effort) -> list[_Log]:
 
 def _costs(name: str, log: _Log, seed: int) -> list[float]:
     """The policy is given the instance and the observations, and never the day."""
-    policy, env, costs = make_policy(name), make_env(SINGLE_ENV, log.instance, "snp"), []
+    policy, env, costs = make_policy(name), make_env(SINGLE_ID, log.instance, "snp"), []
     for index, day in enumerate(log.days):
         reset_policy(policy, log.instance, "snp", policy_seed(seed + index))
         obs, cost, is_over = env.reset(options={"demands": day.demands})[0], 0.0, False

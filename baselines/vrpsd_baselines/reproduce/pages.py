@@ -3,11 +3,11 @@
 import textwrap
 from pathlib import Path
 
+from vrpsd_baselines._util.tables import text_table
 from vrpsd_baselines.reproduce import LITERATURE, THESIS
 from vrpsd_baselines.reproduce.comparison import Comparison, read_comparison
 from vrpsd_baselines.reproduce.plan_sets import PLAN_SETS
 from vrpsd_baselines.reproduce.plans import lsg18_part
-from vrpsd_baselines.support.tables import text_table
 
 _THESIS_OPENING = """\
 # The thesis's tables

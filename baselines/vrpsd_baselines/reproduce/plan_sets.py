@@ -10,14 +10,15 @@ from typing import Any
 from vrpsd_baselines.reproduce import published_plans
 from vrpsd_baselines.reproduce.data import DataFolder, read_rows
 from vrpsd_baselines.reproduce.lsg18 import read_lsg18
-from vrpsd_gym import InputError, Instance, limits, read_instance
-from vrpsd_gym.checks import one_of, real_number
+from vrpsd_gym import InputError, Instance, read_instance
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.checks import one_of, real_number
 
 _FREE_FLEET = {"max_vehicles": limits.MAX_VEHICLES}
 
 
 @dataclass(frozen=True)
-class Case:
+class PublishedCost:
     """One published cost. ``options`` are those of `plan_routes`."""
 
     setting: str
@@ -48,10 +49,10 @@ class PlanSet:
     tolerance: float
     precision: float
     columns: tuple[str, ...]
-    case: Callable[..., Case]
-    cases: list[Case]
+    case: Callable[..., PublishedCost]
+    cases: list[PublishedCost]
 
-    def cases_in(self, folder: DataFolder) -> list[Case]:
+    def cases_in(self, folder: DataFolder) -> list[PublishedCost]:
         """Its rows, or those in a CSV file of its name among the data."""
         if (table := folder.find(f"{self.name}.csv")) is None:
             return self.cases
@@ -71,31 +72,35 @@ def _published(cost: Any, proven: str | None) -> tuple[float, bool]:
     return real_number(float(cost), "expected_cost", 1e-12), is_proven
 
 
-def _cl07_case(file: str, capacity: Any, cost: Any, proven: str | None = None) -> Case:
+def _cl07_case(file: str, capacity: Any, cost: Any, proven: str | None = None) -> PublishedCost:
     reader = partial(read_instance, rounding="nearest", capacity=float(capacity))
     options = _FREE_FLEET | {"recourse": "detour", "limit_expected_load": True}
-    return Case(Path(file).stem, f"cl07/{file}", reader, options, *_published(cost, proven))
+    return PublishedCost(
+        Path(file).stem, f"cl07/{file}", reader, options, *_published(cost, proven)
+    )
 
 
 def _restocking_case(
     file: str, support: Any, vehicles: Any, limited: Any, cost: Any, proven: str | None = None
-) -> Case:
+) -> PublishedCost:
     is_free, is_limited = vehicles == "free", bool(int(limited))
     reader = partial(read_lsg18, support=int(support)) if support else read_instance
     options = _FREE_FLEET if is_free else {"num_vehicles": int(vehicles)}
     words = [Path(file).stem, f"{support} values" if support else "Poisson"]
     words += ["free fleet"] * is_free + ["no load limit"] * (not is_limited)
     options = options | {"limit_expected_load": is_limited}
-    return Case(", ".join(words), file, reader, options, *_published(cost, proven))
+    return PublishedCost(", ".join(words), file, reader, options, *_published(cost, proven))
 
 
-def _scenario_case(file: str, cost: Any, proven: str | None = None) -> Case:
+def _scenario_case(file: str, cost: Any, proven: str | None = None) -> PublishedCost:
     reader = partial(read_instance, rounding="nearest", scenarios=True)
     options = _FREE_FLEET | {"recourse": "detour"}
-    return Case(Path(file).stem, f"scenarios/{file}", reader, options, *_published(cost, proven))
+    return PublishedCost(
+        Path(file).stem, f"scenarios/{file}", reader, options, *_published(cost, proven)
+    )
 
 
-def _restocking_cases() -> Iterator[Case]:
+def _restocking_cases() -> Iterator[PublishedCost]:
     for name, support, vehicles, *costs in published_plans.HOOGENDOORN_SPLIET:
         file = f"lsg18/{name}.dat" if support else f"florio/{name}.vrp"
         variants = ((vehicles, True), ("free", True), (vehicles, False), ("free", False))

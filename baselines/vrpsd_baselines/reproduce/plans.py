@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from vrpsd_baselines.planning import plan_routes
+from vrpsd_baselines._util.progress import Progress
+from vrpsd_baselines._util.threads import thread_count
 from vrpsd_baselines.reproduce import lsg18
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, level
 from vrpsd_baselines.reproduce.data import DataFolder
 from vrpsd_baselines.reproduce.journal import Journal
-from vrpsd_baselines.reproduce.plan_sets import HOOGENDOORN_SPLIET, Case, PlanSet
-from vrpsd_baselines.support.progress import Progress
-from vrpsd_baselines.support.threads import thread_count
+from vrpsd_baselines.reproduce.plan_sets import HOOGENDOORN_SPLIET, PlanSet, PublishedCost
+from vrpsd_baselines.search.planning import plan_routes
 
 _LSG18_TITLE = "lsg18: plan_routes against the published optima"
 Routes = dict[str, list[list[int]]]  # by a row's setting
@@ -52,7 +52,7 @@ def _table(
     return Comparison.of(title, notes, settings, rows, routes)
 
 
-def _planned(case: Case, path: Path, effort: Effort) -> tuple[Row, list[list[int]]]:
+def _planned(case: PublishedCost, path: Path, effort: Effort) -> tuple[Row, list[list[int]]]:
     plan = plan_routes(
         case.read(path),
         time_limit=effort.time_limit,
@@ -70,7 +70,7 @@ def _planned(case: Case, path: Path, effort: Effort) -> tuple[Row, list[list[int
     return row, plan.routes
 
 
-def _run(plans: PlanSet, title: str, cases: list[Case], effort: Effort) -> Comparison:
+def _run(plans: PlanSet, title: str, cases: list[PublishedCost], effort: Effort) -> Comparison:
     folder, cases = DataFolder(effort.data), effort.chosen(cases)[: effort.instances]
     paths = [folder.path(case.file, plans.repository) for case in cases]
     settings = {"time_limit": effort.time_limit, "seed": effort.seed, "threads": thread_count()}

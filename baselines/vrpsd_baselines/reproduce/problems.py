@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from vrpsd_baselines.apriori.cost import checked_routes, complete_route
-from vrpsd_baselines.fleet.plans import expected_cost, route_load
 from vrpsd_baselines.reproduce.comparison import Effort
 from vrpsd_baselines.reproduce.data import DataFolder
 from vrpsd_baselines.reproduce.plan_sets import PLAN_SETS
+from vrpsd_baselines.routes.cost import checked_routes, complete_route
+from vrpsd_baselines.routes.plans import expected_cost, route_load
 from vrpsd_gym import InputError, Instance
-from vrpsd_gym.checks import one_of
-from vrpsd_gym.types import PathLike
+from vrpsd_gym._util.checks import one_of
+from vrpsd_gym._util.types import PathLike
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from typing import Any
 
 from vrpsd_baselines.sheets.orders import Sheet
 from vrpsd_gym import Instance
+from vrpsd_gym.problem.features import CALLS, UNTIMED
 
 _WAITING_PLACES = ("the stop before", "this stop"), ("the depot", "this stop, by way of the depot")
 
@@ -12,6 +13,11 @@ def real(instance: Instance, units: float) -> float:
     """A quantity in real measure."""
     amount = float(f"{units * instance.unit:.7g}")
     return int(amount) if amount.is_integer() else amount
+
+
+def is_timed(instance: Instance) -> bool:
+    """Whether a day's cost is more than its distance."""
+    return bool(instance.cutoff) or not instance.features <= UNTIMED | CALLS
 
 
 def place_of(instance: Instance, node: int) -> dict[str, Any]:
@@ -61,7 +67,7 @@ def vehicle_row(instance: Instance, vehicle: int, sheet: Sheet) -> dict[str, Any
     outlook = sheet.outlook
     figures = {
         "distance": (outlook.distance, True),
-        "time": (outlook.time, instance.has_clock or bool(instance.cutoff)),
+        "time": (outlook.time, is_timed(instance)),
         "delivered": (outlook.delivered * instance.unit, True),
         "collected": (outlook.collected * instance.unit, instance.pickup.any()),
         "restocks": (outlook.restocks, True),

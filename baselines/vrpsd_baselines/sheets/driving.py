@@ -4,121 +4,142 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrpsd_baselines.apriori.cost import sample_days
-from vrpsd_baselines.sheets.orders import Outlook, Sheet
+from vrpsd_baselines.routes.days import Realisations
+from vrpsd_baselines.routes.fleet.shifts import Shifts, day_of, go, stay
+from vrpsd_baselines.sheets.orders import Forecast, Sheet
 from vrpsd_gym import Instance
-from vrpsd_gym.fleet_clock import after_calls, clock_of, shift_cost, stop_time
-from vrpsd_gym.types import Array
+from vrpsd_gym._jit import lean_kernel
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.fleet import rules
+from vrpsd_gym.problem.day_types import UNSEEN
 
-_CRUMB = 1e-7  # of a unit; a history's quantities need not be whole units
+
+class _Line(NamedTuple):
+    """What a sheet says about the stop at ``place``."""
+
+    place: int
+    least_load: int
+    least_space: int
+    reload: int
+    spare_load: int
+    drives_on: bool
+    restocks_before_waiting: bool
 
 
-class Business(NamedTuple):
-    """Some days. Both arrays are by node and day."""
+@lean_kernel
+def _begin(shifts: Shifts) -> None:
+    for index in range(len(shifts.calls)):
+        day = day_of(shifts, index)
+        rules.begin(day, 1)
+        rules.run_to_decision(day)
 
-    calls: Array
-    demands: Array
 
-    @classmethod
-    def imagined(cls, instance: Instance, count: int, rng: np.random.Generator) -> "Business":
-        presence = np.append(1.0, instance.presence)[:, None]
-        calls = rng.random((len(presence), count)) < presence
-        return cls(calls, np.ascontiguousarray(sample_days(instance, count, rng).T))
+@lean_kernel
+def _wait(shifts: Shifts, line: _Line, departures: Array) -> None:
+    for index in range(len(shifts.calls)):
+        day = day_of(shifts, index)
+        if line.restocks_before_waiting and not day.ledger.revealed:
+            go(shifts, day, 0)
+        if line.drives_on and not day.ledger.revealed:
+            if day.vehicles[0].position == 0:
+                rules.take(day, line.reload)
+                departures[index] += 1
+            go(shifts, day, line.place)
+        stay(day)
+
+
+@lean_kernel
+def _visit(shifts: Shifts, line: _Line, departures: Array) -> None:
+    for index in range(len(shifts.calls)):
+        day = day_of(shifts, index)
+        vehicle, place = day.vehicles[0], line.place
+        while day.calls[place] and day.owed[place]:
+            owed, space = day.owed[place], day.capacity - vehicle.load
+            if owed == UNSEEN:
+                load = line.reload
+            elif day.pickup[place]:
+                load = min(max(day.capacity - owed, 0), line.spare_load)
+            else:
+                load = min(owed + line.spare_load, day.capacity)
+            if owed > 0 or vehicle.deliverable < line.least_load or space < line.least_space:
+                go(shifts, day, 0)
+            if vehicle.position == 0:
+                rules.take(day, load)
+                departures[index] += 1
+            go(shifts, day, place)
+
+
+@lean_kernel
+def _go_home(shifts: Shifts) -> None:
+    for index in range(len(shifts.calls)):
+        go(shifts, day_of(shifts, index), 0)
 
 
 class Driver:
-    """One vehicle's state on each day. ``splits``: whether it serves a part when it is short."""
+    """One vehicle's state on each of ``days``, which are by node.
 
-    def __init__(self, instance: Instance, sheet: Sheet, business: Business, splits: bool) -> None:
-        self._instance = instance
-        self._sheet = sheet
-        self._business = business
-        self._splits = splits
-        self._clock, days = clock_of(instance), business.calls.shape[1]
-        self.here = np.zeros(days, np.int64)
-        self.time, self.distance, self.goods, self.picked, self.departures = np.zeros((5, days))
+    Args:
+        instance: What the sheet was made for.
+        sheet: It is read stop by stop, so it may be filled in along the way.
+        days: With whole demands.
+        splits: Whether a vehicle that is short serves what it can.
+        scale: How many of those make one of the instance's units.
+    """
+
+    def __init__(
+        self, instance: Instance, sheet: Sheet, days: Realisations, splits: bool, scale: int = 1
+    ) -> None:
+        self._sheet, self._scale, count = sheet, scale, len(days.calls)
+        shifts = Shifts.of(instance, sheet.route, days.at(sheet.route), count, splits)
+        self._shifts = shifts._replace(capacity=instance.capacity * scale)
+        self._departures, self.vehicles = np.zeros(count, np.int64), shifts.states.vehicles[:, 0]
+        _begin(self._shifts)
 
     @property
-    def space(self) -> Array:
-        return np.asarray(self._instance.capacity - self.goods - self.picked)
+    def nodes(self) -> Array:
+        """Where the vehicle is."""
+        return np.asarray(self._shifts.nodes[self.vehicles["position"]])
 
     @property
     def costs(self) -> Array:
-        return np.asarray(shift_cost(self._clock, self.time))
+        return np.array(self._shifts.states.ledgers["unpaid"])
 
     def drive_all(self) -> "Driver":
-        for place in range(len(self._sheet.route)):
-            self.visit(place, self.approach(place))
+        for stop in range(len(self._sheet.route)):
+            self.approach(stop)
+            self.visit(stop)
         return self.go_home()
 
+    def approach(self, stop: int) -> Array:
+        """Wait for the calls if this stop needs that. Return the days on which it has yet to go."""
+        shifts = self._shifts
+        if 0 < shifts.presence[stop + 1] < 1:
+            _wait(shifts, self._line(stop), self._departures)
+        return np.flatnonzero(shifts.states.owed[:, stop + 1] == UNSEEN)
+
+    def visit(self, stop: int) -> None:
+        _visit(self._shifts, self._line(stop), self._departures)
+
     def go_home(self) -> "Driver":
-        self._go(np.flatnonzero(self.here), 0)
+        _go_home(self._shifts)
         return self
 
-    def approach(self, place: int) -> Array:
-        """Wait for the calls if this stop needs that. Return the days on which it calls."""
-        stop = self._sheet.route[place]
-        if 0 < self._instance.presence[stop - 1] < 1:
-            early = np.flatnonzero(self.time < self._clock.cutoff)
-            if self._sheet.restocks_before_waiting:
-                self._go(early, 0)
-                early = early[self.time[early] < self._clock.cutoff]
-            if self._sheet.drives_on:
-                self._load(early[self.here[early] == 0], self._sheet.reloads[place])
-                self._go(early, stop)
-            self.time = after_calls(self._clock, self.time)
-        return np.flatnonzero(self._business.calls[stop])
-
-    def visit(self, place: int, days: Array) -> None:
-        sheet, capacity = self._sheet, self._instance.capacity
-        stop, collects = sheet.route[place], self._instance.pickup[sheet.route[place] - 1]
-        is_low = (self.goods < sheet.least_load[place] - _CRUMB) | (
-            self.space < sheet.least_space[place] - _CRUMB
-        )
-        self._go(days[is_low[days] & (self.here[days] != stop)], 0)
-        self._load(days[self.here[days] == 0], sheet.reloads[place])
-        owed = self._business.demands[stop, days].astype(float)
-        while len(days):
-            self._go(days, stop)
-            amount = np.minimum(owed, self.space[days] if collects else self.goods[days])
-            amount *= self._splits | (amount > owed - _CRUMB)
-            self.time[days] += stop_time(
-                self._clock, amount > _CRUMB, (self.picked[days] > 0) & ~collects
-            )
-            self.picked[days] += amount * collects
-            self.goods[days] -= amount * ~collects
-            is_short = owed - amount > _CRUMB
-            days, owed = days[is_short], (owed - amount)[is_short]
-            self._go(days, 0)
-            spare = sheet.spare_loads[place]
-            self._load(
-                days,
-                np.clip(capacity - owed, 0, spare)
-                if collects
-                else np.minimum(owed + spare, capacity),
-            )
-
-    def outlook(self) -> Outlook:
-        route, (calls, demands) = np.array(self._sheet.route, np.int64), self._business
-        moved = (calls[route] * demands[route]).mean(axis=1)
-        collects = self._instance.pickup[route - 1]
-        return Outlook(
-            distance=float(self.distance.mean()),
-            time=float(self.time.mean()),
-            delivered=float(moved[~collects].sum()),
-            collected=float(moved[collects].sum()),
-            restocks=float(np.maximum(self.departures - 1, 0).mean()),
-            overtime_chance=float((self.time > self._clock.overtime_limit).mean()),
-            lateness_chance=float((self.time > self._clock.shift_limit).mean()),
+    def forecast(self) -> Forecast:
+        shifts, ledgers = self._shifts, self._shifts.states.ledgers
+        moved = (shifts.calls * shifts.demands).mean(axis=0)
+        return Forecast(
+            distance=float(ledgers["distance"].mean()),
+            time=float(self.vehicles["time"].mean()),
+            delivered=float(moved[~shifts.pickup].sum()),
+            collected=float(moved[shifts.pickup].sum()),
+            restocks=float(np.maximum(self._departures - 1, 0).mean()),
+            overtime_chance=float((ledgers["overtime"] > 0).mean()),
+            lateness_chance=float(ledgers["breaches"].mean()),
         )
 
-    def _go(self, days: Array, target: int) -> None:
-        legs = self._instance.distances[self.here[days], target]
-        self.time[days] += legs
-        self.distance[days] += legs
-        self.here[days] = target
-
-    def _load(self, days: Array, amount: int | Array) -> None:
-        """At the depot, where it also unloads what it has picked up."""
-        self.goods[days], self.picked[days] = amount, 0
-        self.departures[days] += 1
+    def _line(self, stop: int) -> _Line:
+        sheet = self._sheet
+        columns = sheet.least_load, sheet.least_space, sheet.reloads, sheet.spare_loads
+        least_load, least_space, reload, spare = (int(c[stop]) * self._scale for c in columns)
+        waiting = sheet.drives_on, sheet.restocks_before_waiting
+        return _Line(stop + 1, least_load, least_space, reload, spare, *waiting)

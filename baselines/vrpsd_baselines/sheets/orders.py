@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
 
 
-class Outlook(NamedTuple):
+class Forecast(NamedTuple):
     """Of a vehicle's day: means, and chances. Quantities are in the instance's units."""
 
     distance: float = 0.0
@@ -44,5 +44,5 @@ class Sheet:
     costs: Array
     reloads: list[int] = field(default_factory=list)
     spare_loads: list[int] = field(default_factory=list)
-    outlook: Outlook = Outlook()  # noqa: RUF009
+    outlook: Forecast = Forecast()  # noqa: RUF009
     restocks_before_waiting: bool = False

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vrpsd_baselines.apriori.recursion import splits_deliveries
-from vrpsd_baselines.fleet.plans import Plan
+from vrpsd_baselines._util.tables import csv_text, decimals_for, printable, text_table
+from vrpsd_baselines.routes.plans import Plan
+from vrpsd_baselines.routes.recursion import splits_deliveries
 from vrpsd_baselines.sheets import wording
-from vrpsd_baselines.sheets.columns import stop_rows
+from vrpsd_baselines.sheets.columns import is_timed, stop_rows
 from vrpsd_baselines.sheets.geojson import geojson_text
 from vrpsd_baselines.sheets.replay import Replay
 from vrpsd_baselines.sheets.rules import sheets_for
-from vrpsd_baselines.support.tables import csv_text, decimals_for, printable, text_table
 from vrpsd_gym.files.days import Days
 
 if TYPE_CHECKING:
@@ -51,8 +51,7 @@ class DriverSheets:
         """
         spec, (low, median, high) = self._spec, np.percentile(self._costs, [5, 50, 95])
         interval = f" ± {self.margin:{spec}}, by simulation" * bool(self.margin)
-        is_distance = not (self._instance.has_clock or self._instance.cutoff)
-        length = f" {self._instance.legend.length}".rstrip() * is_distance
+        length = f" {self._instance.legend.length}".rstrip() * (not is_timed(self._instance))
         return (
             f"Expected cost {self.cost:{spec}}{'' if interval else length}{interval}; "
             f"standard deviation {self._costs.std():{spec}}; median {median:{spec}}; "

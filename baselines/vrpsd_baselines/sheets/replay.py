@@ -5,11 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrpsd_baselines.sheets.driving import Business, Driver
+from vrpsd_baselines._util.statistics import mean_and_margin
+from vrpsd_baselines._util.tables import figure
+from vrpsd_baselines.routes.days import Realisations
+from vrpsd_baselines.sheets.driving import Driver
 from vrpsd_baselines.sheets.orders import Sheet
 from vrpsd_gym import InputError, Instance
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.files.days import Days
-from vrpsd_gym.types import Array
+
+_DIGITS = 12  # of a full load
 
 
 class Replay(NamedTuple):
@@ -22,25 +27,23 @@ class Replay(NamedTuple):
     @classmethod
     def of(cls, instance: Instance, sheets: list[Sheet], days: Days, splits: bool) -> "Replay":
         check_days(instance, days)
-        demands = np.vstack([np.zeros(len(days.dates)), days.quantities.T / instance.unit])
-        if not splits and demands.max() > instance.capacity:
+        # Orders need not be whole units, so they are counted in a fine decimal fraction of their
+        # measure. Those that fill a vehicle exactly then still do.
+        fineness = 10.0 ** (_DIGITS - math.ceil(math.log10(instance.capacity * instance.unit)))
+        scale = math.ceil(round(instance.unit * fineness, 2))
+        demands = np.insert(np.rint(days.quantities * fineness).astype(np.int64), 0, 0, axis=1)
+        if not splits and demands.max() > instance.capacity * scale:
             raise InputError(
                 "An order is above the capacity, and the plan never splits a delivery."
             )
-        business = Business((demands > 0) | days.visits_all, demands)
-        return cls(
-            days,
-            np.sum(
-                [Driver(instance, sheet, business, splits).drive_all().costs for sheet in sheets],
-                axis=0,
-            ),
-            int(np.count_nonzero(days.quantities[:, instance.presence == 0])),
-        )
+        chances = np.full(len(demands), 1 / len(demands))
+        played = Realisations((demands > 0) | days.visits_all, demands, chances)
+        costs = [Driver(instance, each, played, splits, scale).drive_all().costs for each in sheets]
+        missed = np.count_nonzero(days.quantities[:, instance.presence == 0])
+        return cls(days, np.sum(costs, axis=0), int(missed))
 
     def summary(self, expected: float, spec: str) -> str:
         """A line for the days that were fitted, and one for those held out."""
-        from scipy.special import stdtrit
-
         lines, fitted = [], self.days.fitted
         for kind, part in {
             "that were fitted": slice(fitted),
@@ -48,15 +51,9 @@ class Replay(NamedTuple):
         }.items():
             costs, dates = self.costs[part], self.days.dates[part]
             if count := len(costs):
-                margin = (
-                    stdtrit(count - 1, 0.975) * costs.std(ddof=1) / math.sqrt(count)
-                    if count > 1
-                    else None
-                )
-                interval = "" if margin is None else f" ± {margin:{spec}}"
                 lines.append(
                     f"Replayed on the {count} day{'s' * (count > 1)} {kind} ({dates[0]} to "
-                    f"{dates[-1]}): mean cost {costs.mean():{spec}}{interval}, against "
+                    f"{dates[-1]}): mean cost {figure(*mean_and_margin(costs), spec)}, against "
                     f"{expected:{spec}} expected; the dearest was {costs.max():{spec}}, on "
                     f"{dates[int(costs.argmax())]}."
                 )

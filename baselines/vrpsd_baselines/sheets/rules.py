@@ -11,17 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrpsd_baselines.apriori.cost import refill_table
-from vrpsd_baselines.apriori.recursion import RECOURSES, splits_deliveries
-from vrpsd_baselines.apriori.units import coarsened, in_steps, unit_between
-from vrpsd_baselines.fleet.plans import Plan
-from vrpsd_baselines.fleet.recursion import PLACES_TO_WAIT, TIE, best_load, cell, fleet_of
-from vrpsd_baselines.fleet.simulation import RouteSimulator
-from vrpsd_baselines.fleet.waiting import DRIVE_ON, REFILL, num_ways
-from vrpsd_baselines.sheets.driving import Business, Driver
+from vrpsd_baselines.routes.cost import refill_table
+from vrpsd_baselines.routes.days import Realisations, random_days
+from vrpsd_baselines.routes.fleet.recursion import PLACES_TO_WAIT, TIE, best_load, cell, fleet_of
+from vrpsd_baselines.routes.fleet.simulation import RouteSimulator
+from vrpsd_baselines.routes.fleet.waiting import DRIVE_ON, REFILL, num_ways
+from vrpsd_baselines.routes.plans import Plan
+from vrpsd_baselines.routes.recursion import RECOURSES, splits_deliveries
+from vrpsd_baselines.routes.units import coarsened, in_steps, unit_between
+from vrpsd_baselines.sheets.driving import Driver
 from vrpsd_baselines.sheets.orders import Sheet
 from vrpsd_gym import Instance
-from vrpsd_gym.types import Array
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.problem.features import CALLS, FLEET, UNTIMED, require
 
 _MOST_DAYS, _FEWEST_DAYS, _MOST_STOPS = 20_000, 400, 2_000_000  # imagined, and over all those days
 _FITTING_SHARE = 0.25  # further days, on which the limits are chosen
@@ -35,14 +37,15 @@ class Sheets(NamedTuple):
 
 def sheets_for(plan: Plan) -> Sheets:
     instance = plan.instance
+    require(instance, UNTIMED | FLEET, "a driver's sheet")
     splits = splits_deliveries(plan.discipline)
     rng = np.random.default_rng(0)
     count = min(_MOST_DAYS, max(_FEWEST_DAYS, _MOST_STOPS // instance.num_customers))
-    if instance.has_calls:
+    if instance.features & CALLS:
         routes = [[stop for stop in route if instance.presence[stop - 1]] for route in plan.routes]
         routes = [route for route in routes if route] or [[]]
-        business = Business.imagined(instance, int(_FITTING_SHARE * count), rng)
-        sheets = [_Fitting(instance, route, plan.recourse).best(business) for route in routes]
+        imagined = random_days(instance, int(_FITTING_SHARE * count), rng)
+        sheets = [_Fitting(instance, route, plan.recourse).best(imagined) for route in routes]
         are_optimal = False
     else:
         coarse = (
@@ -57,11 +60,11 @@ def sheets_for(plan: Plan) -> Sheets:
         are_optimal = are_limits and not plan.margin
         # A limit on the load cannot follow a belief about the day.
         are_optimal &= not (instance.day_types and plan.recourse == "optimal")
-    business = Business.imagined(instance, count, rng)
-    drivers = [Driver(instance, sheet, business, splits).drive_all() for sheet in sheets]
+    imagined = random_days(instance, count, rng)
+    drivers = [Driver(instance, sheet, imagined, splits).drive_all() for sheet in sheets]
     return Sheets(
         [
-            replace(sheet, costs=driver.costs, outlook=driver.outlook())
+            replace(sheet, costs=driver.costs, outlook=driver.forecast())
             for sheet, driver in zip(sheets, drivers, strict=True)
         ],
         are_optimal,
@@ -104,17 +107,17 @@ class _Fitting:
         )
         self._all_loads = picked, goods
 
-    def best(self, business: Business) -> Sheet:
+    def best(self, imagined: Realisations) -> Sheet:
         """With the best way to wait for the calls."""
         waits = (
             bool(self._instance.cutoff)
             and (self._instance.presence[np.array(self._route, int) - 1] % 1).any()
         )
         ways = min(num_ways(RECOURSES.index(self._recourse)), PLACES_TO_WAIT) if waits else 1
-        fitted = [self._fitted(business, way) for way in range(ways)]
+        fitted = [self._fitted(imagined, way) for way in range(ways)]
         return min(fitted, key=lambda sheet: sheet.costs.mean())
 
-    def _fitted(self, business: Business, way: int) -> Sheet:
+    def _fitted(self, imagined: Realisations, way: int) -> Sheet:
         """Each stop's limits are chosen for the loads that the driver has on coming to it."""
         route, loads = self._route, [self._loads(stop) for stop in self._route]
         reloads, spares = [each[0] for each in loads], [each[1] for each in loads]
@@ -130,14 +133,14 @@ class _Fitting:
             spare_loads=spares,
             restocks_before_waiting=bool(way & REFILL),
         )
-        driver = Driver(self._instance, sheet, business, True)
+        driver = Driver(self._instance, sheet, imagined, True)
         for place in range(len(route)):
             days = driver.approach(place)
             if place:
                 sheet.least_load[place], sheet.least_space[place] = self._limits(
                     place, driver, days
                 )
-            driver.visit(place, days)
+            driver.visit(place)
         return replace(sheet, costs=driver.go_home().costs)
 
     def _real(self, steps: int) -> int:
@@ -163,16 +166,17 @@ class _Fitting:
         if self._recourse != "optimal":
             least = int(self._recourse == "when-empty")
             return (0, least) if fleet.pickup[stop] else (least, 0)
-        days = days[(driver.here[days] != 0) & (driver.here[days] != stop)]
-        room = in_steps(capacity - driver.picked[days], self._unit)
-        met = fleet.capacity - room, np.minimum(room, in_steps(driver.goods[days], self._unit))
+        days = days[driver.nodes[days] != 0]
+        nodes, goods = driver.nodes[days], driver.vehicles["deliverable"][days]
+        room = in_steps(capacity - driver.vehicles["load"][days] + goods, self._unit)
+        met = fleet.capacity - room, np.minimum(room, in_steps(goods, self._unit))
         detours = fleet.distances[:, 0] + fleet.distances[0, stop] - fleet.distances[:, stop]
-        usual = detours[driver.here[days]].mean() if len(days) else detours[self._route[place - 1]]
+        usual = detours[nodes].mean() if len(days) else detours[self._route[place - 1]]
         table, width = self._tables[stop][0], fleet.capacity + 2
         refilled = table[fleet.margin + best_load(fleet, table, stop)]
         losses = np.zeros((width, width if fleet.chooses_load else 1))  # by goods and free space
         for (picked, goods), detour, weight in (
-            (met, detours[driver.here[days]], 1.0),
+            (met, detours[nodes], 1.0),
             (self._all_loads, usual, _UNSEEN_DAYS / len(self._all_loads[0])),
         ):
             loss = (

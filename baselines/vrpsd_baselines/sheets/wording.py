@@ -7,6 +7,7 @@ import numpy as np
 from vrpsd_baselines.sheets.columns import place_of, real, vehicle_row
 from vrpsd_baselines.sheets.orders import Sheet
 from vrpsd_gym import Instance
+from vrpsd_gym.problem.features import CALLS
 
 _WAITING_RULES = (
     ("wait where you are.", "drive there without restocking, and wait."),
@@ -71,7 +72,8 @@ def stops_table(instance: Instance, sheet: Sheet) -> WordedTable:
             [
                 *(place + 1, instance.node_name(stop), ids[stop] if ids else ""),
                 _place(instance, stop),
-                ("pickup" if instance.pickup[stop - 1] else "delivery") * instance.has_calls,
+                ("pickup" if instance.pickup[stop - 1] else "delivery")
+                * bool(instance.features & CALLS),
                 f"{presence:.0%}" * bool(presence < 1),
                 float(f"{instance.demand_mean[stop] * instance.unit:.4g}"),
                 restock_rule(instance, sheet, place) or "never",

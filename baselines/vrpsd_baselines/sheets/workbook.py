@@ -8,8 +8,8 @@ from openpyxl import Workbook
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from vrpsd_baselines._util.tables import printable
 from vrpsd_baselines.sheets.wording import WordedTable
-from vrpsd_baselines.support.tables import printable
 
 Page = tuple[Sequence[str], WordedTable, Sequence[str]]  # lines above a table, and below it
 _WIDEST = 45  # characters

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from vrpsd_baselines._util.seeds import derived_seed
 from vrpsd_baselines.evaluation.episodes import day_seed, make_env
-from vrpsd_baselines.support.seeds import derived_seed
 from vrpsd_gym import Demand, InputError, Instance
-from vrpsd_gym.checks import one_of
-from vrpsd_gym.core.draws import uniform
+from vrpsd_gym._util.checks import one_of
+from vrpsd_gym.batch.draws import uniform
 from vrpsd_gym.correlated.generator import correlated_family
 from vrpsd_gym.fleet.generator import fleet_family
 from vrpsd_gym.single.generator import family

@@ -1,14 +1,14 @@
 """The leaderboard page, made from the stored results."""
 
+from vrpsd_baselines._util.statistics import mean_and_margin
+from vrpsd_baselines._util.tables import figure, text_table
 from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.scores import excesses_of
 from vrpsd_baselines.evaluation.shares import SATURATED
-from vrpsd_baselines.evaluation.statistics import mean_and_margin
-from vrpsd_baselines.policies.base import SINGLE_ENVS
 from vrpsd_baselines.policies.independent import SUFFIX
 from vrpsd_baselines.suites.catalogue import SUITES
 from vrpsd_baselines.suites.ranking import reference_results
-from vrpsd_baselines.support.tables import figure, text_table
+from vrpsd_gym.ids import SINGLE_IDS
 
 PLOT_FILE = "images/gap-against-time.png"
 _NOT_IN_OVERVIEW = ("exact", "random")
@@ -33,7 +33,7 @@ separates.
 
 
 def _fixed_routes(results: Results) -> str:
-    return "apriori" if results.settings["env"] in SINGLE_ENVS else "fleet-apriori"
+    return "apriori" if results.settings["env"] in SINGLE_IDS else "fleet-apriori"
 
 
 def _overview(references: dict[str, Results]) -> str:
@@ -63,7 +63,7 @@ def _overview(references: dict[str, Results]) -> str:
 
 def leaderboard_page() -> str:
     references = {name: reference_results(name) for name in SUITES}
-    fleets = {name: references[name] for name in SUITES if SUITES[name].env_id not in SINGLE_ENVS}
+    fleets = {name: references[name] for name in SUITES if SUITES[name].env_id not in SINGLE_IDS}
     alone = {name: references[name] for name in SUITES if name not in fleets}
     parts = [
         _INTRODUCTION,

@@ -3,10 +3,10 @@
 import dataclasses
 from typing import Any
 
+from vrpsd_baselines._util.provenance import STORED_RESULTS
 from vrpsd_baselines.evaluation.results import Results, read_results
 from vrpsd_baselines.evaluation.runner import evaluate
 from vrpsd_baselines.suites.catalogue import Suite, get_suite
-from vrpsd_baselines.support.provenance import STORED_RESULTS
 from vrpsd_gym import InputError
 
 

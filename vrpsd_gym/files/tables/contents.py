@@ -1,9 +1,10 @@
 """All that a user's files hold: customers, places, goods and distances."""
 
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.days import Days
 from vrpsd_gym.files.tables import matrices
-from vrpsd_gym.files.tables.customers import Customers
+from vrpsd_gym.files.tables.customers import CustomerList
 from vrpsd_gym.files.tables.finding import Source
 from vrpsd_gym.files.tables.grids import Grid
 from vrpsd_gym.files.tables.headings import length_in
@@ -16,7 +17,6 @@ from vrpsd_gym.files.tables.report import Report, listed
 from vrpsd_gym.files.tables.services import json_matrix
 from vrpsd_gym.files.tables.stated import Stated, read_stated
 from vrpsd_gym.files.tables.table import Table, matching
-from vrpsd_gym.types import PathLike
 
 
 class Contents:
@@ -34,7 +34,7 @@ class Contents:
         tables = history.history(table, paths[1] is not None)
         _check_options([table, *tables], report.options)
         report.note(f"Customers: {table.grid.place}", indent="")
-        self.customers = customers = Customers(table, choose_axes(table), tables)
+        self.customers = customers = CustomerList(table, choose_axes(table), tables)
         used = [each.grid for each in (table, *tables)]
         grids = matrix.distances(customers, used, paths[2] is not None)
         self.length = length_in(table.header[table.chosen["x"]]) if "x" in table.chosen else "km"

@@ -8,7 +8,9 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 
-from vrpsd_gym.checks import whole_number
+from vrpsd_gym._util.checks import whole_number
+from vrpsd_gym._util.limits import MAX_CUSTOMERS
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.files.tables.cells import Numbers, is_number
 from vrpsd_gym.files.tables.directory import LEFT_OUT, Directory
 from vrpsd_gym.files.tables.grids import Row, as_text, name_key
@@ -16,8 +18,6 @@ from vrpsd_gym.files.tables.headings import NO, PICKUP, YES, has_word, is_word, 
 from vrpsd_gym.files.tables.report import on_lines
 from vrpsd_gym.files.tables.selection import selected, without_cancelled
 from vrpsd_gym.files.tables.table import Table
-from vrpsd_gym.limits import MAX_CUSTOMERS
-from vrpsd_gym.types import Array
 
 PLACE_ROLES = ("latitude", "longitude", "x", "y", "lat_lon", "lon_lat")
 ROLES = ("id", "name", "type", "address", *PLACE_ROLES, "demand", "pickup", "spread", "presence")
@@ -27,7 +27,7 @@ _UNSURE_TYPES = ("pickup", "depot", "p", "both")
 _PLACE = re.compile(r"\s*(-?\d+(?:\.\d+)?)\s*[,; ]\s*(-?\d+(?:\.\d+)?)\s*")
 
 
-class Customers:
+class CustomerList:
     """Lists are by node, with the depot first.
 
     Args:

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrpsd_gym.checks import whole_number
-from vrpsd_gym.demand import Demand
+from vrpsd_gym._util.checks import whole_number
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.days import Days
 from vrpsd_gym.files.tables.report import Report, counted
-from vrpsd_gym.instance import Instance
-from vrpsd_gym.types import Array
+from vrpsd_gym.problem.demand import Demand
+from vrpsd_gym.problem.features import UNTIMED
+from vrpsd_gym.problem.instance import Instance
 
 MOST_TYPES, FEWEST_DAYS = 8, 15
 _FOLDS, _DAYS_PER_TYPE = 5, 5
@@ -134,9 +135,9 @@ def with_day_types(instance: Instance, days: Days | None, most: int, report: Rep
     remedy = "leave out day_types (--day-types)."
     if days is None or days.fitted < FEWEST_DAYS:
         raise InputError(f"Day types need a history of {FEWEST_DAYS} days or more; {remedy}")
-    if instance.pickup.any() or instance.has_clock:
+    if not instance.features <= UNTIMED | {"presence"}:
         raise InputError(f"No env models day types with pickups or time limits; {remedy}")
-    if instance.has_calls:
+    if "presence" in instance.features:
         remedy = "with day types, that is a demand of 0 which is found on arrival."
         raise report.problem(
             f"Some customers do not order every day; {remedy}", {"absent": "visit"}

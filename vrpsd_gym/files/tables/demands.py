@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrpsd_gym import limits
-from vrpsd_gym.demand import Demand
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.files.days import Days
 from vrpsd_gym.files.tables.measures import Amount, size_of
 from vrpsd_gym.files.tables.report import Report
 from vrpsd_gym.files.tables.stated import Stated
-from vrpsd_gym.types import Array
+from vrpsd_gym.problem.demand import Demand
 
 WORKABLE_STEPS = 500  # in a capacity; the solvers' work grows with their number
 _MOST_EXACT_STEPS = 50_000
 _MOST_TONNES = 44  # on a road vehicle
 
 
-class Model(NamedTuple):
+class FittedDemands(NamedTuple):
     demands: list[Demand]
     presence: Array
     unit: float
@@ -41,7 +41,7 @@ def _exact_unit(quantities: Array, capacity: float) -> float:
     return workable_unit(capacity)
 
 
-def from_days(days: Days, capacity: float, unit: float | None, report: Report) -> Model:
+def from_days(days: Days, capacity: float, unit: float | None, report: Report) -> FittedDemands:
     """A demand is the distribution of the daily totals, and presence the share of days with one."""
     quantities = days.quantities[: days.fitted]
     unit = unit or _exact_unit(quantities, capacity)
@@ -54,7 +54,7 @@ def from_days(days: Days, capacity: float, unit: float | None, report: Report) -
     if (ordered := quantities[quantities > 0]).size:
         span = f"{ordered.min():,.6g} to {ordered.max():,.6g}"
         report.note(f"Quantities: {span}, with a mean of {ordered.mean():,.4g}.")
-    return Model(demands, (quantities > 0).mean(axis=0), unit)
+    return FittedDemands(demands, (quantities > 0).mean(axis=0), unit)
 
 
 def _poisson_unit(means: Array, capacity: Amount, report: Report) -> float:
@@ -72,7 +72,9 @@ def _poisson_unit(means: Array, capacity: Amount, report: Report) -> float:
     return 1.0 if is_counted else workable_unit(capacity.number)
 
 
-def from_stated(stated: Stated, capacity: Amount, unit: float | None, report: Report) -> Model:
+def from_stated(
+    stated: Stated, capacity: Amount, unit: float | None, report: Report
+) -> FittedDemands:
     """With no spread, a customer is taken to order whole units at random: a Poisson demand."""
     has_spread = ~np.isnan(stated.spread)
     if unit is None and has_spread.any():
@@ -92,7 +94,7 @@ def from_stated(stated: Stated, capacity: Amount, unit: float | None, report: Re
             "'std dev' to say otherwise."
         )
     report.note(f"Quantities: means of {stated.demand.min():,.6g} to {stated.demand.max():,.6g}.")
-    return Model(demands, stated.presence, unit)
+    return FittedDemands(demands, stated.presence, unit)
 
 
 @lru_cache(maxsize=1024)

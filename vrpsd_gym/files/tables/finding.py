@@ -2,10 +2,11 @@
 
 import re
 
+from vrpsd_gym._util.limits import MAX_TABLE_BYTES
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.storage import decode, naming, read_bytes
 from vrpsd_gym.files.tables import orders
-from vrpsd_gym.files.tables.customers import PLACE_ROLES, ROLES, Customers
+from vrpsd_gym.files.tables.customers import PLACE_ROLES, ROLES, CustomerList
 from vrpsd_gym.files.tables.grids import Grid, name_key, splittings
 from vrpsd_gym.files.tables.headings import has_word
 from vrpsd_gym.files.tables.matrices import looks_like_distances
@@ -13,7 +14,6 @@ from vrpsd_gym.files.tables.report import Report, listed
 from vrpsd_gym.files.tables.table import Table
 from vrpsd_gym.files.tables.wide import date_columns
 from vrpsd_gym.files.tables.workbooks import worksheets
-from vrpsd_gym.limits import MAX_TABLE_BYTES
 
 _NOT_ORDERS = r"returns?|cancel\w*|credits?|summary|totals?|pivot|forecast|old|copy|backup|draft"
 _CUSTOMERS = "customers?|clients?|locations?|stops?|sites?|kunden|klanten"
@@ -90,7 +90,7 @@ class Source:
             raise self.report.problem(text, *({"sheets": {"history": each}} for each in sheets))
         return found or [max(rest or tables, key=lambda table: table.merit)] * is_given
 
-    def distances(self, known: Customers, used: list[Grid], is_given: bool) -> list[Grid]:
+    def distances(self, known: CustomerList, used: list[Grid], is_given: bool) -> list[Grid]:
         """A text's splittings, or one worksheet, or nothing."""
         grids = self._grids("distances")
         if self.text or "distances" in self.report.options.sheets:

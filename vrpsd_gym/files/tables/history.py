@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from vrpsd_gym.files.days import Days
-from vrpsd_gym.files.tables.customers import Customers
+from vrpsd_gym.files.tables.customers import CustomerList
 from vrpsd_gym.files.tables.orders import Seen, read_orders
 from vrpsd_gym.files.tables.quantities import account, measures_of
 from vrpsd_gym.files.tables.report import StopError, counted, listed
 from vrpsd_gym.files.tables.table import Table
 
 
-def read_history(tables: Sequence[Table], customers: Customers) -> tuple[Days, list[str]]:
+def read_history(tables: Sequence[Table], customers: CustomerList) -> tuple[Days, list[str]]:
     """Each customer's total on each day of business; and the measures met, with the days' first."""
     report, options, parts, seen = tables[0].report, tables[0].options, [], Seen()
     for table in tables:

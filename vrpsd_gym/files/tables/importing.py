@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vrpsd_gym.checks import known_keys, one_of
+from vrpsd_gym._util.checks import known_keys, one_of
+from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files.benchmark import capacity_in_units
 from vrpsd_gym.files.days import Days
 from vrpsd_gym.files.tables import demands, patterns, vehicles
@@ -16,9 +17,8 @@ from vrpsd_gym.files.tables.day_types import with_day_types
 from vrpsd_gym.files.tables.measures import Amount
 from vrpsd_gym.files.tables.options import ReadingOptions
 from vrpsd_gym.files.tables.report import Report, StopError, listed
-from vrpsd_gym.instance import FIELDS, Instance
-from vrpsd_gym.legend import Legend
-from vrpsd_gym.types import PathLike
+from vrpsd_gym.problem.instance import FIELDS, Instance
+from vrpsd_gym.problem.legend import Legend
 
 _OPTIONS = [field.name for field in dataclasses.fields(ReadingOptions)]
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vrpsd_gym import geometry
+from vrpsd_gym._util.limits import MAX_LENGTH
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.files.tables.cells import Numbers
 from vrpsd_gym.files.tables.measures import Amount, are_alike
 from vrpsd_gym.files.tables.report import Report, StopError, listed
-from vrpsd_gym.limits import MAX_LENGTH
-from vrpsd_gym.types import Array
+from vrpsd_gym.problem import geometry
 
 _MISSING = re.compile(r"|-+|—|–|x|\?|null|none|nan|n/?a|#n/a|inf(?:inity)?", re.IGNORECASE)
 _ABSURD = 300  # times a short leg

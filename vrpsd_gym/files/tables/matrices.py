@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from vrpsd_gym.files.tables.cells import is_number
-from vrpsd_gym.files.tables.customers import Customers
+from vrpsd_gym.files.tables.customers import CustomerList
 from vrpsd_gym.files.tables.directory import UNKNOWN
 from vrpsd_gym.files.tables.grids import Grid, Row, as_text
 from vrpsd_gym.files.tables.headings import has_word, length_in
@@ -14,7 +14,7 @@ from vrpsd_gym.files.tables.table import Table
 ROLES = ("from", "to", "distance")
 
 
-def read_matrix(grids: Sequence[Grid], customers: Customers, report: Report) -> Matrix:
+def read_matrix(grids: Sequence[Grid], customers: CustomerList, report: Report) -> Matrix:
     """``grids`` are a text's splittings, or the one chosen worksheet."""
 
     def merit(grid: Grid) -> tuple[bool, int]:
@@ -35,7 +35,7 @@ def read_matrix(grids: Sequence[Grid], customers: Customers, report: Report) -> 
     return matrix_of(lines, customers.names, length_in(heading) or length_in(grid.sheet), report)
 
 
-def looks_like_distances(grid: Grid, customers: Customers) -> bool:
+def looks_like_distances(grid: Grid, customers: CustomerList) -> bool:
     """For a worksheet that nobody has named as the distances."""
     if (table := _as_list(grid, customers)) is not None and table.has("distance"):
         return table.mostly(next(iter(table.claims("from")), 0), customers.nodes.knows)
@@ -45,7 +45,7 @@ def looks_like_distances(grid: Grid, customers: Customers) -> bool:
     return customers.nodes.count(labels) > 1
 
 
-def _header_of(grid: Grid, customers: Customers) -> Row | None:
+def _header_of(grid: Grid, customers: CustomerList) -> Row | None:
     """The first row that names most places. More is asked of numbers, which may be distances."""
     for index, row in enumerate(grid.head[:30]):
         found, nodes = customers.nodes.count(row.cells), len(customers.rows)
@@ -60,7 +60,7 @@ def _header_of(grid: Grid, customers: Customers) -> Row | None:
     return None
 
 
-def _as_list(grid: Grid, customers: Customers) -> Table | None:
+def _as_list(grid: Grid, customers: CustomerList) -> Table | None:
     """Without the headings from and to, two places must begin each row."""
     table = Table(grid, ROLES, customers.table.report)
     starts = [cell for _, cells in grid.head[1:] if len(cells) > 2 for cell in cells[:2]]
@@ -69,7 +69,7 @@ def _as_list(grid: Grid, customers: Customers) -> Table | None:
     return table if is_list and len(table.header) > 2 else None
 
 
-def _listed(table: Table, customers: Customers) -> list[Line]:
+def _listed(table: Table, customers: CustomerList) -> list[Line]:
     nodes = customers.nodes
     start, end = (
         table.use(role, max(table.claims(role) or [at], key=lambda c: nodes.count(table.values(c))))
@@ -89,7 +89,7 @@ def _listed(table: Table, customers: Customers) -> list[Line]:
     return [(line, nodes[c[start]], [nodes[c[end]]], [c[at]]) for line, c in table.rows]
 
 
-def _labelled(grid: Grid, header: Row, customers: Customers, report: Report) -> list[Line]:
+def _labelled(grid: Grid, header: Row, customers: CustomerList, report: Report) -> list[Line]:
     """Places that are not nodes are passed over. Rows without labels are in the columns' order."""
     body = [row for row in grid.rows() if row.line > header.line and row.cells != header.cells]
     nodes, longest = customers.nodes, max((cells for _, cells in body), key=len, default=[])
@@ -111,7 +111,7 @@ def _labelled(grid: Grid, header: Row, customers: Customers, report: Report) -> 
     return [(line, own, targets, cells) for own, (line, cells) in zip(origins, body, strict=True)]
 
 
-def _bare(grid: Grid, customers: Customers, report: Report) -> list[Line]:
+def _bare(grid: Grid, customers: CustomerList, report: Report) -> list[Line]:
     """A square or a triangle, in the order of its rows' labels or else of the customers table."""
     order, rows = customers.listed_nodes, [r for r in grid.rows() if any(map(is_number, r.cells))]
     top = list(map(as_text, rows[0].cells[-len(order) :])) if len(rows) == len(order) + 1 else []

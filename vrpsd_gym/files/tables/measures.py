@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from vrpsd_gym.checks import real_number
+from vrpsd_gym._util.checks import real_number
 from vrpsd_gym.errors import InputError
 
 # By spelling: the smallest measure of its kind in daily use, and how many of those it holds. Tons

@@ -7,7 +7,7 @@ from typing import Any
 
 from dateutil import tz
 
-from vrpsd_gym.checks import one_of, real_number
+from vrpsd_gym._util.checks import one_of, real_number
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.tables.headings import ROLES
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from vrpsd_gym.files.tables import wide
 from vrpsd_gym.files.tables.cells import is_number
-from vrpsd_gym.files.tables.customers import Customers
+from vrpsd_gym.files.tables.customers import CustomerList
 from vrpsd_gym.files.tables.dates import is_date, is_spelled_as_date, read_dates
 from vrpsd_gym.files.tables.directory import LEFT_OUT, SHARED, UNKNOWN, Directory
 from vrpsd_gym.files.tables.grids import Row, as_text
@@ -31,7 +31,7 @@ Seen = dict[tuple[Any, ...], tuple[str | None, int]]  # by a row's cells, its fi
 
 
 def read_orders(
-    table: Table, customers: Customers, seen: Seen
+    table: Table, customers: CustomerList, seen: Seen
 ) -> tuple[list[Order], set[dt.date], Quantities]:
     """Those that count; and the days of business, also of other customers. ``seen`` gains rows."""
     _choose_columns(table, customers.nodes)
@@ -116,7 +116,7 @@ def _dated(table: Table, rows: list[Row], longitude: float) -> tuple[list[Row], 
     return table.without(rows, "date", lambda cell: cell not in dates, "other days"), dates
 
 
-def _of_customers(table: Table, rows: list[Row], customers: Customers) -> list[Row]:
+def _of_customers(table: Table, rows: list[Row], customers: CustomerList) -> list[Row]:
     nodes, at, strangers = customers.nodes, table.chosen["customer"], defaultdict(list)
     rows = table.without(rows, "customer", lambda cell: nodes[cell] == LEFT_OUT, "other customers")
     rows = table.without(rows, "customer", lambda cell: nodes[cell] <= 0, "unknown customers")

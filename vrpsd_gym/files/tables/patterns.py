@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.files.days import Days
 from vrpsd_gym.files.tables.options import WEEKDAYS
 from vrpsd_gym.files.tables.report import listed
-from vrpsd_gym.types import Array
 
 _BY_CHANCE = 0.01  # the chance that a history with no pattern is said to have one of each kind
 _HUGE = 20  # times a customer's median

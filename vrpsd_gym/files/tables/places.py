@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrpsd_gym import geometry, limits
+from vrpsd_gym._util import limits
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.files.tables.cells import Numbers, is_number
-from vrpsd_gym.files.tables.customers import Customers
+from vrpsd_gym.files.tables.customers import CustomerList
 from vrpsd_gym.files.tables.grids import Row
 from vrpsd_gym.files.tables.report import StopError, listed
 from vrpsd_gym.files.tables.table import Table
-from vrpsd_gym.types import Array
+from vrpsd_gym.problem import geometry
 
 _FAR = 12  # times as far from the middle as the typical place
 _DEGREES = r"([-+−]?\d+(?:[.,]\d+)?(?:°? ?[NSEW])?)°?"
@@ -46,7 +47,7 @@ def choose_axes(table: Table) -> list[int]:
     return [width, width + 1] if roles == ("lat_lon",) else [width + 1, width]
 
 
-def read_places(customers: Customers, has_matrix: bool) -> Places:
+def read_places(customers: CustomerList, has_matrix: bool) -> Places:
     table, is_degrees = customers.table, "x" not in customers.table.chosen
     cells = [row.cells[at] for row in customers.rows for at in customers.axes]
     if has_matrix and "" in cells:
@@ -69,7 +70,7 @@ def read_places(customers: Customers, has_matrix: bool) -> Places:
     return Places(geometry.local_map(*points.T), apart, points)
 
 
-def _points(customers: Customers, cells: list[object], is_degrees: bool) -> Array:
+def _points(customers: CustomerList, cells: list[object], is_degrees: bool) -> Array:
     table, roles = customers.table, _FORMS[0 if is_degrees else -1]
     problems, mark = len(table.report.problems), table.options.decimal
     if is_degrees:  # They group no thousands.
@@ -93,7 +94,7 @@ def _points(customers: Customers, cells: list[object], is_degrees: bool) -> Arra
     return np.asarray(points)
 
 
-def _check_strays(customers: Customers, points: Array, is_degrees: bool) -> None:
+def _check_strays(customers: CustomerList, points: Array, is_degrees: bool) -> None:
     middle = np.sort(points, axis=0)[len(points) // 2] if len(points) > 2 else points[0]
 
     def from_middle(place: Array) -> float:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from vrpsd_gym._util.limits import MAX_LENGTH
 from vrpsd_gym.files.numbers import NumberReader, could_be_thousands
 from vrpsd_gym.files.tables import headings
 from vrpsd_gym.files.tables.cells import Numbers, is_number, split_suffix
@@ -15,7 +16,6 @@ from vrpsd_gym.files.tables.measures import WEIGHTS_AND_VOLUMES, Amount, are_ali
 from vrpsd_gym.files.tables.questions import Answer, merged
 from vrpsd_gym.files.tables.report import listed
 from vrpsd_gym.files.tables.table import Table
-from vrpsd_gym.limits import MAX_LENGTH
 
 _WEIGHT = rf"\w*(?:gewicht|weight)|{headings.BULK}|{WEIGHTS_AND_VOLUMES}"
 _GOODS = rf"\w*(?:{headings.COUNT})|{_WEIGHT}|{MEASURES}|units|delivered|shipped|picked"

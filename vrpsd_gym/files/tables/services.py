@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_gym import geometry
-from vrpsd_gym.files.tables.customers import Customers
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.files.tables.customers import CustomerList
 from vrpsd_gym.files.tables.legs import Matrix, matrix_of
 from vrpsd_gym.files.tables.report import Report
-from vrpsd_gym.types import Array
+from vrpsd_gym.problem import geometry
 
 _NEAR = 500  # metres, by which a service may move a place to the nearest road
 _IN_ORDER = 5  # metres, within which a tie goes to the order of the customers table
 
 
-def json_matrix(text: str, customers: Customers, degrees: Array | None, report: Report) -> Matrix:
+def json_matrix(
+    text: str, customers: CustomerList, degrees: Array | None, report: Report
+) -> Matrix:
     wanted = str(report.options.columns.get("distance", "")).lower()
     try:
         record = json.loads(text)
@@ -41,7 +43,7 @@ def json_matrix(text: str, customers: Customers, degrees: Array | None, report: 
 
 
 def _nodes(
-    waypoints: Any, customers: Customers, degrees: Array | None, report: Report
+    waypoints: Any, customers: CustomerList, degrees: Array | None, report: Report
 ) -> list[int]:
     """By waypoint, its node or -1. Each states where it is, and how far it was moved."""
     from scipy.optimize import linear_sum_assignment

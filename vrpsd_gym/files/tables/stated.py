@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.files.tables.cells import Numbers, is_number
-from vrpsd_gym.files.tables.customers import Customers
+from vrpsd_gym.files.tables.customers import CustomerList
 from vrpsd_gym.files.tables.grids import Row
 from vrpsd_gym.files.tables.headings import has_word
 from vrpsd_gym.files.tables.measures import Amount
 from vrpsd_gym.files.tables.quantities import Quantities, account, choose_quantity, measures_of
 from vrpsd_gym.files.tables.table import Table
-from vrpsd_gym.types import Array
 
 
 class Stated(NamedTuple):
@@ -27,7 +27,7 @@ class Stated(NamedTuple):
         return np.asarray([self.demand * (self.presence > 0)])
 
 
-def read_stated(customers: Customers) -> tuple[Stated, list[str]]:
+def read_stated(customers: CustomerList) -> tuple[Stated, list[str]]:
     """Also the measures met, with that of the figures first. Goods to collect make a pickup."""
     table, rows = customers.table, customers.rows[1:]
     for role in ("pickup", "spread", "presence"):

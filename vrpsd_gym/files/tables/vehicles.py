@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vrpsd_gym import geometry
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.files.tables.measures import USUAL, Amount, are_alike, size_of
 from vrpsd_gym.files.tables.report import Report, listed
-from vrpsd_gym.instance import Instance
-from vrpsd_gym.types import Array
+from vrpsd_gym.problem import geometry
+from vrpsd_gym.problem.instance import Instance
 
 LIMITS = ("overtime_limit", "shift_limit")
 TIMES = ("cutoff", *LIMITS, "handling_time", "shuffle_time")

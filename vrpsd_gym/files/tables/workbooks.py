@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from vrpsd_gym._util.limits import MAX_FILE_BYTES
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.storage import check_size
 from vrpsd_gym.files.tables.grids import NO_VALUE, Grid, Row
-from vrpsd_gym.limits import MAX_FILE_BYTES
 
 _SAVE_AGAIN = "open it in a spreadsheet, and save it as an ordinary xlsx workbook or as CSV."
 _HIDDEN = r"""<(?:\w+:)?{}\b(?=[^>]*\bhidden=["'](?:1|true))[^>]*>"""

@@ -1,1 +1,1 @@
-"""The `ndp` network that reads coordinates, for the checkpoints and recipes that use it."""
+"""The network that reads coordinates. Stored checkpoints hold it, and it is not trained."""

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vrpsd_gym import Instance
-from vrpsd_gym.compiled import kernel
-from vrpsd_gym.types import Array
+from vrpsd_gym._jit import kernel
+from vrpsd_gym._util.types import Array
 
 
-class Feature(IntEnum):
+class PlaneFeature(IntEnum):
     """A token's columns. Lengths and quantities are scaled, and many are squashed into -1 to 1."""
 
     # Of every node
@@ -49,12 +49,12 @@ class Feature(IntEnum):
     LOG_REMAINING = auto()
 
 
-FEATURES = len(Feature)
+FEATURES = len(PlaneFeature)
 LEADING = 2  # tokens before the customers'
-MIRRORED = int(Feature.ACROSS)  # the feature that a reflection negates
+MIRRORED = int(PlaneFeature.ACROSS)  # the feature that a reflection negates
 
 
-class Scene(NamedTuple):
+class PlaneScene(NamedTuple):
     layout: Array
     distances: Array
     mean: Array
@@ -65,7 +65,7 @@ class Scene(NamedTuple):
     capacity: int
 
     @classmethod
-    def of(cls, instance: Instance) -> "Scene":
+    def of(cls, instance: Instance) -> "PlaneScene":
         """Coordinates are rescaled to the matrix, which may be in other units."""
         layout = instance.layout - instance.layout[0]
         layout = layout * (instance.distances[0].sum() / (np.hypot(*layout.T).sum() or 1))
@@ -75,7 +75,7 @@ class Scene(NamedTuple):
 
 
 @kernel
-def _shortfall_chance(scene: Scene, node: int, load: int) -> float:
+def _shortfall_chance(scene: PlaneScene, node: int, load: int) -> float:
     chance = 0.0
     for entry in range(scene.starts[node], scene.starts[node + 1]):
         chance += scene.probabilities[entry] if scene.quantities[entry] > load else 0.0
@@ -83,11 +83,11 @@ def _shortfall_chance(scene: Scene, node: int, load: int) -> float:
 
 
 @kernel
-def encode(scene: Scene, positions: Array, loads: Array, remaining: Array) -> tuple[Array, Array]:
-    """Tokens and the unit of length for states that each have as many customers ``remaining``."""
+def encode(scene: PlaneScene, positions: Array, loads: Array, remaining: Array) -> Array:
+    """Tokens for states that each have as many customers ``remaining``."""
     states, count = remaining.shape
     tokens = np.zeros((states, count + LEADING, FEATURES), np.float32)
-    scales, distances, capacity = np.empty(states), scene.distances, scene.capacity
+    distances, capacity = scene.distances, scene.capacity
     for state in range(states):
         here, load = positions[state], loads[state]
         squares, total, variance = distances[0, here] ** 2, 0.0, 0.0
@@ -98,7 +98,7 @@ def encode(scene: Scene, positions: Array, loads: Array, remaining: Array) -> tu
             variance += scene.std[node] ** 2
             towards_x += scene.layout[node, 0]
             towards_y += scene.layout[node, 1]
-        scales[state] = scale = math.sqrt(squares / (count + 1)) or 1.0
+        scale = math.sqrt(squares / (count + 1)) or 1.0
         if here:  # At the depot, the customers' centre gives the direction.
             towards_x, towards_y = scene.layout[here, 0], scene.layout[here, 1]
         angle = math.atan2(towards_y, towards_x)
@@ -112,29 +112,32 @@ def encode(scene: Scene, positions: Array, loads: Array, remaining: Array) -> tu
             x, y = scene.layout[node, 0], scene.layout[node, 1]
             onward, homeward = distances[here, node] / scale, distances[0, node] / scale
             out = tokens[state, token]
-            out[Feature.ALONG], out[Feature.ACROSS] = x * cosine + y * sine, y * cosine - x * sine
-            out[Feature.ONWARD], out[Feature.HOMEWARD] = onward, homeward
-            out[Feature.LOG_ONWARD] = 0.5 * math.log(onward + 0.03)
-            out[Feature.DEPOT_DETOUR] = distances[here, 0] / scale + homeward - onward
-            out[Feature.IS_VEHICLE], out[Feature.IS_DEPOT] = token == 0, token == 1
-            out[Feature.VEHICLE_AT_DEPOT] = here == 0
+            out[PlaneFeature.ALONG], out[PlaneFeature.ACROSS] = (
+                x * cosine + y * sine,
+                y * cosine - x * sine,
+            )
+            out[PlaneFeature.ONWARD], out[PlaneFeature.HOMEWARD] = onward, homeward
+            out[PlaneFeature.LOG_ONWARD] = 0.5 * math.log(onward + 0.03)
+            out[PlaneFeature.DEPOT_DETOUR] = distances[here, 0] / scale + homeward - onward
+            out[PlaneFeature.IS_VEHICLE], out[PlaneFeature.IS_DEPOT] = token == 0, token == 1
+            out[PlaneFeature.VEHICLE_AT_DEPOT] = here == 0
             if token >= LEADING:
                 mean, std = scene.mean[node], scene.std[node]
-                out[Feature.DEMAND] = min(4 * mean / capacity, 4)
-                out[Feature.DEMAND_SPREAD] = min(20 * std / capacity, 4)
-                out[Feature.SHORTFALL_CHANCE] = _shortfall_chance(scene, node, load)
-                out[Feature.FITS] = math.tanh((load - mean) / (4 * std + 0.02 * capacity))
-                out[Feature.RELATIVE_DEMAND] = min(mean * count / (total + 1e-9), 4) - 1
-                out[Feature.LOAD_AFTER] = max(2 * (load - mean) / capacity, -2)
-                out[Feature.OTHERS_FIT] = math.tanh((load - total + mean) / (2 * spread))
-            out[Feature.LOAD] = 2 * load / capacity - 1
-            out[Feature.TOTAL_DEMAND] = min(total / capacity, 6) - 1
-            out[Feature.DEMAND_BEYOND_LOAD] = min((total - load) / capacity, 5)
-            out[Feature.TRIPS] = min(trips, 5)
-            out[Feature.SPARE] = 2 * spare / capacity - 1
-            out[Feature.SPARE_MARGIN] = math.tanh(spare / (2 * spread))
-            out[Feature.FEWER_TRIPS_MARGIN] = math.tanh((capacity - spare) / (2 * spread))
-            out[Feature.REFILL_MARGIN] = math.tanh((spare - load) / (2 * spread))
-            out[Feature.LOAD_IN_STOPS] = math.tanh(load * count / (3 * total + 1e-9))
-            out[Feature.LOG_REMAINING] = math.log(min(count, 60)) - 2
-    return tokens, scales
+                out[PlaneFeature.DEMAND] = min(4 * mean / capacity, 4)
+                out[PlaneFeature.DEMAND_SPREAD] = min(20 * std / capacity, 4)
+                out[PlaneFeature.SHORTFALL_CHANCE] = _shortfall_chance(scene, node, load)
+                out[PlaneFeature.FITS] = math.tanh((load - mean) / (4 * std + 0.02 * capacity))
+                out[PlaneFeature.RELATIVE_DEMAND] = min(mean * count / (total + 1e-9), 4) - 1
+                out[PlaneFeature.LOAD_AFTER] = max(2 * (load - mean) / capacity, -2)
+                out[PlaneFeature.OTHERS_FIT] = math.tanh((load - total + mean) / (2 * spread))
+            out[PlaneFeature.LOAD] = 2 * load / capacity - 1
+            out[PlaneFeature.TOTAL_DEMAND] = min(total / capacity, 6) - 1
+            out[PlaneFeature.DEMAND_BEYOND_LOAD] = min((total - load) / capacity, 5)
+            out[PlaneFeature.TRIPS] = min(trips, 5)
+            out[PlaneFeature.SPARE] = 2 * spare / capacity - 1
+            out[PlaneFeature.SPARE_MARGIN] = math.tanh(spare / (2 * spread))
+            out[PlaneFeature.FEWER_TRIPS_MARGIN] = math.tanh((capacity - spare) / (2 * spread))
+            out[PlaneFeature.REFILL_MARGIN] = math.tanh((spare - load) / (2 * spread))
+            out[PlaneFeature.LOAD_IN_STOPS] = math.tanh(load * count / (3 * total + 1e-9))
+            out[PlaneFeature.LOG_REMAINING] = math.log(min(count, 60)) - 2
+    return tokens

@@ -2,17 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from vrpsd_agents.inference import deciding
-from vrpsd_agents.ndp.plane.features import FEATURES, LEADING, Feature
-from vrpsd_gym.types import Array
+from vrpsd_agents.ndp.plane.features import FEATURES, LEADING, PlaneFeature
+from vrpsd_gym._util.types import Array
 
-COST_UNIT = 0.04  # One unit of output is this share of a state's unit of length.
-TRIPS = 4  # The forecast tells this trip, the next two and all later ones apart.
-_PAIR_FEATURES, _POINTER = 10, 32
+_PAIR_FEATURES = 10
 
 
 class _Pairs(NamedTuple):
@@ -25,8 +24,11 @@ class _Pairs(NamedTuple):
 
     @classmethod
     def of(cls, tokens: Tensor) -> "_Pairs":
-        places, homeward = tokens[..., :2], tokens[..., Feature.HOMEWARD]
-        demand, load = tokens[..., Feature.DEMAND] / 4, (tokens[:, :1, Feature.LOAD, None] + 1) / 2
+        places, homeward = tokens[..., :2], tokens[..., PlaneFeature.HOMEWARD]
+        demand, load = (
+            tokens[..., PlaneFeature.DEMAND] / 4,
+            (tokens[:, :1, PlaneFeature.LOAD, None] + 1) / 2,
+        )
         lengths = torch.cdist(places, places, compute_mode="donot_use_mm_for_euclid_dist")
         density = tokens.shape[1] ** 0.5 / 2
         # The demand that a ray from the depot passes over, turning from one to the other.
@@ -52,7 +54,7 @@ class _Pairs(NamedTuple):
         return cls(density * lengths, torch.stack(features, dim=-1), demand, load)
 
 
-class _Layer(nn.Module):
+class _PlaneLayer(nn.Module):
     """Each head weighs the pairs' features, averages them, and sums the demand it attends to."""
 
     def __init__(self, width: int, heads: int) -> None:
@@ -64,8 +66,6 @@ class _Layer(nn.Module):
         self.expand = nn.Linear(width, 4 * width)
         self.contract = nn.Linear(2 * width, width, bias=False)
         self.locality = nn.Parameter(torch.linspace(0, 2, heads).view(-1, 1, 1))
-        nn.init.zeros_(self.merge.weight)
-        nn.init.zeros_(self.contract.weight)
 
     def forward(self, tokens: Tensor, pairs: _Pairs) -> Tensor:
         parts, tastes = self.attend(self.norms[0](tokens)).tensor_split([3 * self.width], dim=-1)
@@ -90,37 +90,22 @@ class _Layer(nn.Module):
 class CostNetwork(nn.Module):
     """Maps tokens to costs by [state, customer, directly or by the depot].
 
-    The costs are costs to go up to a constant per state, which no choice depends on. In training
-    the network also forecasts the rest of the day, which teaches it much more per state.
+    The costs are costs to go up to a constant per state, which no choice depends on.
     """
 
     def __init__(self, width: int, layers: int, heads: int) -> None:
         super().__init__()
         self.embed = nn.Linear(FEATURES, width)
-        self.layers = nn.ModuleList(_Layer(width, heads) for _ in range(layers))
+        self.layers = nn.ModuleList(_PlaneLayer(width, heads) for _ in range(layers))
         self.norm = nn.LayerNorm(width)
         self.head = nn.Linear(width, 2)
-        self.forecast = nn.Linear(width, 3 * _POINTER + TRIPS)
-        self.locality = nn.Parameter(torch.ones(1))
-
-    def _encoded(self, features: Tensor, half: bool) -> tuple[Tensor, _Pairs]:
-        pairs, tokens = _Pairs.of(features), self.embed(features)
-        if half:
-            pairs = pairs._replace(features=pairs.features.bfloat16())
-        with torch.autocast(features.device.type, torch.bfloat16, half):
-            for layer in self.layers:
-                tokens = layer(tokens, pairs)
-        return self.norm(tokens), pairs
-
-    def forward(self, features: Tensor, half: bool = False) -> tuple[Tensor, list[Tensor]]:
-        """The costs; and for each customer, logits of its successor, predecessor and trip."""
-        tokens, pairs = self._encoded(features, half)
-        *queries, key, trip = self.forecast(tokens).split(_POINTER, dim=-1)
-        pointers = [query @ key.mT / 4 - 2 * self.locality * pairs.apart for query in queries]
-        return 4 * self.head(tokens[:, LEADING:]), [each[:, LEADING:] for each in (*pointers, trip)]
+        # Checkpoints also hold these two, which served only in training.
+        self.forecast, self.locality = nn.Linear(width, 100), nn.Parameter(torch.ones(1))
 
     def costs(self, features: Array) -> Array:
         with deciding():
-            tokens, _ = self._encoded(torch.from_numpy(features).to(self.locality.device), False)
-            costs: Tensor = 4 * self.head(tokens[:, LEADING:])
-        return costs.cpu().numpy()
+            pairs = _Pairs.of(tokens := torch.from_numpy(features))
+            tokens = self.embed(tokens)
+            for layer in self.layers:
+                tokens = layer(tokens, pairs)
+            return np.asarray(4 * self.head(self.norm(tokens)[:, LEADING:]))

@@ -1,22 +1,18 @@
 """`ndp` and `ndp-search`, for a checkpoint of the network that reads coordinates."""
 
-from collections import defaultdict
-
 import numpy as np
 
-from vrpsd_agents.inference import Learned, ReadsPosterior, is_close_call
-from vrpsd_agents.ndp.plane.features import LEADING, MIRRORED, Scene, encode
+from vrpsd_agents.inference import Learned, ReadsPosterior
+from vrpsd_agents.ndp.plane.features import MIRRORED, PlaneScene, encode
 from vrpsd_agents.ndp.plane.network import CostNetwork
-from vrpsd_agents.ndp.plane.rollouts import played_orders
-from vrpsd_baselines.apriori.cost import sample_days
-from vrpsd_baselines.apriori.cyclic import best_route, option_costs, rotations
-from vrpsd_baselines.apriori.recursion import model_of
-from vrpsd_baselines.policies.base import SINGLE_ENV, Choice, NonPreemptivePolicy
-from vrpsd_baselines.policies.batches import RowByRow, Rows
-from vrpsd_gym.checks import whole_number
-from vrpsd_gym.types import Array, Observation, PathLike
-
-_PAIRS_PER_PASS = 40_000  # of tokens; more would outgrow the processor's cache
+from vrpsd_baselines.policies.base import NonPreemptivePolicy
+from vrpsd_baselines.policies.batches import RowByRow
+from vrpsd_baselines.routes.days import random_demands
+from vrpsd_baselines.routes.recursion import load_after, model_of
+from vrpsd_baselines.search.cyclic import best_route, option_costs, rotations
+from vrpsd_gym._util.checks import whole_number
+from vrpsd_gym._util.types import Array, PathLike
+from vrpsd_gym.ids import SINGLE_ID
 
 
 class PlanePolicy(Learned[CostNetwork], ReadsPosterior, RowByRow, NonPreemptivePolicy):
@@ -26,45 +22,13 @@ class PlanePolicy(Learned[CostNetwork], ReadsPosterior, RowByRow, NonPreemptiveP
     NETWORK = CostNetwork
 
     def _plan(self) -> None:
-        self._scene = Scene.of(self.instance)
-
-    def _tokens(self, choice: Choice) -> Array:
-        position, load, unseen = choice
-        state = np.array([position]), np.array([load]), np.flatnonzero(unseen)[None]
-        return encode(self._scene, *state)[0]
+        self._scene = PlaneScene.of(self.instance)
 
     def _choose(self, position: int, load: int, unseen: Array) -> tuple[int, bool]:
-        choice = Choice(position, load, unseen)
-        return _cheapest_move(choice, self._network.costs(self._tokens(choice))[0])
-
-    def _act_on_rows(self, obs: Observation, rows: Rows) -> Array:
-        """States with as many customers left share a pass through the network."""
-        actions, groups = np.zeros(len(rows), np.int64), defaultdict(list)
-        for row, (player, own) in enumerate(rows):
-            # A node's action is its number, with or without padding.
-            choice = player._open_choice(player._checked(own)[0])
-            if isinstance(choice, int):
-                actions[row] = choice
-            else:
-                groups[int(choice.unseen.sum())].append((row, player, choice))
-        for count, group in groups.items():
-            size = max(1, _PAIRS_PER_PASS // (count + LEADING) ** 2)
-            for part in (group[first : first + size] for first in range(0, len(group), size)):
-                tokens = np.concatenate([player._tokens(choice) for _, player, choice in part])
-                for (row, player, choice), costs in zip(
-                    part, self._network.costs(tokens), strict=True
-                ):
-                    is_close = is_close_call(costs[:, : 2 if choice.position else 1])
-                    move = player._choose(*choice) if is_close else _cheapest_move(choice, costs)
-                    actions[row] = player._first_move(choice.position, *move)
-        return actions
-
-
-def _cheapest_move(choice: Choice, costs: Array) -> tuple[int, bool]:
-    """``costs`` are by remaining customer, directly or by the depot."""
-    ways = 2 if choice.position else 1
-    index, refill = divmod(int(costs[:, :ways].argmin()), ways)
-    return int(np.flatnonzero(choice.unseen)[index]), bool(refill)
+        remaining, ways = np.flatnonzero(unseen), 2 if position else 1
+        tokens = encode(self._scene, np.array([position]), np.array([load]), remaining[None])
+        index, refill = divmod(int(self._network.costs(tokens)[0, :, :ways].argmin()), ways)
+        return int(remaining[index]), bool(refill)
 
 
 class PlaneSearchPolicy(PlanePolicy):
@@ -81,7 +45,7 @@ class PlaneSearchPolicy(PlanePolicy):
         seed: For the imagined days.
     """
 
-    name, envs = "ndp-search", (SINGLE_ENV,)
+    name, envs = "ndp-search", (SINGLE_ID,)
     _KEPT = 48
     _FULL_SIZE = 20  # Above this many customers, fewer proposals are made.
 
@@ -110,33 +74,37 @@ class PlaneSearchPolicy(PlanePolicy):
         super()._begin(seed)
         self._routes, self._rng = self._first_routes, np.random.default_rng(self._seed)
 
-    def _act_on_rows(self, obs: Observation, rows: Rows) -> Array:
-        """Each row's search already fills its passes."""
-        return RowByRow._act_on_rows(self, obs, rows)
-
     def _scaled(self, count: int, customers: int) -> int:
         return int(count * min(1, self._FULL_SIZE / customers) ** 2)
 
     def _propose(self, position: int, load: int, remaining: Array, count: int) -> Array:
-        rows = np.arange(count)
-
-        def tokens(*state: Array) -> Array:
-            features, _ = encode(self._scene, *state)
-            features[1::2, :, MIRRORED] *= -1
-            return features
-
-        def noise(done: int, costs: Array) -> Array:
+        """Play ``count`` imagined days at once. Return the order of the visits on each."""
+        rows, orders, capacity = (
+            np.arange(count),
+            np.tile(remaining, (count, 1)),
+            self._model.capacity,
+        )
+        positions, loads = np.full(count, position), np.full(count, load)
+        days = random_demands(self.instance, count, self._rng)
+        for done in range(len(remaining) - 1):
+            tokens = encode(self._scene, positions, loads, orders[:, done:].copy())
+            tokens[1::2, :, MIRRORED] *= -1
+            costs = self._network.costs(tokens)
+            costs[positions == 0, :, 1] = np.inf
             if done:
-                return np.asarray(
-                    costs - (rows >= 8)[:, None] * 0.5 * self._rng.gumbel(size=costs.shape)
+                costs = costs - (rows >= 8)[:, None, None] * 0.5 * self._rng.gumbel(
+                    size=costs.shape
                 )
-            by_customer = costs.reshape(count, -1, 2).min(axis=2).argsort(axis=1).argsort(axis=1)
-            wanted = rows[:, None] // 2 % min(len(remaining), max(4, count // 24))
-            return np.where(np.repeat(by_customer == wanted, 2, axis=1), costs, np.inf)
-
-        start = np.full(count, position), np.full(count, load), np.tile(remaining, (count, 1))
-        days = sample_days(self.instance, count, self._rng)
-        return played_orders(self._network, tokens, *start, days, self.instance.capacity, noise)
+            else:
+                ranks = costs.min(axis=2).argsort(axis=1).argsort(axis=1)
+                costs[ranks != rows[:, None] // 2 % min(len(remaining), max(4, count // 24))] = (
+                    np.inf
+                )
+            index, refill = np.divmod(costs.reshape(count, -1).argmin(axis=1), 2)
+            positions = orders[rows, done + index]
+            orders[rows, done + index], orders[:, done] = orders[:, done].copy(), positions
+            loads = load_after(np.where(refill, capacity, loads), days[rows, positions], capacity)
+        return orders
 
     def _cheapest(self, position: int, load: int, routes: Array) -> Array:
         routes = np.unique(routes, axis=0)

@@ -1,0 +1,1 @@
+"""How the attention network learns: from a teacher, or from rewards."""

@@ -1,0 +1,104 @@
+"""Learning from rewards alone: several tries at the same day are compared with each other.
+
+This is REINFORCE with a leave-one-out baseline (Kool, van Hoof and Welling, 2019). The tries meet
+the same demands, so that luck cancels. For one vehicle, the forecast learns the best try's route.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from torch import Tensor
+
+from vrpsd_agents.ndp.learning.fitting import Example, future_of
+from vrpsd_agents.ndp.learning.lessons import Episode, choices
+from vrpsd_agents.ndp.learning.trainer import AttentionRecipe, AttentionTrainer
+from vrpsd_agents.networks.attention import AttentionNetwork
+from vrpsd_agents.networks.views import View
+from vrpsd_agents.training.recipe import bounded
+from vrpsd_agents.training.sources import OwnInstances
+
+_SURE = 0.98  # An action that was this likely has next to no gradient.
+
+
+@dataclass
+class _SampledAction:
+    view: View
+    output: int  # its place among all the view's outputs
+    steps_before: int
+
+
+def _reward_loss(costs: Tensor, advantages: Tensor, entropy: float) -> Tensor:
+    """``advantages`` are 0 but for the action taken, and inf for padding."""
+    logs = (-costs).log_softmax(1)
+    return (logs * (entropy * logs.exp() - advantages.nan_to_num(posinf=0))).sum()
+
+
+def _play(
+    network: AttentionNetwork, days: Sequence[Episode], rng: np.random.Generator
+) -> list[list[_SampledAction]]:
+    """By day, the choices that could well have gone another way."""
+    made: list[list[_SampledAction]] = [[] for _ in days]
+    for index, outputs in choices(network, days):
+        day, weights = days[index], np.exp(outputs.min() - outputs)
+        output = int((outputs - rng.gumbel(size=outputs.shape)).argmin())
+        if weights.flat[output] < _SURE * weights.sum():
+            made[index].append(_SampledAction(day.view, output, len(day.actions)))
+        day.take(int(day.view.actions.flat[output]))
+    return made
+
+
+def _examples(tries: Sequence[Episode], made: Sequence[list[_SampledAction]]) -> list[Example]:
+    costs, examples = np.array([day.cost for day in tries]), []
+    advantages = (costs.mean() - costs) / (costs.std() + 0.005 * costs.mean() + 1e-12)
+    for day, choices_made, advantage in zip(tries, made, advantages, strict=True):
+        for choice in choices_made:
+            labels = np.zeros(choice.view.actions.shape)
+            labels.flat[choice.output] = advantage
+            nodes = np.array(day.actions[choice.steps_before :]) % len(day.obs["delta"])
+            routes = (
+                [nodes.tolist()] if day.cost == costs.min() and "vehicle" not in day.obs else []
+            )
+            examples.append(Example(choice.view, labels, future_of(choice.view, routes)))
+    return examples
+
+
+class RewardTrainer(AttentionTrainer["RewardRecipe"]):
+    def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
+        recipe, steps, figures = self.recipe, 0, []
+        loss = partial(_reward_loss, entropy=recipe.entropy)
+        for update in range(recipe.updates_per_round):
+            starts = [recipe.fresh_day(self._own, rng) for _ in range(recipe.days_per_update)]
+            days = [start() for start in starts for _ in range(recipe.tries)]
+            made, examples = _play(self.network, days, rng), []
+            for first in range(0, len(days), recipe.tries):
+                same = slice(first, first + recipe.tries)
+                examples += _examples(days[same], made[same])
+            span = (
+                index + update / recipe.updates_per_round,
+                index + (update + 1) / recipe.updates_per_round,
+            )
+            self._fit(examples, loss, [False], span, rng)
+            steps += sum(len(day.actions) for day in days)
+            figures.append(np.mean([day.cost for day in days]))
+        return {"cost": float(np.mean(figures)), "steps": steps}
+
+
+@dataclass(frozen=True)
+class RewardRecipe(AttentionRecipe):
+    """An update plays ``days_per_update`` days, each ``tries`` times."""
+
+    TRAINER = RewardTrainer
+
+    updates_per_round: int = 50
+    days_per_update: int = 8
+    tries: int = bounded(8, 2, 1000)
+    entropy: float = bounded(0.01, 0, 1)
+
+    @abstractmethod
+    def fresh_day(
+        self, own: OwnInstances | None, rng: np.random.Generator
+    ) -> Callable[[], Episode]:
+        """What begins the same day of a new instance, as often as it is called."""

@@ -1,0 +1,1 @@
+"""`ndp`, `ndp-rl` and `ndp-search`, for one vehicle."""

@@ -1,1 +1,0 @@
-"""What prices the actions in the states that `ndp` learns from."""

@@ -1,0 +1,1 @@
+"""The attention network that the `ndp` agents share, and its view of a state."""

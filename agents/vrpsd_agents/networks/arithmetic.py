@@ -1,0 +1,102 @@
+"""The steps of a network on a few dozen tokens, for compiled code. All arrays are float32."""
+
+import math
+
+import numpy as np
+
+from vrpsd_gym._jit import inline_kernel, kernel, lean_kernel
+from vrpsd_gym._jit.lanes import SINGLE_LANES, load, multiply_add, spread, store
+from vrpsd_gym._util.types import Array
+
+_EPSILON = 1e-5  # as in torch's LayerNorm
+_ZERO, _ONE = np.float32(0), np.float32(1)
+
+
+@lean_kernel
+def write_product(left: Array, right: Array, out: Array) -> None:
+    """Four rows at a time. The last rows and lanes overlap earlier ones, and write them again."""
+    last, columns = len(left) - 1, right.shape[1]
+    for start in range(0, columns, SINGLE_LANES):
+        column = min(start, columns - SINGLE_LANES)
+        for row in range(0, len(left), 4):
+            rows = row, min(row + 1, last), min(row + 2, last), min(row + 3, last)
+            first = second = third = fourth = spread(_ZERO)
+            for term in range(len(right)):
+                lanes = load(right[term], column)
+                first = multiply_add(spread(left[rows[0], term]), lanes, first)
+                second = multiply_add(spread(left[rows[1], term]), lanes, second)
+                third = multiply_add(spread(left[rows[2], term]), lanes, third)
+                fourth = multiply_add(spread(left[rows[3], term]), lanes, fourth)
+            store(out[rows[0]], column, first)
+            store(out[rows[1]], column, second)
+            store(out[rows[2]], column, third)
+            store(out[rows[3]], column, fourth)
+
+
+@kernel
+def widened(matrix: Array) -> Array:
+    """A copy in C order, with columns of zeros up to the number of lanes."""
+    rows, columns = matrix.shape
+    wide = np.zeros((rows, max(columns, SINGLE_LANES)), np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            wide[row, column] = matrix[row, column]
+    return wide
+
+
+@kernel
+def product(left: Array, right: Array) -> Array:
+    """``right`` is `widened`, and ``left`` may have columns to spare.
+
+    A linear algebra library would first copy ``right``, and might start threads.
+    """
+    out = np.empty((len(left), right.shape[1]), np.float32)
+    write_product(left, right, out)
+    return out
+
+
+@kernel
+def mapped(tokens: Array, weights: Array, bias: Array) -> Array:
+    """``weights`` are by input and output, and `widened`."""
+    if tokens.shape[1] != len(weights):
+        raise ValueError("The network was made for another number of features.")
+    linear, out = product(tokens, weights), np.empty((len(tokens), len(bias)), np.float32)
+    for token in range(len(tokens)):
+        for column in range(len(bias)):
+            out[token, column] = linear[token, column] + bias[column]
+    return out
+
+
+@kernel
+def normalised(tokens: Array) -> Array:
+    """Each token with a mean of 0 and a variance of 1."""
+    out = np.empty(tokens.shape, np.float32)
+    for token in range(len(tokens)):
+        values, total, squares = tokens[token], _ZERO, 0.0
+        for column in range(len(values)):
+            total += values[column]
+        mean = np.float32(total / len(values))
+        for column in range(len(values)):
+            squares += (values[column] - mean) * (values[column] - mean)
+        scale = 1 / math.sqrt(squares / len(values) + _EPSILON)
+        for column in range(len(values)):
+            out[token, column] = (values[column] - mean) * scale
+    return out
+
+
+@inline_kernel
+def sigmoid(value: float) -> float:
+    return _ONE / (_ONE + np.exp(-value))  # type: ignore[no-any-return]
+
+
+@lean_kernel
+def softmax(scores: Array) -> None:
+    """In place."""
+    top, total = scores[0], _ZERO
+    for score in scores:
+        top = max(top, score)
+    for token in range(len(scores)):
+        scores[token] = np.exp(scores[token] - top)
+        total += scores[token]
+    for token in range(len(scores)):
+        scores[token] /= total

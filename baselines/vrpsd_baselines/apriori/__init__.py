@@ -1,1 +1,0 @@
-"""Fixed routes: what they cost, and how to find good ones."""

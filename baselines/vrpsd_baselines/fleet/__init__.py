@@ -1,1 +1,0 @@
-"""Planning and dispatching for the fleet envs (chapter 6)."""

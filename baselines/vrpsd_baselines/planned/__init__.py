@@ -1,1 +1,0 @@
-"""The policies that start from a plan made before the day begins."""

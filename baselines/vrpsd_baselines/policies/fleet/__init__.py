@@ -1,0 +1,1 @@
+"""The policies that direct a fleet from planned routes."""

@@ -1,0 +1,90 @@
+"""One vehicle that drives its own route through many days, by the fleet's rules.
+
+The route is played as a small instance of its own, whose nodes are called places. Place 0 is the
+depot. A driver gives orders with `go` and `stay`, and the rules do the rest.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vrpsd_baselines.routes.days import Realisations
+from vrpsd_gym import Instance
+from vrpsd_gym._jit import inline_kernel, macro
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.fleet import rules
+from vrpsd_gym.fleet.rules import Day, DayStates
+from vrpsd_gym.problem.clock import Clock, clock_of
+
+
+class Shifts(NamedTuple):
+    """The arrays are by place, and ``demands`` and ``calls`` by day first."""
+
+    clock: Clock
+    capacity: int
+    splits: bool
+    distances: Array  # by node
+    nodes: Array
+    pickup: Array
+    presence: Array
+    demands: Array
+    calls: Array
+    states: DayStates  # a row for each day, or one that the days use in turn
+
+    @classmethod
+    def of(
+        cls, instance: Instance, stops: Any, days: Realisations, rows: int, splits: bool = True
+    ) -> "Shifts":
+        """``days`` are by stop. Any stops beyond their columns want nothing, and surely call."""
+        nodes, (count, known) = np.array([0, *stops], np.int64), days.calls.shape
+        demands, calls = np.zeros((count, len(nodes)), np.int64), np.ones((count, len(nodes)), bool)
+        demands[:, 1 : known + 1], calls[:, 1 : known + 1] = days.demands, days.calls
+        presence = np.ones(len(nodes))
+        presence[1 : known + 1] = instance.presence[nodes[1 : known + 1] - 1]
+        return cls(
+            clock=clock_of(instance),
+            capacity=instance.capacity,
+            splits=splits,
+            distances=instance.distances,
+            nodes=nodes,
+            pickup=np.append(False, instance.pickup[nodes[1:] - 1]),
+            presence=presence,
+            demands=demands,
+            calls=calls,
+            states=DayStates.with_room(rows, 1, len(nodes), np.int64),
+        )
+
+
+@macro
+def day_of(shifts: Shifts, index: int) -> Day:
+    states, row = shifts.states, min(index, len(shifts.states.ledgers) - 1)
+    return Day(
+        clock=shifts.clock,
+        capacity=shifts.capacity,
+        splits=shifts.splits,
+        pickup=shifts.pickup,
+        presence=shifts.presence,
+        demands=shifts.demands[index],
+        calls=shifts.calls[index],
+        ledger=states.ledgers[row],
+        vehicles=states.vehicles[row],
+        owed=states.owed[row],
+        needs=states.needs[row],
+    )
+
+
+@inline_kernel
+def go(shifts: Shifts, day: Day, place: int) -> None:
+    """Drive to a place, unless it is the depot and the vehicle is there."""
+    here = day.vehicles[0].position
+    if here or place:
+        rules.drive(day, place, shifts.distances[shifts.nodes[here], shifts.nodes[place]])
+        rules.run_to_decision(day)
+
+
+@inline_kernel
+def stay(day: Day) -> None:
+    """Wait until the calls are known."""
+    if not day.ledger.revealed:
+        rules.wait(day)
+        rules.run_to_decision(day)

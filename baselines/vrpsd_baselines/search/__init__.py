@@ -1,0 +1,1 @@
+"""Finding fixed routes."""

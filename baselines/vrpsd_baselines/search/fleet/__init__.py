@@ -1,0 +1,1 @@
+"""The searches for routes with pickups, calls or a clock."""

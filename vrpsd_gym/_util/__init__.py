@@ -1,0 +1,1 @@
+"""Plumbing that knows nothing of routing: checks of arguments, limits, and memory."""

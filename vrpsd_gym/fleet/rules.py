@@ -1,0 +1,336 @@
+"""The rules of a fleet's day.
+
+The envs, the planners' simulations, the drivers' sheets and their replay all play a `Day`: they
+`begin` it, and then in turn `run_to_decision` and give an order. Formulas for an expected cost are
+built from the functions of the first part, which also run in Python, on numbers or arrays.
+
+A rule that is off is a neutral value: an absent limit is NEVER, a stop without handling takes no
+time, and a customer who always calls has a presence of 1. Conditions are often written as
+arithmetic, because a processor guesses their branches wrong.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+
+from vrpsd_gym._jit import inline_kernel, shared_with_kernels
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.batch import masks
+from vrpsd_gym.problem.clock import DRIVING, FINISHED, HANDLING, NEVER, WAITING, Clock
+from vrpsd_gym.problem.day_types import UNSEEN
+
+# The actions after the n + 1 nodes; action n + 1 + TAKE + k leaves the depot with k to deliver.
+WAIT, FINISH, TAKE = range(3)
+# What a vehicle needs for a customer to be worth driving to, as bits. No bit means closed.
+_NOTHING, _GOODS, _ROOM = 1, 2, 4
+_FEW_LOADS = 128  # Writing this many entries is quicker than a mispredicted branch around them.
+
+
+def _larger(one: Any, other: Any) -> Any:
+    return np.maximum(one, other)
+
+
+@overload(_larger, jit_options={"forceinline": True})
+def _larger_in_kernels(one, other):  # type: ignore[no-untyped-def]
+    """One instruction, where NumPy's function also looks for NaN."""
+    return lambda one, other: one if one > other else other
+
+
+@inline_kernel
+def _either(condition: bool, then: int, otherwise: int) -> int:
+    return otherwise ^ ((then ^ otherwise) & -int(condition))
+
+
+# 1. What a stop takes, and what a shift costs
+
+
+@shared_with_kernels
+def after_calls(clock: Clock, time: Any) -> Any:
+    """When a vehicle that waits for the day's calls can go on."""
+    return _larger(time, clock.cutoff)
+
+
+@shared_with_kernels
+def service_start(clock: Clock, arrival: Any, presence: Any) -> Any:
+    """A customer who may be absent is served no sooner than the calls are known."""
+    return _larger(arrival, clock.cutoff * (presence < 1))
+
+
+@shared_with_kernels
+def servable(capacity: int, load: Any, deliverable: Any, collects: Any) -> Any:
+    """The most that a vehicle can serve: its free space at a pickup, and otherwise its goods."""
+    return deliverable + collects * (capacity - load - deliverable)
+
+
+@shared_with_kernels
+def stop_time(clock: Clock, moves_goods: Any, shuffles: Any) -> Any:
+    """How long a stop takes. It ``shuffles`` if it is a delivery with pickups on board.
+
+    Chances may stand for the two conditions, and give the expected time.
+    """
+    return moves_goods * (clock.handling_time + shuffles * clock.shuffle_time)
+
+
+@shared_with_kernels
+def overtime(clock: Clock, time: Any) -> Any:
+    return _larger(time - clock.overtime_limit, 0.0)
+
+
+@shared_with_kernels
+def lateness(clock: Clock, time: Any) -> Any:
+    return _larger(time - clock.shift_limit, 0.0)
+
+
+@shared_with_kernels
+def cost_of(clock: Clock, time: Any, extra_time: Any, late_time: Any, breaches: Any) -> Any:
+    """The cost of a shift, from its length, overtime, lateness and breaches of the shift limit.
+
+    It is linear, so their means give its mean, and their changes its change.
+    """
+    paid = time + (clock.overtime_factor - 1) * extra_time
+    return paid + clock.relief_penalty * breaches + clock.lateness_rate * late_time
+
+
+@shared_with_kernels
+def shift_cost(clock: Clock, time: Any) -> Any:
+    """What one vehicle costs if it finishes at ``time``."""
+    late_time = lateness(clock, time)
+    return cost_of(clock, time, overtime(clock, time), late_time, late_time > 0)
+
+
+# 2. The state of a day
+
+VEHICLE = np.dtype(
+    [
+        ("time", np.float64),  # of its next event
+        ("load", np.int64),  # all that it carries (q_t)
+        ("deliverable", np.int64),  # the part of that which is for customers (q_d)
+        ("position", np.uint32),  # where it is or is heading
+        ("status", np.int32),
+    ]
+)
+TOTALS = ("distance", "waiting", "handling", "overtime", "breaches", "lateness", "longest_shift")
+LEDGER = np.dtype(
+    [
+        ("active", np.uint32),  # the vehicle that needs an order
+        ("has_loaded", np.int32),  # whether it has just chosen its load
+        ("revealed", np.int32),  # whether the day's calls are known
+        ("unserved", np.int32),  # customers
+        ("working", np.int32),  # vehicles that have not finished
+        ("busy", np.int32),  # vehicles that are driving or handling goods
+        ("unpaid", np.float64),  # the cost that has arisen since a player last cleared this
+        *((name, np.int64 if name == "breaches" else np.float64) for name in TOTALS),
+    ]
+)
+
+
+class Day(NamedTuple):
+    """One fleet's day. Apart from ``vehicles``, the arrays are by node."""
+
+    clock: Clock
+    capacity: int
+    splits: bool  # whether a vehicle that is short serves what it can
+    pickup: Array
+    presence: Array
+    demands: Array  # hidden, as are the calls
+    calls: Array
+    ledger: Any  # a LEDGER record
+    vehicles: Array  # VEHICLE records
+    owed: Array  # UNSEEN until the first visit
+    needs: Array  # what a vehicle needs for the customer to be worth driving to
+
+
+class DayStates(NamedTuple):
+    """The last four fields of `Day`, with a row for each of several days."""
+
+    ledgers: Array
+    vehicles: Array
+    owed: Array
+    needs: Array
+
+    @classmethod
+    def with_room(cls, days: int, vehicles: int, nodes: int, quantity: Any) -> "DayStates":
+        return cls(
+            np.zeros(days, LEDGER),
+            np.zeros((days, vehicles), VEHICLE),
+            np.zeros((days, nodes), quantity),
+            np.zeros((days, nodes), np.int8),
+        )
+
+
+@inline_kernel
+def begin(day: Day, num_vehicles: int) -> None:
+    """Every vehicle reaches the depot at time 0. Any beyond ``num_vehicles`` have finished."""
+    ledger, unserved, is_certain = day.ledger, 0, True
+    for node in range(len(day.owed)):
+        may_call = (node > 0) & (day.presence[node] > 0)
+        day.owed[node], day.needs[node] = UNSEEN * may_call, _NOTHING * may_call
+        unserved += may_call
+        is_certain &= (day.presence[node] == 0) | (day.presence[node] == 1)
+    for index in range(len(day.vehicles)):
+        vehicle, is_real = day.vehicles[index], index < num_vehicles
+        vehicle.time, vehicle.position, vehicle.status = 0.0, 0, DRIVING if is_real else FINISHED
+        vehicle.load = vehicle.deliverable = day.capacity * is_real
+    ledger.unserved, ledger.revealed = unserved, is_certain
+    ledger.working = ledger.busy = num_vehicles
+    ledger.active = ledger.has_loaded = ledger.breaches = 0
+    ledger.unpaid = ledger.distance = ledger.waiting = ledger.handling = 0.0
+    ledger.overtime = ledger.lateness = ledger.longest_shift = 0.0
+
+
+@inline_kernel
+def _spend(day: Day, vehicle: Any, until: float) -> float:
+    """Move a vehicle's time on, and charge for that. Return how long it is."""
+    clock, ledger, now, vehicle.time = day.clock, day.ledger, vehicle.time, until
+    extra_time = overtime(clock, until) - overtime(clock, now)
+    late_before, late = lateness(clock, now), lateness(clock, until)
+    breaches = (late > 0) & (late_before == 0)
+    ledger.unpaid += cost_of(clock, until - now, extra_time, late - late_before, breaches)
+    ledger.overtime += extra_time
+    ledger.lateness += late - late_before
+    ledger.breaches += breaches
+    ledger.longest_shift = max(ledger.longest_shift, until)
+    return float(until - now)
+
+
+# 3. The orders, each for the active vehicle
+
+
+@inline_kernel
+def drive(day: Day, target: int, length: float) -> None:
+    """Set out for a node. A customer is closed to the other vehicles until this one has served."""
+    vehicle = day.vehicles[day.ledger.active]
+    vehicle.position, vehicle.status, day.needs[target] = target, DRIVING, 0
+    day.ledger.busy += 1
+    day.ledger.distance += _spend(day, vehicle, vehicle.time + length)
+
+
+@inline_kernel
+def wait(day: Day) -> None:
+    """Stay until there is news: another vehicle's next event, or the calls."""
+    until = NEVER if day.ledger.revealed else day.clock.cutoff
+    for index in range(len(day.vehicles)):
+        other = day.vehicles[index]
+        until = min(until, other.time + NEVER * (other.status > HANDLING))
+    day.ledger.waiting += _spend(day, day.vehicles[day.ledger.active], until)
+
+
+@inline_kernel
+def finish(day: Day) -> None:
+    """End the shift, and leave the rest to the others."""
+    day.vehicles[day.ledger.active].status = FINISHED
+    day.ledger.working -= 1
+
+
+@inline_kernel
+def take(day: Day, goods: int) -> None:
+    """Keep only so much to deliver, at the depot. No time passes, and the vehicle stays active."""
+    vehicle = day.vehicles[day.ledger.active]
+    vehicle.load = vehicle.deliverable = goods
+    day.ledger.has_loaded = 1
+
+
+@inline_kernel
+def write_mask(day: Day, mask: Array) -> None:
+    """Say which orders are legal. ``mask`` is as this left it, or else all zeros."""
+    ledger, vehicle, nodes = day.ledger, day.vehicles[day.ledger.active], len(day.needs)
+    has = _NOTHING + _GOODS * (vehicle.deliverable > 0) + _ROOM * (vehicle.load < day.capacity)
+    may_go_empty = masks.allow_matches(mask, day.needs, has, _NOTHING | _ROOM)
+    mask[0] = 1
+    mask[vehicle.position] = 0
+    mask[nodes + WAIT] = (ledger.unserved > 0) & ((ledger.busy > 0) | (ledger.revealed == 0))
+    mask[nodes + FINISH] = (vehicle.position == 0) & (ledger.working > 1)
+    may_load, loads = (vehicle.position == 0) & (ledger.has_loaded == 0), nodes + TAKE
+    if len(mask) > loads and (day.capacity <= _FEW_LOADS or may_load | mask[loads + 1]):
+        masks.fill(mask, loads, day.capacity, may_load)
+        mask[loads] = may_load & may_go_empty
+
+
+# 4. The events between two orders
+
+
+@inline_kernel
+def earliest(vehicles: Array) -> int:
+    """The working vehicle with the next event. In a tie, arrivals come before those who wait."""
+    best, least_status = 0, vehicles[0].status
+    least = vehicles[0].time + NEVER * (least_status == FINISHED)
+    for other in range(1, len(vehicles)):
+        status = vehicles[other].status
+        time = vehicles[other].time + NEVER * (status == FINISHED)
+        is_sooner = (time < least) | ((time <= least) & (status < least_status))
+        best, least = _either(is_sooner, other, best), min(time, least)
+        least_status = _either(is_sooner, status, least_status)
+    return best
+
+
+@inline_kernel
+def _reveal(day: Day) -> None:
+    """The calls become known, and whoever is absent is owed nothing."""
+    absent = 0
+    for node in range(len(day.owed)):
+        absent += (day.calls[node] == 0) & (day.owed[node] != 0)
+        day.owed[node] *= day.calls[node]
+        day.needs[node] *= day.calls[node]
+    day.ledger.unserved -= absent
+    day.ledger.revealed = 1
+
+
+@inline_kernel
+def _serve(day: Day, vehicle: Any, arrives: bool) -> float:
+    """If it ``arrives``, see the demand and move all the goods that can move. Return the time."""
+    here, load, goods = vehicle.position, vehicle.load, vehicle.deliverable
+    before, collects = day.owed[here], day.pickup[here] != 0
+    owed = _either(before == UNSEEN, day.demands[here], before)
+    amount = min(owed, servable(day.capacity, load, goods, collects))
+    amount *= arrives & (day.splits | (amount == owed))
+    vehicle.load = load + _either(collects, amount, -amount)
+    vehicle.deliverable = goods - _either(collects, 0, amount)
+    day.owed[here] = owed - amount
+    day.ledger.unserved -= (before != 0) & (owed == amount)
+    return float(stop_time(day.clock, amount > 0, (load > goods) & (not collects)))
+
+
+@inline_kernel
+def play_event(day: Day, index: int) -> bool:
+    """Play a vehicle's next event. Return whether the day goes on with no need for an order."""
+    ledger, vehicle = day.ledger, day.vehicles[index]
+    here, now = vehicle.position, vehicle.time
+    if (now >= day.clock.cutoff) & (ledger.revealed == 0):
+        _reveal(day)
+
+    # The depot unloads the pickups and fills the vehicle. With nobody left, the shift ends there.
+    vehicle.load = _either(here == 0, day.capacity, vehicle.load)
+    vehicle.deliverable = _either(here == 0, day.capacity, vehicle.deliverable)
+    if (here | ledger.unserved) == 0:
+        ledger.busy -= vehicle.status <= HANDLING
+        vehicle.status = FINISHED
+        ledger.working -= 1
+        return bool(ledger.working > 0)
+
+    # At a customer, it waits until service can start, and then handles the goods.
+    arrives = (here != 0) & (vehicle.status == DRIVING)
+    start = now if ledger.revealed else service_start(day.clock, now, day.presence[here])
+    if arrives & (start > now):
+        ledger.waiting += _spend(day, vehicle, start)
+        return True
+    handling = _serve(day, vehicle, arrives)
+    if handling > 0:
+        vehicle.status = HANDLING
+        ledger.handling += _spend(day, vehicle, now + handling)
+        return True
+
+    # It is free. A customer that it leaves owed is open again, to a vehicle that can help.
+    needed = _either(day.pickup[here] != 0, _ROOM, _GOODS) * (day.owed[here] != 0)
+    day.needs[here] = _either(arrives | (vehicle.status == HANDLING), needed, day.needs[here])
+    ledger.busy -= vehicle.status <= HANDLING
+    vehicle.status, ledger.active, ledger.has_loaded = WAITING, index, 0
+    return False
+
+
+@inline_kernel
+def run_to_decision(day: Day) -> None:
+    """Play the events in order, until a vehicle needs an order or all are back."""
+    goes_on = day.ledger.working > 0
+    while goes_on:
+        goes_on = play_event(day, earliest(day.vehicles))

@@ -1,0 +1,197 @@
+"""Playing the rules over the rows of a batch, and writing what the envs show of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vrpsd_gym._jit import inline_kernel, lean_kernel, macro, without_dispatch
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.batch import draws, masks
+from vrpsd_gym.batch.worlds import Calls, World, distance, expect_move
+from vrpsd_gym.fleet import rules
+from vrpsd_gym.fleet.rules import FINISH, TAKE, WAIT, Day, DayStates
+from vrpsd_gym.interface.simulator import Outcome
+from vrpsd_gym.problem.clock import NEVER
+
+_LOOKAHEAD = 8  # envs
+
+SHOWN_FLEET = np.dtype([(name, np.int32) for name in ("vehicle", "revealed", "capacity")])
+SHOWN_VEHICLE = np.dtype(
+    [(name, np.float32 if name == "time" else np.int32) for name in rules.VEHICLE.names or ()]
+)
+
+
+class Shown(NamedTuple):
+    """Observed copies of the state, so that no caller's write can reach an index."""
+
+    fleets: Array
+    vehicles: Array
+    presence: Array
+    limits: Array
+
+
+class Queues(NamedTuple):
+    """Room to sort the envs by what happens next, as a loop over one kind has few branches."""
+
+    orders: Array  # by env
+    driving: Array  # envs, as are the next three
+    staying: Array
+    loading: Array
+    pending: Array
+    chosen: Array  # for each pending env, the vehicle whose event is next
+
+
+class FleetBatch(NamedTuple):
+    """All that the kernels read and write, by env."""
+
+    world: World
+    calls: Calls
+    present: Array  # who calls today, which is hidden
+    states: DayStates
+    shown: Shown
+    outcome: Outcome
+    queues: Queues
+
+
+@macro
+def _day(batch: FleetBatch, row: int) -> Day:
+    world, calls, states = batch.world, batch.calls, batch.states
+    return Day(
+        clock=calls.clocks[row],
+        capacity=world.problems[row].capacity,
+        splits=True,
+        pickup=calls.pickup[row],
+        presence=calls.presence[row],
+        demands=world.day[row],
+        calls=batch.present[row],
+        ledger=states.ledgers[row],
+        vehicles=states.vehicles[row],
+        owed=states.owed[row],
+        needs=states.needs[row],
+    )
+
+
+@inline_kernel
+def _run_to_decisions(batch: FleetBatch, rows: Array) -> None:
+    """`rules.run_to_decision` in each of ``rows``, which take turns so that their work overlaps."""
+    pending, chosen, count = batch.queues.pending, batch.queues.chosen, 0
+    for index in range(len(rows)):
+        pending[count] = rows[index]
+        count += batch.states.ledgers[rows[index]].working > 0
+    while count:
+        for index in range(count):
+            chosen[index] = rules.earliest(batch.states.vehicles[pending[index]])
+        going_on = 0
+        for index in range(count):
+            row = pending[going_on] = pending[index]
+            going_on += rules.play_event(_day(batch, row), chosen[index])
+        count = going_on
+
+
+@inline_kernel
+def _show(batch: FleetBatch, row: int) -> None:
+    """Bring the mask and the observation up to date."""
+    day, mask, fleet = _day(batch, row), batch.outcome.masks[row], batch.shown.fleets[row]
+    if day.ledger.working:
+        rules.write_mask(day, mask)
+    else:
+        masks.fill(mask, 0, len(mask), False)
+    if day.ledger.revealed != fleet.revealed:
+        for node in range(len(day.calls)):
+            batch.shown.presence[row, node] = day.calls[node]
+    fleet.vehicle, fleet.revealed = day.ledger.active, day.ledger.revealed
+    for index in range(len(day.vehicles)):
+        own, shown = day.vehicles[index], batch.shown.vehicles[row, index]
+        shown.time, shown.position, shown.status = own.time, own.position, own.status
+        shown.load, shown.deliverable = own.load, own.deliverable
+
+
+@inline_kernel
+def _legal_action(batch: FleetBatch, row: int, action: int) -> int:
+    """The action, or else the lowest legal one, at a penalty."""
+    mask = batch.outcome.masks[row]
+    if mask[action]:
+        return action
+    batch.outcome.rewards[row] = -batch.world.problems[row].penalty
+    batch.outcome.invalid[row] = True
+    action = 0
+    while action + 1 < len(mask) and not mask[action]:
+        action += 1
+    return action
+
+
+@inline_kernel
+def _position(states: DayStates, row: int) -> int:
+    return int(states.vehicles[row, states.ledgers[row].active].position)
+
+
+@without_dispatch
+@lean_kernel
+def step_rows(batch: FleetBatch, actions: Array) -> None:
+    """Give each running env's active vehicle its order."""
+    states, outcome, nodes = batch.states, batch.outcome, batch.present.shape[1]
+    orders, driving = batch.queues.orders, batch.queues.driving
+    staying, loading = batch.queues.staying, batch.queues.loading
+    drives = stays = loads = 0
+    for row in range(len(actions)):
+        outcome.rewards[row], outcome.invalid[row] = 0.0, False
+        if not outcome.over[row]:
+            action = orders[row] = _legal_action(batch, row, actions[row])
+            driving[drives] = staying[stays] = loading[loads] = row
+            drives, loads = drives + (action < nodes), loads + (action >= nodes + TAKE)
+            stays += (action >= nodes) & (action < nodes + TAKE)
+
+    for index in range(drives):
+        row, soon = driving[index], driving[min(index + _LOOKAHEAD, drives - 1)]
+        expect_move(batch.world, states.owed, soon, _position(states, soon), orders[soon])
+        length = distance(batch.world, row, _position(states, row), orders[row])
+        rules.drive(_day(batch, row), orders[row], length)
+    for index in range(stays):
+        row = driving[drives + index] = staying[index]
+        if orders[row] == nodes + WAIT:
+            rules.wait(_day(batch, row))
+        elif states.ledgers[row].working:
+            rules.finish(_day(batch, row))
+    _run_to_decisions(batch, driving[: drives + stays])
+    for index in range(loads):
+        row = driving[drives + stays + index] = loading[index]
+        rules.take(_day(batch, row), orders[row] - nodes - TAKE)
+
+    for index in range(drives + stays + loads):
+        row, ledger = driving[index], states.ledgers[driving[index]]
+        _show(batch, row)
+        outcome.rewards[row] -= ledger.unpaid
+        outcome.over[row], ledger.unpaid = ledger.working == 0, 0.0
+
+
+@without_dispatch
+@lean_kernel
+def draw_calls(keys: Array, rows: Array, presence: Array, present: Array) -> None:
+    """Draw who calls today for each of ``rows``."""
+    for index in range(len(rows)):
+        row = rows[index]
+        key = keys[row]
+        for node in range(presence.shape[1]):
+            present[row, node] = draws.uniform(key, node, draws.CALL) < presence[row, node]
+
+
+@without_dispatch
+@lean_kernel
+def start_rows(batch: FleetBatch, rows: Array) -> None:
+    shown, outcome = batch.shown, batch.outcome
+    for index in range(len(rows)):
+        row = rows[index]
+        day, mask = _day(batch, row), outcome.masks[row]
+        rules.begin(day, batch.world.problems[row].num_vehicles)
+        rules.run_to_decision(day)
+        shown.fleets[row].capacity, shown.fleets[row].revealed = day.capacity, 0
+        for node in range(len(day.presence)):
+            shown.presence[row, node] = day.presence[node]
+        limits = day.clock.cutoff, day.clock.overtime_limit, day.clock.shift_limit
+        for column in range(len(limits)):
+            shown.limits[row, column] = limits[column] if limits[column] < NEVER else -1
+        masks.fill(mask, 0, len(mask), False)
+        _show(batch, row)
+        outcome.over[row] = outcome.invalid[row] = False
+        if not day.ledger.working:  # Nobody called: the one step of the day is to finish.
+            mask[len(day.owed) + FINISH] = 1
