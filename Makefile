@@ -4,21 +4,27 @@ VENV := .venv
 CONSTRAINTS := constraints.txt
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet $(CONSTRAINTS:%=--constraint %)
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
 
-.PHONY: demo test test-oldest test-newest lint docs notebooks check-install benchmarks clean
+.PHONY: demo test test-slow test-all test-oldest test-newest lint docs notebooks check-install benchmarks clean
 
 demo: $(VENV)/.agents
 	$(BIN)/vrpsd evaluate --suite volatile-v1 --episodes 2 --policy dr --policy ndp
 
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 # Each Numba release has compiled code of its own, so this run keeps its cache apart.
 test-oldest: build/oldest.txt
-	NUMBA_CACHE_DIR=$(abspath build/oldest/kernels) $(MAKE) test VENV=build/oldest CONSTRAINTS=$<
+	NUMBA_CACHE_DIR=$(abspath build/oldest/kernels) $(MAKE) test-all VENV=build/oldest CONSTRAINTS=$<
 
 test-newest:
-	$(MAKE) test VENV=build/newest CONSTRAINTS= PYTHON=$(NEWEST_PYTHON)
+	$(MAKE) test-all VENV=build/newest CONSTRAINTS= PYTHON=$(NEWEST_PYTHON)
 
 # Every dependency that has a floor, pinned to it.
 build/oldest.txt: pyproject.toml

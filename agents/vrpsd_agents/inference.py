@@ -50,14 +50,7 @@ class Learned(Generic[N]):
 
     @classmethod
     def of(cls, network: N) -> Self:
-        """Make the policy for a network that is in memory, as in a run in progress.
-
-        Args:
-            network: It is used as it is, and not copied.
-
-        Returns:
-            The policy.
-        """
+        """The policy for a ``network`` in memory, as in a run in progress. It is not copied."""
         policy = cls.__new__(cls)
         policy._network = network
         return policy

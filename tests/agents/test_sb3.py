@@ -76,6 +76,7 @@ def test_set_attr_is_refused_since_it_would_change_nothing():
         NativeVecEnv("VRPSD-v0", 2).set_attr("capacity", 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [MaskablePPO, PPO])
 def test_ppo_learns_on_the_env_as_it_comes(algorithm):
     instance = generate(4, capacity=60)

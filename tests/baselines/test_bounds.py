@@ -65,6 +65,7 @@ def test_large_quantities_are_rounded_down_and_lose_little():
     assert ours == pytest.approx(plain, rel=0.01)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(instances(fewest=2, most=7))
 def test_the_flow_bound_nears_the_lp_over_all_sets_and_arcs(instance):
@@ -94,6 +95,7 @@ def test_no_bound_is_above_the_optimum(discipline, instance):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(instances(fewest=6, most=11, values=3), st.sampled_from([1, 2, 1000]))
 def test_nor_at_larger_sizes_or_with_free_and_closed_arcs(instance, grain):
@@ -133,6 +135,7 @@ def test_every_tour_meets_a_comb_and_one_that_is_malformed_needs_nothing():
     assert combs.comb_crossings(sets[:3], presence) == combs.comb_crossings(sets, presence / 2) == 0
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(fleet_instances(most=4))
 @pytest.mark.filterwarnings("ignore:No plan within")
@@ -160,6 +163,7 @@ def test_overtime_and_handling_count_only_in_the_fleet_envs():
     assert lower_bound(instance, "np", ignore=ignore) == pytest.approx(4, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_sampled_bound_says_so_and_stays_below_a_good_policy():
     instance = generate_fleet(3, num_customers=14, pickup_share=0.5)
     bound = certified_bound(instance)

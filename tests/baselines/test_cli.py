@@ -138,6 +138,7 @@ def test_render(vrpsd, small, tmp_path, env):
     assert f"{Image.open(tmp_path / 'day.gif').n_frames - 1} steps" in output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["3.3", "3.5", "5.1", "5.2", "5.3", "5.6", "6.2", "6.3"])
 def test_reproduce_runs_each_table(vrpsd, monkeypatch, tmp_path, table):
     from vrpsd_baselines.reproduce import published

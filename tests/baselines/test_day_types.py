@@ -300,6 +300,7 @@ def test_policies_play_legally_beyond_the_exact_solver(instance, discipline):
     assert 0 < costs[0] < costs[2]
 
 
+@pytest.mark.slow
 def test_lookaheads_narrow_plans_by_type_beat_its_twin():
     instances = [generate_correlated(10, "district", seed=seed) for seed in range(4)]
     policies = [f"lookahead{twin}(window=4, start='ch')" for twin in ("", "-independent")]

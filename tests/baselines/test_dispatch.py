@@ -12,6 +12,7 @@ from vrpsd_gym import Instance, generate_fleet
 QUICK = "iterations=200"
 
 
+@pytest.mark.slow
 def test_dispatch_gains_on_the_plan_that_it_starts_from():
     options = {"num_customers": 14, "demand": "volatile", "pickup_share": 0.5}
     instances = [generate_fleet(seed, **options) for seed in range(4)]
@@ -23,6 +24,7 @@ def test_dispatch_gains_on_the_plan_that_it_starts_from():
     assert gains.mean() > 3 * gains.sem()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:No plan within the shift limit")
 def test_tabutwin_rr_gains_on_tabutwin_s_routes():
     instances = [generate_fleet(seed, capacity=30, lateness_rate=0) for seed in range(4)]

@@ -124,6 +124,7 @@ def importable(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"), prepend=os.pathsep)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problems", [PROBLEMS, PROBLEMS[:1]])
 def test_processes_give_the_same_results(problems):
     policies = ["random", "st", "exact", Lowest(), "user_policies:Dice", make_policy("dr")]
@@ -132,6 +133,7 @@ def test_processes_give_the_same_results(problems):
     )
 
 
+@pytest.mark.slow
 def test_a_lost_process_loses_nothing(tmp_path):
     marker = tmp_path / "died"
     results = evaluate({"a": f"user_policies:DiesOnce(marker={marker})"}, PROBLEMS, 3, jobs=2)
@@ -141,6 +143,7 @@ def test_a_lost_process_loses_nothing(tmp_path):
         evaluate(["user_policies:DiesOnce"], PROBLEMS, 3, jobs=2, regret=False)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_even_if_it_loses_a_worker(tmp_path, importable):
     from distributed import LocalCluster
 
@@ -162,6 +165,7 @@ def test_a_cluster_gives_the_same_results_even_if_it_loses_a_worker(tmp_path, im
     assert outcomes(results) == outcomes(evaluate(policies, PROBLEMS, 3))
 
 
+@pytest.mark.slow
 def test_a_killed_suite_run_resumes_to_the_same_results(tmp_path, importable):
     log, output = tmp_path / "resets", tmp_path / "r.json"
     command = [

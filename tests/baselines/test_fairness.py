@@ -84,6 +84,7 @@ def test_a_label_does_not_make_a_policy_a_hindsight_reference():
     assert len(set(evaluate(policies, PROBLEMS, 2, hindsight=True).scores().index)) == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "jobs", "cause"),
     [

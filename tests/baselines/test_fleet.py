@@ -84,6 +84,7 @@ def test_both_options_at_the_cutoff(presence, way, cost):
     assert (outcome.way, outcome.cost) == (way, pytest.approx(cost))
 
 
+@pytest.mark.slow
 def test_at_the_thesis_s_size_the_expected_cost_is_within_sampling_error():
     results = evaluate(["tabutwin(iterations=300)"], generate_fleet(3), 1500, bounds=False)
     score = results.scores().iloc[0]
@@ -115,6 +116,7 @@ def test_a_shift_limit_that_cannot_be_met_is_reported():
         make_policy("tabutwin").reset(instance)
 
 
+@pytest.mark.slow
 def test_each_improvement_pays_on_average():
     specs = [
         "nearest",

@@ -65,6 +65,7 @@ def test_the_sliding_window_agrees_with_a_plain_recursion(seed, width, capacity,
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discipline", DISCIPLINES)
 @pytest.mark.parametrize("window", [0, 2, 4])
 @settings(max_examples=10)
@@ -93,6 +94,7 @@ def test_a_day_that_fits_the_ending_is_optimal(discipline, instance):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discipline", ["rnp", "cfrnp", "mdp1"])
 def test_it_looks_and_passes_on_to_beat_every_policy_that_finishes_each_customer(discipline):
     problems = [generate(6, demand="bulky", depot="corner", seed=seed) for seed in range(6)]
@@ -144,6 +146,7 @@ def test_where_outcomes_are_too_many_to_weigh_it_still_chooses_its_service(monke
     )
 
 
+@pytest.mark.slow
 def test_a_wider_window_gains_more():
     problems = [generate(18, demand="volatile", depot="corner", seed=seed) for seed in range(3)]
     policies = ["apriori(iterations=50)"]

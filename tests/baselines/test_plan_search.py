@@ -80,18 +80,19 @@ def test_large_moves_keep_every_customer(seed, count):
     annealer = PlanAnnealer(
         instance, Pricer.of(model_of(instance)), routes, stream, limited=False, uses_all=False
     )
-    search, near, shop, seen = annealer._search, annealer._near, annealer._shop, set()
+    search, state, shop, seen = annealer._search, annealer._state, annealer._shop, set()
     for turn in range(120):
         if turn % 2:
-            rows = trips.propose_trips(search, near, shop.trips, stream)
+            rows = trips.propose_trips(search, shop.trips, stream)
         else:
-            rows, _ = rebuilding.propose_rebuilt(search, near, shop, stream)
-        changed = search.routes.lists()
+            rows, _ = rebuilding.propose_rebuilt(search, shop, stream)
+        changed = state.routes.lists()
         for row in range(rows):
-            changed[search.replaced[row]] = near.draft.lists()[row]
+            changed[state.replaced[row]] = state.near.draft.lists()[row]
         assert sorted(itertools.chain(*changed)) == list(range(1, 14))
         seen.add(str(changed))
-        annealer.run(0.01, 1.0)
+        if turn % 30 == 0:
+            annealer.iterate(1.0)
     assert len(seen) > 40
 
 

@@ -59,6 +59,7 @@ def test_a_window_that_holds_everyone_is_optimal(name, instance):
     )
 
 
+@pytest.mark.slow
 def test_each_step_up_gains_on_average():
     problems = [generate(14, 1.75, depot="corner", seed=seed) for seed in range(8)]
     gaps = evaluate(

@@ -90,6 +90,7 @@ def test_the_plan_is_the_best_order(seed):
     assert plan_over_best(tiny_instance(seed, most=4)) == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(seeds)
 def test_dispatch_costs_no_more_than_its_plan(seed):

@@ -18,7 +18,7 @@ from reference import DISCIPLINES
 from strategies import fleet_instances, instances, legal_action, random_instance, seeds
 from vrpsd_baselines import make_policy, solve_exact
 from vrpsd_baselines._util.seeds import derived_seed
-from vrpsd_baselines.search.tours import two_opt
+from vrpsd_baselines.search import tours
 from vrpsd_baselines.suites import SUITES
 from vrpsd_gym import InputError, TooLargeError, generate, generate_fleet, write_instance
 from vrpsd_gym.sources import plane_tour
@@ -215,8 +215,8 @@ def test_a_family_s_days_are_those_of_the_instance_that_it_drew(name):
 def test_the_fast_tour_is_the_plain_one(seed, count):
     xy = np.random.default_rng(seed).random((count, 2))
     distances, plain = np.hypot(*(xy[:, None] - xy).T), np.arange(count)
-    two_opt.nearest_neighbour(distances, plain)
-    two_opt.two_opt(distances, plain)
+    tours.nearest_neighbour(distances, plain)
+    tours.two_opt(distances, plain)
     plane_tour.find_tour(xy, fast := plane_tour.new_tour(count))
     assert fast.nodes[:count].tolist() == plain.tolist()
 

@@ -111,6 +111,7 @@ def test_a_refused_step_changes_no_env():
         envs.step([1, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This process.*multi-threaded")
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_worker_processes_run_after_a_parallel_solve(method):

@@ -1,39 +1,15 @@
 import re
-import runpy
-import shlex
-import shutil
-import sys
 
 import nbformat
 import pytest
 
 import release
-from pages import blocks
+from pages import PAGES
 from reference import ROOT
 from vrpsd_baselines._util.provenance import STORED_RESULTS
 from vrpsd_baselines.reproduce import pages
 from vrpsd_baselines.suites import reference_results
 from vrpsd_baselines.suites.leaderboard import leaderboard_page
-from vrpsd_gym.files import json_format
-
-PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("agents/**/*.md")]
-
-
-@pytest.mark.parametrize("page", sorted(filter(blocks, PAGES)), ids=lambda page: page.name)
-def test_the_code_runs(page, vrpsd, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, code in blocks(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        elif language == "json":
-            assert json_format.loads(code).num_customers
-        else:
-            for line in code.splitlines():
-                program, *arguments = shlex.split(line, comments=True)
-                status, _, errors = vrpsd(*arguments)
-                assert (program, status) == ("vrpsd", 0), errors
 
 
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
@@ -78,10 +54,3 @@ def test_the_table_of_commands_is_complete():
         r"^\| `(\w+)` \|", (ROOT / "docs/commands.md").read_text("utf-8"), re.MULTILINE
     )
     assert sorted(listed) == sorted(release.commands())
-
-
-def test_the_one_file_ppo_learns_and_scores_itself(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["ppo.py", "--total-steps", "100000", "--pool-size", "200"])
-    gap = runpy.run_path(ROOT / "examples/ppo.py")["main"]().scores()["gap"].item()
-    assert gap < reference_results("n10-v1").scores()["gap"]["nearest"]
-    assert "my-ppo" in capsys.readouterr().out

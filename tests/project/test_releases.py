@@ -9,6 +9,7 @@ import pytest
 
 import release
 from vrpsd_baselines.policies.registry import policy_class
+from vrpsd_baselines.sheets.orders import Forecast
 
 PINNED = {path.stem: json.loads(path.read_text()) for path in release.RELEASES.glob("*.json")}
 
@@ -23,6 +24,7 @@ MOVED = {
 }
 NEW_DEFAULTS = {
     "read_instance": {"demand": "None", "rounding": "None", "scenarios": "None"},
+    "Sheet": {"outlook": repr(Forecast())},
     "FleetAecEnv": {"env_id": "'VRPSCDB-v1'"},
 }
 

@@ -94,23 +94,10 @@ class InstanceSource(Protocol):
     matrices: Array
 
     def draw(self, worlds: "Worlds", rows: Array) -> None:
-        """Advance the keys of ``rows``, and draw their instances and days from the new keys alone.
-
-        Args:
-            worlds: The arrays of a batch.
-            rows: The envs that begin an episode.
-        """
+        """Advance the keys of these ``rows`` of ``worlds``, and fill them from the keys alone."""
 
     def instance(self, worlds: "Worlds", row: int) -> Instance:
-        """Look up what an env is playing.
-
-        Args:
-            worlds: The arrays of a batch.
-            row: An env's place in it.
-
-        Returns:
-            The instance that was last drawn for that env.
-        """
+        """The one that was last drawn for this ``row`` of ``worlds``."""
 
 
 class World(NamedTuple):

@@ -31,11 +31,6 @@ class CorrelatedVrpsdEnv(RoutingEnv[CorrelatedSimulator]):
         Those of `VrpsdEnv`. ``demands`` must be a day that some type allows.
 
     Args:
-        instance: As in `VrpsdEnv`.
-        discipline: As in `VrpsdEnv`.
-        invalid_action: As in `VrpsdEnv`.
-        render_mode: As in `VrpsdEnv`.
-        observation: As in `VrpsdEnv`.
         posterior: If False, ``demand_mean`` and ``demand_std`` stay as they are in the morning, and
             the agent must infer the day by itself.
         generator: The arguments of `generate_correlated`, except the seed; or ``instances``.
@@ -66,25 +61,7 @@ class CorrelatedVrpsdEnv(RoutingEnv[CorrelatedSimulator]):
 
 
 class CorrelatedVrpsdVectorEnv(RoutingVectorEnv):
-    """A native batch of `CorrelatedVrpsdEnv`, as `gym.make_vec` gives it.
-
-    Args:
-        num_envs: The size of the batch.
-        instance: As in `CorrelatedVrpsdEnv`.
-        discipline: As in `CorrelatedVrpsdEnv`.
-        invalid_action: As in `CorrelatedVrpsdEnv`.
-        copy: Whether observations are the caller's to keep. Otherwise they are buffers, to be read
-            and not written, that the next step overwrites.
-        autoreset_mode: Any of Gymnasium's three.
-        render_mode: Only None. To render, make the batch with ``vectorization_mode="sync"``.
-        observation: As in `CorrelatedVrpsdEnv`.
-        max_episode_steps: Truncates an episode after this many steps.
-        posterior: As in `CorrelatedVrpsdEnv`.
-        generator: As in `CorrelatedVrpsdEnv`.
-
-    Raises:
-        InputError: A keyword is unknown or invalid, or the env cannot model the instance.
-    """
+    """A native batch of `CorrelatedVrpsdEnv`. It takes that env's keywords, and any batch's."""
 
     def __init__(
         self,

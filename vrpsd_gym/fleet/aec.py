@@ -54,37 +54,13 @@ class FleetAecEnv(AECEnv):  # type: ignore[misc]
         self.agents: list[str] = []
 
     def observation_space(self, agent: str) -> gym.spaces.Space[Any]:
-        """Describe what an agent observes.
-
-        Args:
-            agent: "vehicle_0", "vehicle_1" and so on.
-
-        Returns:
-            A `Dict` of ``observation`` and ``action_mask``.
-        """
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Any:
-        """Describe what an agent can do.
-
-        Args:
-            agent: "vehicle_0", "vehicle_1" and so on.
-
-        Returns:
-            The dispatcher's action space.
-        """
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        """Begin a day.
-
-        Args:
-            seed: Fixes this day and those that follow it.
-            options: The dispatcher's. Any others are passed over.
-
-        Raises:
-            InputError: An option does not fit the env's spaces.
-        """
+        """Begin a day. Of the ``options``, any that are not the dispatcher's are passed over."""
         # PettingZoo's convention is that an env passes over options that it does not know.
         known = {
             k: v for k, v in (options or {}).items() if k in ("instance", "demands", "present")
@@ -96,14 +72,9 @@ class FleetAecEnv(AECEnv):  # type: ignore[misc]
         self._take(obs, 0.0, False, info)
 
     def step(self, action: Any) -> None:
-        """Act for ``agent_selection``.
+        """Give ``agent_selection`` an order, or None once the day is over.
 
-        Args:
-            action: The dispatcher's order for that vehicle; None once the day is over.
-
-        Raises:
-            IllegalActionError: As in the dispatcher's env.
-            EpisodeOverError: No episode is under way.
+        It raises as the dispatcher's env does: `EpisodeOverError` if no episode is under way.
         """
         if not self.agents:
             raise EpisodeOverError("No episode is under way; call reset() first.")
@@ -123,35 +94,17 @@ class FleetAecEnv(AECEnv):  # type: ignore[misc]
         self.infos = {agent: dict(info) for agent in self.agents}
 
     def observe(self, agent: str) -> dict[str, Any]:
-        """Observe for one vehicle.
-
-        Args:
-            agent: "vehicle_0", "vehicle_1" and so on.
-
-        Returns:
-            Its ``observation``, and an ``action_mask`` that is empty out of its turn.
-        """
         obs = self.dispatcher.observation()
         obs["vehicle"][0] = self.possible_agents.index(agent)
         mask = obs.pop("action_mask") * np.int8(agent == self.agent_selection)
         return {"observation": obs, "action_mask": mask}
 
     def state(self) -> Array:
-        """Observe for a central critic. The unseen demands stay hidden.
-
-        Returns:
-            The dispatcher's observation as one vector.
-        """
+        """For a central critic: the dispatcher's observation as one vector, with nothing unseen."""
         return self._flat.observation(self.dispatcher.observation())
 
     def render(self) -> Any:
-        """Show the day so far.
-
-        Returns:
-            What the dispatcher's env renders.
-        """
         return self.dispatcher.render()
 
     def close(self) -> None:
-        """Close the window, if there is one."""
         self.dispatcher.close()

@@ -95,23 +95,7 @@ class MultiVrpsdV1Env(VrpscdbV1Env):
 
 
 class VrpscdbV1VectorEnv(RoutingVectorEnv):
-    """A native batch of `VrpscdbV1Env`, as `gym.make_vec` gives it.
-
-    Args:
-        num_envs: The size of the batch.
-        instance: As in `VrpscdbV1Env`.
-        invalid_action: As in `VrpscdbV1Env`.
-        copy: Whether observations are the caller's to keep. Otherwise they are buffers, to be read
-            and not written, that the next step overwrites.
-        autoreset_mode: Any of Gymnasium's three.
-        render_mode: Only None. To render, make the batch with ``vectorization_mode="sync"``.
-        observation: As in `VrpscdbV1Env`.
-        max_episode_steps: Truncates an episode after this many steps.
-        generator: As in `VrpscdbV1Env`.
-
-    Raises:
-        InputError: A keyword is unknown or invalid, or the env cannot model the instance.
-    """
+    """A native batch of `VrpscdbV1Env`. It takes that env's keywords, and any batch's."""
 
     _ID = CALLS_ID
 

@@ -86,7 +86,7 @@ def lateness(clock: Clock, time: Any) -> Any:
 def cost_of(clock: Clock, time: Any, extra_time: Any, late_time: Any, breaches: Any) -> Any:
     """The cost of a shift, from its length, overtime, lateness and breaches of the shift limit.
 
-    It is linear, so their means give its mean, and their changes its change.
+    It is linear, so their means give its mean, and their sums a fleet's cost.
     """
     paid = time + (clock.overtime_factor - 1) * extra_time
     return paid + clock.relief_penalty * breaches + clock.lateness_rate * late_time
@@ -119,7 +119,7 @@ LEDGER = np.dtype(
         ("unserved", np.int32),  # customers
         ("working", np.int32),  # vehicles that have not finished
         ("busy", np.int32),  # vehicles that are driving or handling goods
-        ("unpaid", np.float64),  # the cost that has arisen since a player last cleared this
+        ("cost", np.float64),  # of the time committed, as of the last `settle`
         *((name, np.int64 if name == "breaches" else np.float64) for name in TOTALS),
     ]
 )
@@ -174,24 +174,32 @@ def begin(day: Day, num_vehicles: int) -> None:
         vehicle.load = vehicle.deliverable = day.capacity * is_real
     ledger.unserved, ledger.revealed = unserved, is_certain
     ledger.working = ledger.busy = num_vehicles
-    ledger.active = ledger.has_loaded = ledger.breaches = 0
-    ledger.unpaid = ledger.distance = ledger.waiting = ledger.handling = 0.0
-    ledger.overtime = ledger.lateness = ledger.longest_shift = 0.0
+    ledger.active = ledger.has_loaded = 0
+    ledger.cost = ledger.distance = ledger.waiting = ledger.handling = 0.0
 
 
 @inline_kernel
-def _spend(day: Day, vehicle: Any, until: float) -> float:
-    """Move a vehicle's time on, and charge for that. Return how long it is."""
-    clock, ledger, now, vehicle.time = day.clock, day.ledger, vehicle.time, until
-    extra_time = overtime(clock, until) - overtime(clock, now)
-    late_before, late = lateness(clock, now), lateness(clock, until)
-    breaches = (late > 0) & (late_before == 0)
-    ledger.unpaid += cost_of(clock, until - now, extra_time, late - late_before, breaches)
-    ledger.overtime += extra_time
-    ledger.lateness += late - late_before
-    ledger.breaches += breaches
-    ledger.longest_shift = max(ledger.longest_shift, until)
-    return float(until - now)
+def _spend(vehicle: Any, until: float) -> float:
+    """Move a vehicle's time on. Return by how much."""
+    duration, vehicle.time = until - vehicle.time, until
+    return float(duration)
+
+
+@inline_kernel
+def settle(day: Day) -> float:
+    """Bring the ledger's totals up to date. Return what the day has cost since the last call."""
+    time = extra_time = late_time = longest = 0.0
+    clock, ledger, breaches = day.clock, day.ledger, 0
+    for index in range(len(day.vehicles)):
+        shift = day.vehicles[index].time
+        time, longest = time + shift, _larger(longest, shift)
+        extra_time += overtime(clock, shift)
+        late_time += lateness(clock, shift)
+        breaches += lateness(clock, shift) > 0
+    ledger.overtime, ledger.lateness = extra_time, late_time
+    ledger.breaches, ledger.longest_shift = breaches, longest
+    before, ledger.cost = ledger.cost, cost_of(clock, time, extra_time, late_time, breaches)
+    return float(ledger.cost - before)
 
 
 # 3. The orders, each for the active vehicle
@@ -203,7 +211,7 @@ def drive(day: Day, target: int, length: float) -> None:
     vehicle = day.vehicles[day.ledger.active]
     vehicle.position, vehicle.status, day.needs[target] = target, DRIVING, 0
     day.ledger.busy += 1
-    day.ledger.distance += _spend(day, vehicle, vehicle.time + length)
+    day.ledger.distance += _spend(vehicle, vehicle.time + length)
 
 
 @inline_kernel
@@ -213,7 +221,7 @@ def wait(day: Day) -> None:
     for index in range(len(day.vehicles)):
         other = day.vehicles[index]
         until = min(until, other.time + NEVER * (other.status > HANDLING))
-    day.ledger.waiting += _spend(day, day.vehicles[day.ledger.active], until)
+    day.ledger.waiting += _spend(day.vehicles[day.ledger.active], until)
 
 
 @inline_kernel
@@ -312,12 +320,12 @@ def play_event(day: Day, index: int) -> bool:
     arrives = (here != 0) & (vehicle.status == DRIVING)
     start = now if ledger.revealed else service_start(day.clock, now, day.presence[here])
     if arrives & (start > now):
-        ledger.waiting += _spend(day, vehicle, start)
+        ledger.waiting += _spend(vehicle, start)
         return True
     handling = _serve(day, vehicle, arrives)
     if handling > 0:
         vehicle.status = HANDLING
-        ledger.handling += _spend(day, vehicle, now + handling)
+        ledger.handling += _spend(vehicle, now + handling)
         return True
 
     # It is free. A customer that it leaves owed is open again, to a vehicle that can help.

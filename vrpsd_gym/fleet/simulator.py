@@ -1,6 +1,7 @@
 """A batch of fleet episodes."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,8 +45,12 @@ class FleetSimulator(Simulator):
             world, calls, self._present, self._states, self._shown, self.outcome, self._queues
         )
 
+    @cached_property
+    def _totals(self) -> dict[str, Array]:
+        return {name: self._states.ledgers[name] for name in TOTALS}
+
     def info(self) -> dict[str, Array]:
-        return super().info() | {name: self._states.ledgers[name] for name in TOTALS}
+        return super().info() | self._totals
 
     def actual_demands(self, row: int) -> Array:
         demands = super().actual_demands(row)

@@ -89,8 +89,8 @@ def _run_to_decisions(batch: FleetBatch, rows: Array) -> None:
 
 
 @inline_kernel
-def _show(batch: FleetBatch, row: int) -> None:
-    """Bring the mask and the observation up to date."""
+def _show(batch: FleetBatch, row: int) -> float:
+    """Bring the mask, the observation and the totals up to date. Return the new cost."""
     day, mask, fleet = _day(batch, row), batch.outcome.masks[row], batch.shown.fleets[row]
     if day.ledger.working:
         rules.write_mask(day, mask)
@@ -104,6 +104,7 @@ def _show(batch: FleetBatch, row: int) -> None:
         own, shown = day.vehicles[index], batch.shown.vehicles[row, index]
         shown.time, shown.position, shown.status = own.time, own.position, own.status
         shown.load, shown.deliverable = own.load, own.deliverable
+    return rules.settle(day)
 
 
 @inline_kernel
@@ -158,10 +159,9 @@ def step_rows(batch: FleetBatch, actions: Array) -> None:
         rules.take(_day(batch, row), orders[row] - nodes - TAKE)
 
     for index in range(drives + stays + loads):
-        row, ledger = driving[index], states.ledgers[driving[index]]
-        _show(batch, row)
-        outcome.rewards[row] -= ledger.unpaid
-        outcome.over[row], ledger.unpaid = ledger.working == 0, 0.0
+        row = driving[index]
+        outcome.rewards[row] -= _show(batch, row)
+        outcome.over[row] = states.ledgers[row].working == 0
 
 
 @without_dispatch

@@ -38,7 +38,10 @@ class EnvState:
 
 
 class RoutingEnv(gym.Env[Any, Any], Generic[S]):
-    """Seeding, reset options, masks, saved states and rendering, for all the envs."""
+    """Seeding, reset options, masks, saved states and rendering, for all the envs.
+
+    Whatever needs an episode raises `EpisodeOverError` before the first reset.
+    """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 3}  # noqa: RUF012
     spec: Any = SpecHolder()
@@ -126,62 +129,31 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
         return float(self._simulator.penalties[0])
 
     def observation(self) -> Any:
-        """Observe again, without a step.
-
-        Returns:
-            The current observation, in the form that the env was made with.
-
-        Raises:
-            EpisodeOverError: No episode has begun.
-        """
+        """The current observation again, in the form that the env was made with."""
         self._require_reset()
         return self._observe()
 
     def dict_observation(self) -> Observation:
-        """Observe in the form "dict", which policies and `q_values` read.
-
-        Returns:
-            A copy of the current observation.
-
-        Raises:
-            EpisodeOverError: No episode has begun.
-        """
+        """A copy of the observation in the form "dict", which policies and `q_values` read."""
         self._require_reset()
         return {key: value[0].copy() for key, value in self._simulator.observation.items()}
 
     def action_masks(self) -> Array:
-        """Say which actions are legal, where sb3-contrib looks for that.
-
-        `gym.make` wraps the env, so call it as ``env.unwrapped.action_masks()``.
-
-        Returns:
-            The observation's ``action_mask``, as booleans.
-        """
+        """The ``action_mask`` as booleans, for sb3-contrib. Call it on ``env.unwrapped``."""
         return np.asarray(self._simulator.action_masks()[0])
 
     def get_state(self) -> EnvState:
-        """Save the episode, with its hidden day and its place in the random stream.
+        """The episode for `set_state`, with its hidden day and its place in the random stream.
 
-        Returns:
-            What `set_state` takes. Whatever reads it acts with hindsight.
-
-        Raises:
-            EpisodeOverError: No episode has begun.
+        Whatever reads it acts with hindsight.
         """
         self._require_reset()
         return EnvState(copy.deepcopy(self._simulator), tuple(self._history))
 
     def set_state(self, state: EnvState) -> Any:
-        """Return to a saved state, which can be used again.
+        """Return to a ``state`` from `get_state`, which can be used again, and observe it.
 
-        Args:
-            state: From `get_state`, in this env or one like it.
-
-        Returns:
-            That state's observation.
-
-        Raises:
-            InputError: The state is from another kind of env.
+        One from another kind of env raises `InputError`.
         """
         saved = getattr(state, "simulator", None)
         if not isinstance(saved, type(self._simulator)) or saved.kind != self._simulator.kind:
@@ -192,15 +164,7 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
         return self._observe()
 
     def render(self) -> Any:
-        """Show the episode so far.
-
-        Returns:
-            An image for "rgb_array", and text for "ansi". "human" draws in a window, and gives
-            None.
-
-        Raises:
-            EpisodeOverError: No episode has begun.
-        """
+        """The episode so far: an image for "rgb_array", text for "ansi", a window for "human"."""
         if self.render_mode is None:
             gym.logger.warn("Nothing is rendered unless the env is made with render_mode=.")
             return None
@@ -231,7 +195,7 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
         )
 
     def _info(self) -> dict[str, Any]:
-        return {key: value[0].item() for key, value in self._simulator.info().items()}
+        return {key: value.item() for key, value in self._simulator.info().items()}
 
     def _record(self) -> None:
         self._history.append(self._viewed())

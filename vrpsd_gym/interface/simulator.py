@@ -128,7 +128,11 @@ class Simulator(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy of a view would no longer follow its buffer."""
-        return {name: value for name, value in vars(self).items() if name != "observation"}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("observation", "_totals")
+        }
 
     def observe(self, rows: int | Array | None = None, copy: bool = True) -> Any:
         """The observation of one env, of several or of all, in the form that was asked for."""

@@ -18,16 +18,7 @@ from vrpsd_gym.problem.instance import Instance
 
 
 class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
-    """A batch that steps in one compiled call.
-
-    Args:
-        simulator: The batch.
-        copy: Whether observations are the caller's to keep. Otherwise they are buffers, to be
-            read and not written, that the next step overwrites.
-        autoreset_mode: Any of Gymnasium's three, as an `AutoresetMode` or its value.
-        render_mode: Only None: a native batch keeps no history to draw.
-        max_episode_steps: Truncates an episode after this many steps, as `TimeLimit` does.
-    """
+    """A batch that steps in one compiled call. `VrpsdVectorEnv` explains the arguments."""
 
     spec: Any = SpecHolder()
 
@@ -59,37 +50,16 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
         self._everyone, self._started = np.ones(self.num_envs, bool), False
 
     def get_instance(self, index: int) -> Instance:
-        """Look up what one env is playing.
-
-        Args:
-            index: The env's place in the batch.
-
-        Returns:
-            The instance of its current episode.
-
-        Raises:
-            EpisodeOverError: No episode has begun.
-        """
+        """The instance that env number ``index`` is playing."""
         self._require_reset()
         return self._simulator.worlds.instance(index)
 
     def action_masks(self) -> Array:
-        """Say which actions are legal. Under a wrapper, call it on ``envs.unwrapped``.
-
-        Returns:
-            Booleans, by env and action.
-        """
+        """Which actions are legal, by env. Under a wrapper, call it on ``envs.unwrapped``."""
         return self._simulator.action_masks()
 
     def dict_observation(self) -> Observation:
-        """Observe in the form "dict", which policies and `q_values` read.
-
-        Returns:
-            A copy of the current observations.
-
-        Raises:
-            EpisodeOverError: No episode has begun.
-        """
+        """A copy of the observations in the form "dict", which policies and `q_values` read."""
         self._require_reset()
         return {key: value.copy() for key, value in self._simulator.observation.items()}
 

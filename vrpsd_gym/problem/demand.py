@@ -51,51 +51,21 @@ class Demand(Mapping[int, float]):
 
     @classmethod
     def of_arrays(cls, support: Array, probabilities: Array) -> "Demand":
-        """Make a demand quickly, with no checks.
-
-        Args:
-            support: Whole quantities, ascending.
-            probabilities: One for each of those. A quantity with none is left out.
-
-        Returns:
-            The demand.
-        """
+        """From an ascending ``support`` and its ``probabilities``, quickly and with no checks."""
         demand = cls.__new__(cls)
         demand.__setstate__((support[probabilities > 0], probabilities[probabilities > 0]))
         return demand
 
     @classmethod
     def uniform(cls, low: int, high: int) -> "Demand":
-        """Make a demand on which every quantity in a range is equally likely.
-
-        Args:
-            low: The least quantity.
-            high: The greatest, which is included.
-
-        Returns:
-            The demand.
-
-        Raises:
-            InputError: ``low`` is negative, or above ``high``.
-        """
+        """With every quantity from ``low`` to ``high``, both included, equally likely."""
         low = whole_number(low, "low")
         high = whole_number(high, "high", low, MAX_QUANTITY)
         return cls(dict.fromkeys(range(low, high + 1), 1 / (high - low + 1)))
 
     @classmethod
     def poisson(cls, mean: float, field: str = "demand") -> "Demand":
-        """Make a Poisson demand, without its two negligible tails.
-
-        Args:
-            mean: 0 or more.
-            field: What error messages call this demand.
-
-        Returns:
-            The demand.
-
-        Raises:
-            InputError: The mean is negative or too large.
-        """
+        """With this ``mean``, and without its negligible tails. Errors call it ``field``."""
         from scipy.stats import poisson
 
         mean = real_number(mean, field)

@@ -165,19 +165,11 @@ class Instance:
         return len(self.day_types or ())
 
     def independent(self) -> "Instance":
-        """Drop the day types.
-
-        Returns:
-            The instance whose customers have the same ``demands``, but each on its own.
-        """
+        """The instance without day types: its customers keep their ``demands``, each on its own."""
         return self.without("day_types")
 
     def by_day_type(self) -> list[tuple[float, "Instance"]]:
-        """Take the day types apart. An instance without any counts as one.
-
-        Returns:
-            For each type, its chance and the instance as it is on such a day.
-        """
+        """Each type's chance, and the instance on such a day. Without types there is one."""
         types = self.day_types or [DayType(1.0, self.demands)]
         return [(chance, self.replace(demands=own, day_types=None)) for chance, own in types]
 
@@ -200,11 +192,7 @@ class Instance:
         return self.type_table.posterior(array, self.node_name) if self.day_types else np.ones(1)
 
     def warn_if_scenarios(self, what: str) -> None:
-        """Give a `HindsightWarning` if each day type fixes every demand.
-
-        Args:
-            what: The subject of the warning: whatever is about to act on its belief in the types.
-        """
+        """Give a `HindsightWarning` about ``what`` if each day type fixes every demand."""
         if self.num_day_types > 1 and self.has_known_days:
             warnings.warn(
                 f"This instance's day types are scenarios with known demands. {what} can recognise "
@@ -221,15 +209,7 @@ class Instance:
         return bool(self.day_types) and all(len(demand) == 1 for demand in demands)
 
     def require_independent(self, what: str, remedy: str = "") -> None:
-        """Refuse an instance with day types, on behalf of something that cannot model them.
-
-        Args:
-            what: The subject of the message.
-            remedy: What to do instead; by default, to use CorrelatedVRPSD-v0.
-
-        Raises:
-            InputError: The instance has day types.
-        """
+        """Raise `InputError` for day types, which ``what`` cannot model, with this ``remedy``."""
         require(self, self.features - {"day_types"}, what, remedy)
 
     @cached_property
@@ -299,24 +279,13 @@ class Instance:
         return digest.hexdigest()
 
     def node_name(self, node: int) -> str:
-        """Name a node for people.
-
-        Args:
-            node: 0 for the depot, or a customer from 1.
-
-        Returns:
-            Its entry in ``node_names`` or, without those, its number or "depot".
-        """
+        """The entry of ``node_names`` for a ``node`` or, without those, its number or "depot"."""
         if self.node_names is not None:
             return self.node_names[node]
         return str(node) if node else "depot"
 
     def fields(self) -> dict[str, Any]:
-        """Take the instance apart.
-
-        Returns:
-            The keywords with which `Instance` makes it again.
-        """
+        """The keywords with which `Instance` makes it again."""
         stored: dict[str, Any] = {"distances": self._matrix, "legend": self.legend.record() or None}
         stored |= {"demands": None} if self.day_types else {}
         return {

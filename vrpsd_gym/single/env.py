@@ -76,19 +76,6 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
         self.discipline = discipline
 
     def step(self, action: Any) -> Step:
-        """Serve, drive, and see the demand there.
-
-        Args:
-            action: A whole number, which ``action_mask`` should allow.
-
-        Returns:
-            The observation, the reward, whether the day is over, False, and ``info``.
-
-        Raises:
-            IllegalActionError: The action is outside the space; or it is illegal, and
-                ``invalid_action`` is "raise".
-            EpisodeOverError: No episode is under way.
-        """
         simulator = self._simulator
         if simulator.form != "dict":
             return super().step(action)
@@ -131,18 +118,16 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
 class VrpsdVectorEnv(RoutingVectorEnv):
     """A native batch of `VrpsdEnv`, as `gym.make_vec` gives it.
 
+    It takes that env's ``instance``, ``discipline``, ``invalid_action``, ``observation`` and
+    ``generator`` keywords, and these.
+
     Args:
         num_envs: The size of the batch.
-        instance: As in `VrpsdEnv`.
-        discipline: As in `VrpsdEnv`.
-        invalid_action: As in `VrpsdEnv`.
         copy: Whether observations are the caller's to keep. Otherwise they are buffers, to be read
             and not written, that the next step overwrites.
         autoreset_mode: Any of Gymnasium's three.
         render_mode: Only None. To render, make the batch with ``vectorization_mode="sync"``.
-        observation: As in `VrpsdEnv`.
         max_episode_steps: Truncates an episode after this many steps.
-        generator: As in `VrpsdEnv`.
 
     Raises:
         InputError: A keyword is unknown or invalid, or the env cannot model the instance.

@@ -81,14 +81,6 @@ class NormalizeFeatures(
         )
 
     def observation(self, observation: Observation) -> Observation:
-        """Convert one observation.
-
-        Args:
-            observation: The wrapped env's.
-
-        Returns:
-            It without units.
-        """
         return normalize_features(observation)
 
 
@@ -114,12 +106,4 @@ class FlatObservation(gym.ObservationWrapper[Array, Any, Observation], RecordCon
         )
 
     def observation(self, observation: Observation) -> Array:
-        """Convert one observation.
-
-        Args:
-            observation: The wrapped env's.
-
-        Returns:
-            Its keys side by side.
-        """
         return np.concatenate([observation[key] for key in self._keys], dtype=np.float32)

@@ -25,14 +25,7 @@ class Solution(Protocol):
     discipline: str
 
     def q_values(self, obs: Observation) -> Array:
-        """Price the actions.
-
-        Args:
-            obs: One "dict" observation, or a batch.
-
-        Returns:
-            Each action's expected cost to go; inf where it is illegal.
-        """
+        """Each action's expected cost to go in ``obs``, one or a batch; inf where it is illegal."""
 
 
 Solver = Callable[[Instance, str], Solution] | Solution | str
@@ -126,31 +119,12 @@ class RegretReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Reset the wrapped env, and solve the instance if need be.
-
-        Args:
-            seed: Passed on.
-            options: Passed on.
-
-        Returns:
-            Its observation and ``info``.
-
-        Raises:
-            TooLargeError: The exact solution does not fit in memory.
-        """
+        """Also solve the instance if need be, or raise `TooLargeError`."""
         obs, info = self.env.reset(seed=seed, options=options)
         self._solutions.of(self._base.instance)
         return obs, info | {"distance_reward": 0.0}
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        """Step the wrapped env.
-
-        Args:
-            action: Passed on.
-
-        Returns:
-            What that gives, with minus the regret as the reward.
-        """
         before = self._base.dict_observation()
         obs, reward, terminated, truncated, info = self.env.step(action)
         values = self._solutions.of(self._base.instance).q_values(before)
@@ -179,18 +153,7 @@ class VectorRegretReward(VectorWrapper):
         self._ended = np.zeros(self.num_envs, bool)  # and not yet restarted
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        """Reset the wrapped env, and solve the instances if need be.
-
-        Args:
-            seed: Passed on.
-            options: Passed on.
-
-        Returns:
-            Its observation and ``info``.
-
-        Raises:
-            TooLargeError: The exact solution does not fit in memory.
-        """
+        """Also solve the instances if need be, or raise `TooLargeError`."""
         obs, info = self.env.reset(seed=seed, options=options)
         restarted = info["_invalid_action"]
         self._ended &= ~restarted
@@ -198,14 +161,6 @@ class VectorRegretReward(VectorWrapper):
         return obs, _with_distances(info, np.zeros(self.num_envs))
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
-        """Step the wrapped env.
-
-        Args:
-            actions: Passed on.
-
-        Returns:
-            What that gives, with minus the regret as the reward.
-        """
         before, penalties = self._base.dict_observation(), self._base.penalties
         obs, distances, terminated, truncated, info = self.env.step(actions)
         final = info.get("final_info", {})

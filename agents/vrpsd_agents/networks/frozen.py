@@ -76,9 +76,10 @@ def _context(features: Array, pairs: Array) -> _FrozenInputs:
     for token in range(count):
         for other in range(count):
             for column in range(size):
-                wide[token, other, column] = turned[token, column, other] = pairs[
-                    token, other, column
-                ]
+                wide[token, other, column] = pairs[token, other, column]
+        for column in range(size):
+            for other in range(count):
+                turned[token, column, other] = pairs[token, other, column]
     return _FrozenInputs(wide, turned, features[:, Place.GROUP_DEMAND.value])
 
 

@@ -14,14 +14,7 @@ _PAIRS_PER_PASS = 1_000_000  # of nodes, to bound the memory
 
 
 class PpoPolicy(Learned[Pointer], ReadsPosterior, RowByRow):
-    """Takes the legal action that the pointer network likes best.
-
-    Args:
-        checkpoint: A training run's folder or its agent.json; the shipped weights by default.
-
-    Raises:
-        InputError: The checkpoint is missing, damaged, or another agent's.
-    """
+    """Takes the legal action that the pointer network likes best."""
 
     name = AGENT = "ppo"
     NETWORK = Pointer
@@ -54,14 +47,7 @@ class PpoPolicy(Learned[Pointer], ReadsPosterior, RowByRow):
 
 
 class FleetPpoPolicy(PpoPolicy):
-    """`PpoPolicy` for the fleet envs.
-
-    Args:
-        checkpoint: A training run's folder or its agent.json; the shipped weights by default.
-
-    Raises:
-        InputError: The checkpoint is missing, damaged, or another agent's.
-    """
+    """`PpoPolicy` for the fleet envs."""
 
     name = AGENT = "ppo-fleet"
     envs = FLEET_IDS

@@ -103,43 +103,20 @@ class Sb3Policy(BasePolicy):
         self.envs = _envs_for(self._setup) if self._setup else (*SINGLE_IDS, *FLEET_IDS)
 
     def check_instance(self, instance: Instance, discipline: str) -> None:
-        """Refuse an instance that the model's spaces do not cover.
-
-        Args:
-            instance: The instance.
-            discipline: The service discipline of VRPSD-v0.
-
-        Raises:
-            InputError: They do not.
-        """
+        """Raise `InputError` unless the model's spaces cover ``instance`` under ``discipline``."""
         self._fit(instance, discipline)
 
     def reset_batch(self, instances: Sequence[Instance], discipline: str = "snp") -> None:
-        """Begin many episodes at once.
+        """Begin an episode on each of ``instances``, under the ``discipline`` of VRPSD-v0.
 
-        Args:
-            instances: One for each row.
-            discipline: The service discipline of VRPSD-v0.
-
-        Raises:
-            InputError: The model does not fit them all in the same way.
+        It raises `InputError` unless the model fits them all in the same way.
         """
         self._prepare(list(instances), discipline)
         self._planned_for = None
         self._begin(None)
 
     def act_batch(self, obs: Observation) -> Array:
-        """Choose the next action in each episode.
-
-        Args:
-            obs: The "dict" observations, stacked along a first axis.
-
-        Returns:
-            One action for each row.
-
-        Raises:
-            InputError: They are from another env than the model's.
-        """
+        """An action for each row of the stacked ``obs``; `InputError` if they are another env's."""
         if _env_of(obs) not in (envs := _envs_for(self._expected)):
             raise InputError(f'The model was trained in {envs[0]}; give env="{envs[0]}".')
         if not self._posterior:

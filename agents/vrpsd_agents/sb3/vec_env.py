@@ -53,14 +53,7 @@ class NativeVecEnv(VecEnv):
         self._began = time.time()
 
     def reset(self) -> Any:
-        """Begin an episode in every env.
-
-        Returns:
-            The observations.
-
-        Raises:
-            InputError: The envs were given different reset options.
-        """
+        """Begin an episode in every env. Reset options that differ raise `InputError`."""
         if any(not _same_options(options, self._options[0]) for options in self._options):
             raise InputError("The envs of a native batch share their reset options; give one dict.")
         obs, info = self._envs.reset(seed=self._seeds[0], options=self._options[0])
@@ -72,19 +65,9 @@ class NativeVecEnv(VecEnv):
         return obs
 
     def step_async(self, actions: Array) -> None:
-        """Note the actions for `step_wait`.
-
-        Args:
-            actions: One for each env.
-        """
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        """Take those actions, and restart the envs that end.
-
-        Returns:
-            The observations, rewards, ends of episodes, and each env's ``info``.
-        """
         obs, rewards, terminated, truncated, info = self._envs.step(self._actions)
         over = terminated | truncated
         self._returns += rewards
@@ -108,27 +91,14 @@ class NativeVecEnv(VecEnv):
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def action_masks(self) -> Array:
-        """Say which actions are legal.
-
-        Returns:
-            Booleans, by env and action.
-        """
+        """Which actions are legal, as booleans by env and action."""
         return self.batch.action_masks()
 
     def close(self) -> None:
-        """Close the batch."""
         self.batch.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """Read an attribute of the batch, or each env's ``instance``.
-
-        Args:
-            attr_name: Its name.
-            indices: Which envs; all by default.
-
-        Returns:
-            Its value for each of those envs.
-        """
+        """An attribute of the batch, or each env's ``instance``."""
         rows = self._get_indices(indices)
         if attr_name == "instance":
             return [self.batch.get_instance(row) for row in rows]
@@ -136,16 +106,7 @@ class NativeVecEnv(VecEnv):
         return [value for _ in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Refuse: a native batch reads its settings once, so setting one would change nothing.
-
-        Args:
-            attr_name: Its name.
-            value: Ignored.
-            indices: Ignored.
-
-        Raises:
-            InputError: Always.
-        """
+        """Raise `InputError`: a native batch reads its settings once."""
         raise InputError(
             f"A native batch cannot change {attr_name} once it is made. For a curriculum, make a "
             "NativeVecEnv for each stage and give it to the model's set_env, or give instances= a "
@@ -159,20 +120,7 @@ class NativeVecEnv(VecEnv):
         indices: VecEnvIndices = None,
         **method_kwargs: Any,
     ) -> list[Any]:
-        """Call ``action_masks`` for each env, as MaskablePPO does.
-
-        Args:
-            method_name: Only "action_masks".
-            method_args: Ignored.
-            indices: Which envs; all by default.
-            method_kwargs: Ignored.
-
-        Returns:
-            The mask of each of those envs.
-
-        Raises:
-            InputError: Another method is named.
-        """
+        """Call ``action_masks`` for each env, as MaskablePPO does. Others raise `InputError`."""
         if method_name != "action_masks":
             raise InputError(f"A native batch has only action_masks per env, not {method_name!r}.")
         masks = self.action_masks()
@@ -181,21 +129,9 @@ class NativeVecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        """Answer as if each env were in a `Monitor`, and in nothing else.
-
-        Args:
-            wrapper_class: The wrapper in question.
-            indices: Which envs; all by default.
-
-        Returns:
-            The answer for each of those envs.
-        """
+        """Answer as if each env were in a `Monitor`, and in nothing else."""
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Array | None]:
-        """Draw nothing, since a native batch keeps no history.
-
-        Returns:
-            None for each env.
-        """
+        """None for each env, since a native batch keeps no history to draw."""
         return [None] * self.num_envs

@@ -55,11 +55,7 @@ class BoundedPlan:
         return np.inf if self.cost > 0 else 1.0
 
     def summary(self) -> str:
-        """Put the plan in words.
-
-        Returns:
-            A line with its cost, bound, ratio and guarantee.
-        """
+        """A line with the plan's cost, bound, ratio and guarantee."""
         promise = "no guarantee" if self.guarantee is None else f"guarantee {self.guarantee:.4g}"
         return (
             f"{len(self.routes)} routes cost {self.cost:.6g}; lower bound {self.lower_bound:.6g}; "

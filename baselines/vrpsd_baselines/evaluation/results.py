@@ -85,11 +85,7 @@ class Results(Record):
         return self.summary()
 
     def condensed(self) -> "Results":
-        """Shrink the results for storing. A suite's scores stay the same.
-
-        Returns:
-            A copy with one mean per instance in place of the episodes.
-        """
+        """A copy with one mean per instance in place of the episodes. A suite's scores stay."""
 
         def reduced(name: str, values: list[float]) -> list[float]:
             return [float(f"{max(values) if name in _KEPT_AT_MOST else np.mean(values):.8g}")]
@@ -102,21 +98,13 @@ class Results(Record):
         return dataclasses.replace(self, runs=runs, settings=self.settings | {"condensed": True})
 
     def to_json(self) -> str:
-        """Write out everything.
-
-        Returns:
-            The text that `read_results` reads from a file.
-        """
+        """Everything, as the text that `read_results` reads from a file."""
         scores = self.scores().reset_index().to_dict("records")
         known = [{k: v for k, v in row.items() if v == v} for row in scores]
         return format_record(FORMAT, VERSION, {"scores": known, **vars(self)})
 
     def to_csv(self) -> str:
-        """Write out the episodes.
-
-        Returns:
-            The rows of `to_frame`, with the settings, versions and hardware.
-        """
+        """The rows of `to_frame`, with the settings, versions and hardware."""
         frame, about = self.to_frame(), self.provenance
         shared = {key: self.settings[key] for key in ("env", "discipline", "seed")}
         shared |= {

@@ -1,4 +1,4 @@
-"""One evaluation's work: resumed where possible, and shared out within the memory."""
+"""Getting an evaluation's pieces done: resumed, played here, or shared out among workers."""
 
 import sys
 from collections.abc import Iterable, Sequence
@@ -9,17 +9,21 @@ from vrpsd_baselines.evaluation import workers
 from vrpsd_baselines.evaluation.entrants import Entrant
 from vrpsd_baselines.evaluation.pieces import Case, Job, Piece, Terms, grouped
 from vrpsd_baselines.evaluation.resuming.store import SavedPieces, Store
-from vrpsd_baselines.evaluation.schedule import Schedule
-from vrpsd_baselines.evaluation.work import Finished
+from vrpsd_baselines.evaluation.work import Finished, Worker
 from vrpsd_baselines.evaluation.yardsticks import least_memory
 from vrpsd_baselines.exact.solution import exact_memory
 from vrpsd_gym._util.memory import free_memory
 
+_FRUITLESS_ATTEMPTS = 2  # in a row, after which a policy is taken to kill its workers
+_DEATH = "its worker process kept dying; it may exit, crash or run out of memory."
 Outcomes = dict[str, dict[str, Any]]
 
 
 class Evaluation:
-    """The outcomes of all pieces: taken from the store where they still hold, or else played."""
+    """The ``outcomes`` of all pieces, by question, and the first of the ``errors`` if it is known.
+
+    Those in the store that still hold are not played again.
+    """
 
     def __init__(
         self,
@@ -32,6 +36,7 @@ class Evaluation:
         self._pieces = {piece.question: piece for listed in pieces.values() for piece in listed}
         self._saved: dict[str, SavedPieces] = {}
         self.outcomes: Outcomes = {}
+        self.errors: list[BaseException] = []
         if store is not None:
             for each in entrants:
                 own = [q for q, piece in self._pieces.items() if piece.entrant.label == each.label]
@@ -44,40 +49,63 @@ class Evaluation:
             if piece.entrant.label in errors:
                 self.outcomes[question] = {"error": errors[piece.entrant.label]}
 
-    def finish(
-        self, episodes: int, processes: int, scheduler: str | None, progress: bool
-    ) -> list[BaseException]:
-        """Play what is missing. Return the first error, if it is known here."""
+    def finish(self, episodes: int, processes: int, scheduler: str | None, progress: bool) -> None:
+        """Play what is missing, with as many of the ``processes`` as the memory allows."""
         free = free_memory()
         processes = max(1, min(processes, free // self._memory_per_worker()))
         memory = sys.maxsize if scheduler else free // processes
         watched = {label: saved.identity for label, saved in self._saved.items()}
         is_batched = any(each.batched for each in self._entrants)
-        jobs = [
-            Job(
-                self._terms,
-                tuple(p for c in cases for p in self._by_case[c]),
-                memory,
-                watched,
-                progress,
-            )
-            for cases in grouped(list(self._by_case), episodes, is_batched)
-        ]
-        with Progress("Evaluating", self._days(self._pieces), progress) as bar:
-            bar.advance(self._days(self.outcomes))
-            schedule = Schedule(self.outcomes, self._keep, bar)
+        jobs = []
+        for cases in grouped(list(self._by_case), episodes, is_batched):
+            pieces = tuple(piece for case in cases for piece in self._by_case[case])
+            jobs.append(Job(self._terms, pieces, memory, watched, progress))
+        with Progress("Evaluating", self._days(self._pieces), progress) as self._bar:
+            self._bar.advance(self._days(self.outcomes))
             try:
                 if scheduler:
-                    schedule.run_on(workers.Cluster(scheduler), jobs)
+                    self._run_on(workers.Cluster(scheduler), jobs)
                 elif processes > 1:
                     fresh = not all(each.is_shipped for each in self._entrants)
-                    schedule.run_on(workers.Processes(processes, fresh), jobs)
+                    self._run_on(workers.Processes(processes, fresh), jobs)
                 else:
-                    schedule.run_here(jobs)
+                    for job in self._unfinished(jobs):
+                        for done in Worker(job, self._bar.advance, self.errors).run():
+                            self._keep(done)
             finally:
                 for saved in self._saved.values():
                     saved.close()
-        return schedule.errors
+
+    def _run_on(self, pool: workers.WorkerPool, jobs: Sequence[Job]) -> None:
+        """A death loses every job under way. So each policy's remaining work is then sent apart."""
+        self._attempt(pool, jobs)
+        left = [piece for job in self._unfinished(jobs) for piece in job.pieces]
+        for label in dict.fromkeys(piece.entrant.label for piece in left):
+            self._finish_policy(pool, jobs, label)
+
+    def _finish_policy(self, pool: workers.WorkerPool, jobs: Sequence[Job], label: str) -> None:
+        own, fruitless = [job.only(lambda p: p.entrant.label == label) for job in jobs], 0
+        while (own := self._unfinished(own)) and fruitless < _FRUITLESS_ATTEMPTS:
+            fruitless = 0 if self._attempt(pool, own) else fruitless + 1
+        for job in own:
+            self.outcomes |= {piece.question: {"error": _DEATH} for piece in job.pieces}
+            self.errors[:] = self.errors or [workers.WorkerLostError(f"{label}: {_DEATH}")]
+
+    def _attempt(self, pool: workers.WorkerPool, jobs: Sequence[Job]) -> int:
+        """Send the unfinished pieces once. Return how many came back."""
+        jobs, before = self._unfinished(jobs), len(self.outcomes)
+        for singly in (False, True):
+            if len(jobs) < pool.enough_jobs:
+                jobs = [part for job in jobs for part in job.split(singly)]
+        # With the largest first, the workers finish together.
+        for done in pool.run(sorted(jobs, key=_size, reverse=True)) if jobs else ():
+            self._bar.advance(self._days([done.question]))
+            self._keep(done)
+        return len(self.outcomes) - before
+
+    def _unfinished(self, jobs: Sequence[Job]) -> list[Job]:
+        left = [job.only(lambda piece: piece.question not in self.outcomes) for job in jobs]
+        return [job for job in left if job.pieces]
 
     def _days(self, questions: Iterable[str]) -> int:
         return sum(len(self._pieces[question].episodes) for question in questions)
@@ -90,8 +118,13 @@ class Evaluation:
         return max((least_memory(instance, discipline) for instance in solved), default=1)
 
     def _keep(self, done: Finished) -> None:
-        """A piece that lacks its regret for want of memory is left for a later run to do better."""
-        piece = self._pieces[done.question]
+        """A piece that lacks its regret for want of memory is not saved, so a later run adds it."""
+        self.outcomes[done.question], piece = done.outcome, self._pieces[done.question]
         is_whole = "optimum" in done.outcome["yardstick"] or not piece.case.solved
         if is_whole and piece.entrant.label in self._saved:
             self._saved[piece.entrant.label].save(*done)
+
+
+def _size(job: Job) -> int:
+    instances = {piece.case.index: piece.case.instance for piece in job.pieces}
+    return sum(each.num_customers * each.capacity for each in instances.values())

@@ -119,7 +119,7 @@ def evaluate(
     pieces = {case: pieces_of(case, entrants, episodes, terms) for case in cases}
     run = Evaluation(terms, entrants, pieces, store)
     run.fail({label: described(error) for label, error in exits.items()})
-    errors = run.finish(episodes, processes, scheduler, progress)
+    run.finish(episodes, processes, scheduler, progress)
 
     settings = {"env": env_id, "discipline": discipline, "episodes": episodes, "seed": seed}
     settings |= {"regret": regret, "jobs": processes, "policies": [each.label for each in entrants]}
@@ -132,8 +132,8 @@ def evaluate(
         settings["notes"] = [_ONE_OF_SEVERAL]
     results = _assembled(pieces, run.outcomes, terms, settings)
     if results.failures and not any(each["columns"]["decisions"][0] for each in results.runs):
-        if errors and isinstance(errors[0], Exception):
-            raise errors[0]
+        if run.errors and isinstance(run.errors[0], Exception):
+            raise run.errors[0]
         raise InputError("{policy}: {error}".format(**results.failures[0]))
     for label, error in {each["policy"]: each["error"] for each in results.failures[::-1]}.items():
         warnings.warn(f"The policy {label!r} failed: {error}", PolicyFailedWarning, stacklevel=2)

@@ -72,8 +72,9 @@ def snp_moves(
         if customer:
             more_trips = (states.delta[row, customer] - 1) // capacity
             outward, homeward = distances[0, customer], distances[customer, 0]
-            from_depot = outward + more_trips * (homeward + outward) + into.min()
+            onward = np.inf
             for node in range(len(into)):
-                into[node] = np.inf
+                onward, into[node] = min(onward, into[node]), np.inf
+            from_depot = outward + more_trips * (homeward + outward) + onward
             into[0 if here else customer] = distances[here, 0] + from_depot
     return costs

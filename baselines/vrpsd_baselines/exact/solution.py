@@ -140,16 +140,9 @@ class ExactSolution:
         return self.values_of(decisions, seen).reshape(np.shape(obs["action_mask"]))
 
     def values_of(self, decisions: Decisions, seen: Array | None = None) -> Array:
-        """Do the work of `q_values`, and check nothing.
+        """`q_values` with no checks, for ``decisions`` and, with day types, the demands ``seen``.
 
         Under snp and without day types, a solution that keeps no policy solves again for this.
-
-        Args:
-            decisions: States and their masks, from a `StateReader`.
-            seen: By state and node, the demands seen. They matter only with day types.
-
-        Returns:
-            The costs to go, by state and action.
         """
         states, places = after_service(decisions, DISCIPLINES.index(self.discipline))
         if seen is not None:
@@ -157,11 +150,7 @@ class ExactSolution:
         return by_action(self._table.moves(states, seen), places, decisions.masks)
 
     def summary(self) -> str:
-        """Put the solution in words.
-
-        Returns:
-            A line with its value, time and memory.
-        """
+        """A line with the solution's value, time and memory."""
         return (
             f"Optimal expected distance under {self.discipline}: {self.value:.6g} "
             f"({self.seconds:.2f} s, {format_bytes(self.bytes)})"

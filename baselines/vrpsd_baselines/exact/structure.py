@@ -44,11 +44,7 @@ class ActionCosts:
         return [ACTIONS[index] for index in (self.costs <= least * (1 + 1e-6)).argmax(axis=1)]
 
     def draw(self, axes: Any) -> None:
-        """Draw the cost of each action against the demand.
-
-        Args:
-            axes: Matplotlib's.
-        """
+        """Draw the cost of each action against the demand, on Matplotlib ``axes``."""
         axes.step(
             self.demands, self.costs.min(axis=1), "#e4e4e4", where="mid", lw=8, label="optimal"
         )
@@ -62,14 +58,7 @@ class ActionCosts:
 
 
 def plot_action_costs(curves: Iterable[ActionCosts]) -> "Figure":
-    """Plot each action's cost against the demand seen.
-
-    Args:
-        curves: From `action_costs` or `two_customers`.
-
-    Returns:
-        A Matplotlib figure, with a panel for each.
-    """
+    """A Matplotlib figure with a panel for each of ``curves``, as `action_costs` gives them."""
     from matplotlib.figure import Figure
 
     curves = list(curves)

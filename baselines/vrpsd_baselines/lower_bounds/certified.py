@@ -57,13 +57,9 @@ class CertifiedBound:
         )
 
     def check(self) -> float:
-        """Work the bound out again from the instance and the prices alone, with no search.
+        """The bound, worked out again from the instance and the prices alone, with no search.
 
-        Returns:
-            The bound that the prices prove.
-
-        Raises:
-            InputError: The prices are not valid, or prove less than ``value``.
+        It raises `InputError` if the prices are not valid, or prove less than ``value``.
         """
         proven = self._proven(paths_of(self.instance))
         if not proven >= self.value * (1 - 1e-9):
@@ -71,25 +67,11 @@ class CertifiedBound:
         return proven
 
     def excess(self, cost: float) -> float:
-        """Say how far from optimal a policy can be.
-
-        Args:
-            cost: Its expected cost.
-
-        Returns:
-            The most, in percent, by which that is above the optimum.
-        """
+        """The most, in percent, by which an expected ``cost`` is above the optimum."""
         return max(100 * (cost / self.value - 1), 0.0) if self.value else math.inf if cost else 0.0
 
     def summary(self, cost: float | None = None) -> str:
-        """Put the bound in words.
-
-        Args:
-            cost: An expected cost to compare it with.
-
-        Returns:
-            A sentence or two.
-        """
+        """The bound in a sentence or two, which compare it with an expected ``cost`` if given."""
         sampled = f", with {self.confidence:.1%} confidence, as calls and demands were sampled"
         bound = f"No policy can expect less than {self.value:.6g}{sampled * (self.confidence < 1)}."
         if cost is None or math.isinf(self.excess(cost)):

@@ -43,21 +43,10 @@ class Policy(Protocol):
     """
 
     def reset(self, instance: Instance) -> None:
-        """Begin an episode.
-
-        Args:
-            instance: All that is known before the day.
-        """
+        """Begin an episode. ``instance`` is all that is known before the day."""
 
     def act(self, obs: Observation) -> int:
-        """Choose the next action.
-
-        Args:
-            obs: The env's observation, in the form "dict".
-
-        Returns:
-            One of the actions that ``obs["action_mask"]`` allows.
-        """
+        """For ``obs`` in the form "dict", one of the actions that its ``action_mask`` allows."""
 
 
 def runs_in(policy: object, env_id: str) -> bool:
@@ -165,16 +154,9 @@ class BasePolicy(ABC):
             self.planning_seconds = getattr(self._stand_in, "planning_seconds", 0.0)
 
     def act(self, obs: Observation) -> int:
-        """Choose the next action.
+        """For ``obs`` in the form "dict", one of the actions that its ``action_mask`` allows.
 
-        Args:
-            obs: The env's observation, in the form "dict". It may be padded.
-
-        Returns:
-            One of the actions that ``obs["action_mask"]`` allows.
-
-        Raises:
-            InputError: There was no `reset`, or the observation is not of its instance.
+        It may be padded. One that is not of the instance of the last `reset` raises `InputError`.
         """
         own, widened = self._checked(obs)
         action = self._act(own) if self._stand_in is None else self._stand_in.act(own)

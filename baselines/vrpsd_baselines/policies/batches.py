@@ -25,16 +25,7 @@ class RowByRow(BasePolicy):
         discipline: str = "snp",
         seeds: Sequence[int | None] | None = None,
     ) -> None:
-        """Begin many episodes at once.
-
-        Args:
-            instances: One for each row.
-            discipline: The service discipline of VRPSD-v0.
-            seeds: One for each row, as in `reset`.
-
-        Raises:
-            InputError: As for `reset`.
-        """
+        """`reset` a row for each of ``instances`` and ``seeds``, all under one ``discipline``."""
         self._players: list[Any] = []
         latest: dict[int, Any] = {}
         for instance, seed in zip(instances, seeds or [None] * len(instances), strict=True):
@@ -44,17 +35,7 @@ class RowByRow(BasePolicy):
             self._players.append(player)
 
     def act_batch(self, obs: Observation) -> Array:
-        """Choose the next action in each episode.
-
-        Args:
-            obs: The "dict" observations, stacked along a first axis.
-
-        Returns:
-            One action for each row.
-
-        Raises:
-            InputError: The rows are not those of `reset_batch`.
-        """
+        """An action for each row of the stacked ``obs``; `InputError` unless they were reset."""
         rows = self._by_row(obs)
         if any(player._stand_in for player, _ in rows):
             actions = RowByRow._act_on_rows(self, obs, rows)

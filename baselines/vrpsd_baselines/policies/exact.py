@@ -17,26 +17,11 @@ class ExactPolicy(BasePolicy):
     solution: ExactSolution
 
     def check_instance(self, instance: Instance, discipline: str) -> None:
-        """Refuse an instance whose solution could not fit on this machine.
-
-        Args:
-            instance: The instance.
-            discipline: The service discipline of VRPSD-v0.
-
-        Raises:
-            TooLargeError: It could not.
-        """
+        """Raise `TooLargeError` if ``instance`` under ``discipline`` could not be solved here."""
         check_fits(instance, discipline, max_memory=total_memory())
 
     def q_values(self, obs: Observation) -> Array:
-        """Price the actions, as `ExactSolution.q_values` does.
-
-        Args:
-            obs: Of the instance of the last `reset`.
-
-        Returns:
-            Each action's expected cost to go.
-        """
+        """Each action's expected cost to go in ``obs``, as `ExactSolution.q_values` gives it."""
         return self.solution.q_values(obs)
 
     def _plan(self) -> None:

@@ -55,11 +55,7 @@ def _registered() -> dict[str, str]:
 
 
 def policy_names() -> list[str]:
-    """List the policies.
-
-    Returns:
-        Every name that `make_policy` knows, whether or not what it needs is installed.
-    """
+    """Every name that `make_policy` knows, whether or not what it needs is installed."""
     return [*_registered(), *(name + SUFFIX for name in _TWINNED if name in _registered())]
 
 

@@ -64,45 +64,19 @@ class Effort:
         return {"only_rows_with": [*self.rows]} if self.rows else {}
 
     def chosen(self, cases: list[T]) -> list[T]:
-        """Apply ``rows``.
-
-        Args:
-            cases: A table's rows, each with a ``setting``.
-
-        Returns:
-            Those that are wanted.
-
-        Raises:
-            InputError: One of the texts is in no row.
-        """
+        """Those ``cases`` that ``rows`` asks for; `InputError` if one of its texts is in none."""
         for text in self.rows:
             if not any(text in case.setting for case in cases):
                 raise InputError(f"No row contains {text!r}; the first is {cases[0].setting!r}.")
         return [case for case in cases if any(text in case.setting for text in self.rows or [""])]
 
     def counts(self, default: tuple[int, int], thesis: tuple[int, int]) -> dict[str, int]:
-        """Decide how much to run.
-
-        Args:
-            default: The table's usual numbers of instances and of days.
-            thesis: Those for ``full``.
-
-        Returns:
-            ``instances`` and ``episodes``.
-        """
+        """The ``instances`` and ``episodes``, from a table's ``default`` or ``thesis`` pair."""
         instances, episodes = thesis if self.full else default
         return {"instances": self.instances or instances, "episodes": self.episodes or episodes}
 
     def seeds(self, count: int, *setting: object) -> list[int]:
-        """Derive the seeds of a row's instances.
-
-        Args:
-            count: How many.
-            setting: What tells the row from all others.
-
-        Returns:
-            The seeds.
-        """
+        """Those of ``count`` instances, for the row that ``setting`` tells from all others."""
         return [derived_seed("evaluation", self.seed, *setting, index) for index in range(count)]
 
 
@@ -171,18 +145,7 @@ class Comparison:
         rows: list[Row],
         routes: dict[str, list[list[int]]] | None = None,
     ) -> "Comparison":
-        """Make a table of finished rows.
-
-        Args:
-            title: With the table's number or name before a colon.
-            notes: Sentences for below the table.
-            settings: What it was run with.
-            rows: Without their average.
-            routes: By a row's setting.
-
-        Returns:
-            The table, with the average as its last row.
-        """
+        """From a ``title``, ``notes``, ``settings``, ``rows`` and ``routes``, with the average."""
         columns = [name for name in rows[0] if name != "setting"]
         average = {name: _average([each[name] for each in rows]) for name in columns}
         rows = [*rows, {"setting": "average", **average}]
@@ -197,18 +160,7 @@ class Comparison:
         published: Iterable[Any],
         row: Callable[..., Row],
     ) -> "Comparison":
-        """Compute a row for each published one.
-
-        Args:
-            title: With the table's number or name before a colon.
-            notes: Sentences for below the table.
-            settings: What it was run with.
-            published: Each row's figures.
-            row: Takes those as its arguments, and returns our row.
-
-        Returns:
-            The table, with the average as its last row.
-        """
+        """`of` a ``title``, ``notes`` and ``settings``, with a ``row`` for each ``published``."""
         published, rows = list(published), []
         with Progress(title.partition(":")[0], len(published)) as bar:
             for figures in published:
@@ -217,11 +169,7 @@ class Comparison:
         return cls.of(title, notes, settings, rows)
 
     def summary(self) -> str:
-        """Lay the table out for reading.
-
-        Returns:
-            Markdown, with the title and the notes.
-        """
+        """The table as Markdown, with its title and notes."""
 
         def text(name: str, cell: Cell) -> str:
             spec = ".2f" if name.endswith(("%", "routes")) else ".3f"
@@ -244,11 +192,7 @@ class Comparison:
         return "\n\n".join([self.title, text_table(header, rows), "\n".join([key, *self.notes])])
 
     def to_json(self) -> str:
-        """Write out everything.
-
-        Returns:
-            The text that `read_comparison` reads from a file.
-        """
+        """Everything, as the text that `read_comparison` reads from a file."""
         record = {name: value for name, value in vars(self).items() if name != "routes" or value}
         return format_record(FORMAT, VERSION if self.routes else 1, record)
 

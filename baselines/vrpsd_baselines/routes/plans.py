@@ -122,11 +122,7 @@ class Plan:
         return not self.caveats
 
     def summary(self) -> str:
-        """Put the plan in words.
-
-        Returns:
-            Lines with its cost, its routes and any caveats.
-        """
+        """Lines with the plan's cost, its routes and any caveats."""
         lines = [
             f"Vehicle {number}: {' → '.join(map(self.instance.node_name, route))}"
             for number, route in enumerate(self.routes, start=1)

@@ -72,7 +72,9 @@ def _visit(shifts: Shifts, line: _Line, departures: Array) -> None:
 @lean_kernel
 def _go_home(shifts: Shifts) -> None:
     for index in range(len(shifts.calls)):
-        go(shifts, day_of(shifts, index), 0)
+        day = day_of(shifts, index)
+        go(shifts, day, 0)
+        rules.settle(day)
 
 
 class Driver:
@@ -102,7 +104,8 @@ class Driver:
 
     @property
     def costs(self) -> Array:
-        return np.array(self._shifts.states.ledgers["unpaid"])
+        """Once it has gone home."""
+        return np.array(self._shifts.states.ledgers["cost"])
 
     def drive_all(self) -> "Driver":
         for stop in range(len(self._sheet.route)):

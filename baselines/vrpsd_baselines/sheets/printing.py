@@ -44,11 +44,7 @@ class DriverSheets:
         self._spec = decimals_for(self.cost)
 
     def spread(self) -> str:
-        """Say how a day's cost varies.
-
-        Returns:
-            A sentence with its mean, standard deviation, median and usual range.
-        """
+        """A sentence with the mean, standard deviation, median and usual range of a day's cost."""
         spec, (low, median, high) = self._spec, np.percentile(self._costs, [5, 50, 95])
         interval = f" ± {self.margin:{spec}}, by simulation" * bool(self.margin)
         length = f" {self._instance.legend.length}".rstrip() * (not is_timed(self._instance))
@@ -83,14 +79,7 @@ class DriverSheets:
         return [*lines, *plan.caveats]
 
     def text(self, remark: str = "") -> str:
-        """Lay the sheets out for printing.
-
-        Args:
-            remark: Further lines for the summary, below the expected cost.
-
-        Returns:
-            A summary, each driver's table, and the rules for all.
-        """
+        """For printing: a summary that ends in ``remark``, each driver's table, and the rules."""
         instance = self._instance
 
         def shown(table: wording.WordedTable, left: int) -> str:
@@ -113,11 +102,7 @@ class DriverSheets:
         return "\n\n".join([*parts, "\n".join(map(printable, rules))])
 
     def csv(self) -> str:
-        """List the stops.
-
-        Returns:
-            CSV, with a row for each stop and its rules.
-        """
+        """A row for each stop, with its rules."""
         rows = [
             row
             for vehicle, sheet in enumerate(self.sheets, start=1)
@@ -126,14 +111,7 @@ class DriverSheets:
         return csv_text(list(next(iter(rows), ())), [list(row.values()) for row in rows])
 
     def xlsx(self, remark: str = "") -> bytes:
-        """Make a workbook with a summary, and a worksheet for each driver.
-
-        Args:
-            remark: Further lines for the summary, below the expected cost.
-
-        Returns:
-            The file's contents.
-        """
+        """A workbook with a summary that ends in ``remark``, and a worksheet for each driver."""
         # openpyxl is slow to import.
         from vrpsd_baselines.sheets.workbook import Page, workbook_bytes
 
@@ -151,22 +129,11 @@ class DriverSheets:
         return workbook_bytes(pages)
 
     def geojson(self) -> str:
-        """Describe the routes for a map.
-
-        Returns:
-            GeoJSON, with a line for each vehicle and a point for each stop.
-
-        Raises:
-            InputError: The instance has no coordinates.
-        """
+        """A line for each vehicle and a point for each stop; `InputError` without coordinates."""
         return geojson_text(self._instance, self.sheets)
 
     def plot(self) -> "Figure":
-        """Draw the routes.
-
-        Returns:
-            A Matplotlib figure.
-        """
+        """The routes, as a Matplotlib figure."""
         from vrpsd_baselines.sheets.route_map import draw_routes  # Matplotlib is slow to import.
 
         instance = self._instance

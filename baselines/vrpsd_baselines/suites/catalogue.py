@@ -74,13 +74,10 @@ class Suite:
         ]
 
     def training_source(self) -> Families:
-        """Give fresh instances of this suite's distribution. No seed yields one of the suite's own.
+        """Fresh instances of this suite's distribution, as a source for an env's ``instances``.
 
-        Returns:
-            A source for an env's ``instances``. Calling it with a seed gives one instance.
-
-        Raises:
-            InputError: The suite is one of your own, whose makers do not name their families.
+        Calling it with a seed gives one, and no seed gives one of the suite's own. It raises
+        `InputError` for a suite whose makers do not name their families.
         """
         families = [make.family for make in self.makers if isinstance(make, Drawn)]
         if len(families) < len(self.makers):
@@ -281,15 +278,5 @@ SUITES = {
 
 
 def get_suite(name: str) -> Suite:
-    """Look up a suite.
-
-    Args:
-        name: As ``vrpsd list`` shows it. Without a version, it means version 1.
-
-    Returns:
-        The suite.
-
-    Raises:
-        InputError: There is no such suite.
-    """
+    """The suite of this ``name``, which means version 1 if it has none; or else `InputError`."""
     return SUITES[one_of(f"{name}-v1" if f"{name}-v1" in SUITES else name, "suite", SUITES)]

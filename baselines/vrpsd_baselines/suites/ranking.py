@@ -71,17 +71,7 @@ def _shipped_bounds(suite: Suite, discipline: str) -> list[dict[str, float]] | N
 
 
 def reference_results(name: str) -> Results:
-    """Read the built-in policies' stored scores.
-
-    Args:
-        name: A suite, such as "volatile-v1".
-
-    Returns:
-        One mean per policy and instance.
-
-    Raises:
-        InputError: There is no such suite.
-    """
+    """The built-in policies' stored scores on the suite ``name``: a mean for each instance."""
     return read_results(STORED_RESULTS / f"{get_suite(name).name}.json")
 
 

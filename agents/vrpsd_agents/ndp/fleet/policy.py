@@ -9,14 +9,7 @@ from vrpsd_gym.ids import FLEET_IDS
 
 
 class NdpFleetPolicy(AttentionPolicy):
-    """Gives the active vehicle the order that the network prices lowest: one pass, no search.
-
-    Args:
-        checkpoint: A training run's folder or its agent.json; the shipped weights by default.
-
-    Raises:
-        InputError: The checkpoint is missing, damaged, or another agent's.
-    """
+    """Gives the active vehicle the order that the network prices lowest: one pass, no search."""
 
     name = AGENT = "ndp-fleet"
     envs = FLEET_IDS

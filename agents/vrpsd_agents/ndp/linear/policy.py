@@ -22,14 +22,7 @@ class Coefficients(torch.nn.Module):
 
 
 class LinearPolicy(Learned[Coefficients], ReadsPosterior, RowByRow, NonPreemptivePolicy):
-    """Looks one customer ahead, and prices the state after that with a linear function.
-
-    Args:
-        checkpoint: A training run's folder or its agent.json; the shipped weights by default.
-
-    Raises:
-        InputError: The checkpoint is missing, damaged, or another agent's.
-    """
+    """Looks one customer ahead, and prices the state after that with a linear function."""
 
     name = AGENT = "ndp-linear"
     NETWORK = Coefficients

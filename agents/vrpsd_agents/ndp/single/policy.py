@@ -18,14 +18,7 @@ class NdpPolicy(AttentionPolicy):
 
 
 class NdpRlPolicy(NdpPolicy):
-    """The same kind of network, which learned from rewards alone.
-
-    Args:
-        checkpoint: A training run's folder or its agent.json; the shipped weights by default.
-
-    Raises:
-        InputError: The checkpoint is missing, damaged, or another agent's.
-    """
+    """The same kind of network, which learned from rewards alone."""
 
     name = AGENT = "ndp-rl"
 

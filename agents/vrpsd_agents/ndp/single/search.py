@@ -43,7 +43,6 @@ class _PlayedRoute(FixedRoutePolicy):
 
     def _make_route(self) -> list[int]:
         instance, rng = self.instance, np.random.default_rng(self._seed)
-        instance = instance.replace(overtime_limit=None, shift_limit=None, handling_time=0)
         days = []
         for _ in range(max(1, int(self._days * min(1, _FULL_SIZE / instance.num_customers) ** 2))):
             env = VrpsdEnv(instance, self.discipline)

@@ -56,15 +56,7 @@ class ApexPolicy(ImprovingPolicy):
         self._nu = whole_number(nu, "nu", 1)
 
     def check_instance(self, instance: Instance, discipline: str) -> None:
-        """Refuse an instance on which the window's tables would not fit in memory.
-
-        Args:
-            instance: The instance.
-            discipline: The service discipline of VRPSD-v0.
-
-        Raises:
-            TooLargeError: They would not.
-        """
+        """Raise `TooLargeError` if ``instance``'s tables do not fit, under any ``discipline``."""
         size = min(self._nu, instance.num_customers)
         needed = 2 * 4 * size * 2 ** (size - 1) * max(instance.capacity + 1, 16)  # two tables
         if needed > free_memory():

@@ -8,6 +8,8 @@ from vrpsd_baselines.reproduce import Effort, read_comparison
 from vrpsd_baselines.suites import SUITES, reference_results
 from vrpsd_gym import generate
 
+pytestmark = pytest.mark.slow
+
 # Every stored policy plays the first instance of these suites.
 WHOLE = ["volatile-v1", "small-v1", "correlated-v1", "chapter6-v2"]
 # Elsewhere, these do: one that is quick, and those whose lead the other tests assert.

@@ -12,6 +12,8 @@ from vrpsd_agents.checkpoint import SHIPPED
 from vrpsd_baselines import evaluate, make_policy
 from vrpsd_gym import InputError, generate, generate_fleet, read_instance
 
+pytestmark = pytest.mark.slow
+
 AGENTS = ["ndp", "ndp-search(opening=16, proposals=2)", "ndp-rl", "ndp-linear", "ppo"]
 FLEET_AGENTS = ["ndp-fleet", "ppo-fleet"]
 

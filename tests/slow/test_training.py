@@ -13,6 +13,8 @@ from vrpsd_baselines._util.seeds import derived_seed
 from vrpsd_baselines.evaluation.episodes import day_seed
 from vrpsd_gym import InputError, generate, generate_fleet, write_instance
 
+pytestmark = pytest.mark.slow
+
 COMMON = {"validation_size": 7, "validation_instances": 12, "validation_episodes": 2}
 PPO = {
     "num_customers": 7,

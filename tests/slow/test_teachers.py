@@ -1,0 +1,114 @@
+"""The teachers that the agents imitate, against the exact solver and the baselines."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from vrpsd_agents.ndp.fleet import training as fleet
+from vrpsd_agents.ndp.fleet.teacher import FleetTeacher
+from vrpsd_agents.ndp.learning.lessons import Chauffeur, Episode
+from vrpsd_agents.ndp.single.days import new_day, new_morning
+from vrpsd_agents.ndp.single.planned_teacher import Opening, PlannedTeacher
+from vrpsd_agents.networks.views import NO_ACTION
+from vrpsd_baselines import evaluate, expected_cost, plan_routes, solve_exact
+from vrpsd_baselines.evaluation.episodes import day_seed
+from vrpsd_gym import Demand, Instance, generate, generate_fleet
+from vrpsd_gym.single.env import VrpsdEnv
+
+pytestmark = pytest.mark.slow
+
+
+def legal_actions(day):
+    return day.view.actions[day.view.actions != NO_ACTION].tolist()
+
+
+@pytest.mark.parametrize(
+    ("discipline", "size", "demand"),
+    [("snp", 11, "wide"), ("snp", 12, "volatile"), ("rnp", 6, "bulky"), ("cfrnp", 6, "bulky")],
+)
+def test_the_planned_teachers_prices_bound_the_optimal_ones_closely(discipline, size, demand):
+    regrets, rng = [], np.random.default_rng(0)
+    for seed in range(4):
+        instance = generate(size, demand=demand, depot="corner", seed=seed)
+        solution, day = solve_exact(instance, discipline), new_day(instance, discipline, seed)
+        teacher, regret = PlannedTeacher(Opening.of(instance, discipline, rng), rng), 0
+        while not day.is_over:
+            legal = legal_actions(day)
+            costs, optimal = teacher.costs(day.obs, legal), solution.q_values(day.obs)
+            assert (costs[legal] >= optimal[legal] * (1 - 1e-5)).all()
+            action = legal[costs[legal].argmin()]
+            regret += optimal[action] - optimal.min()
+            teacher.follow(day.obs, action)
+            day.take(action)
+        regrets.append(regret / solution.value)
+    assert np.mean(regrets) < 0.015
+
+
+@pytest.mark.parametrize(("left_out", "stops"), [(0, 1), (1, 2), (3, 1), (3, 2)])
+def test_a_morning_is_the_start_of_the_instance_without_those_left_out(left_out, stops):
+    whole = generate(10, seed=left_out, capacity=40)
+    morning = new_morning(whole, 0, left_out, stops)
+    kept = np.flatnonzero(morning.obs["delta"])
+    assert len(kept) == 10 - left_out
+    smaller = Instance(whole.layout[[0, *kept]], [whole.demands[node - 1] for node in kept], 40)
+    day = new_day(smaller, "snp", 0)
+    np.testing.assert_allclose(morning.view.tokens, day.view.tokens, atol=1e-5)
+    np.testing.assert_allclose(
+        solve_exact(whole).q_values(morning.obs)[kept],
+        solve_exact(smaller).q_values(day.obs)[1:],
+        rtol=1e-5,
+    )
+    while not morning.is_over:
+        morning.take(legal_actions(morning)[-1])
+    assert np.count_nonzero(morning.actions) == stops
+
+
+def test_a_window_brings_a_fixed_routes_prices_closer_to_the_optimal_ones():
+    excess = {1: [], 6: []}
+    for seed, window in itertools.product(range(4), excess):
+        instance, rng = generate(14, seed=seed, capacity=50), np.random.default_rng(0)
+        solution, day = solve_exact(instance), new_day(instance, "snp", seed)
+        opening = Opening.of(instance, "snp", rng, window)
+        assert opening.search_window == 1
+        teacher = PlannedTeacher(opening, rng)
+        while not day.is_over:
+            legal, optimal = legal_actions(day), solution.q_values(day.obs)
+            costs = teacher.costs(day.obs, legal)
+            assert (costs[legal] >= optimal[legal] * (1 - 1e-5)).all()
+            excess[window].append(costs[legal].min() - optimal.min())
+            teacher.follow(day.obs, int(optimal.argmin()))
+            day.take(int(optimal.argmin()))
+    assert sum(excess[6]) < 0.7 * sum(excess[1])
+
+
+@pytest.mark.parametrize("capacity", [10, 20])
+def test_as_a_chauffeur_the_teacher_drives_its_order_at_that_routes_expected_cost(capacity):
+    choices, rng = [(2, 9), (1, 6), (4, 10), (3, 5), (1, 8)], np.random.default_rng(0)
+    demands = [Demand(dict.fromkeys(each, 0.5)) for each in choices]
+    instance = generate(5, depot="corner").replace(demands=demands, capacity=capacity)
+    opening = Opening.of(instance, "snp", rng)
+    chauffeur, costs = Chauffeur(PlannedTeacher(opening, rng).own_action, 1.0, rng), []
+    for day in itertools.product(*choices):
+        env = VrpsdEnv(instance, "snp", "raise")
+        env.reset(options={"demands": day})
+        costs.append(Episode(env, chauffeur.or_else(pytest.fail)).cost)
+    assert np.mean(costs) == pytest.approx(expected_cost(instance, opening.order.tolist()))
+
+
+def test_the_fleets_teacher_plays_about_as_well_as_dispatch():
+    instance, days = generate_fleet(1, num_customers=16), 6
+    routes, costs = plan_routes(instance, iterations=300).routes, []
+    for episode in range(days):
+        day = fleet.new_day(instance, day_seed(0, 0, episode))
+        teacher = FleetTeacher(instance, routes, np.random.default_rng(0))
+        while not day.is_over:
+            legal = legal_actions(day)
+            action = legal[teacher.costs(day.obs, legal)[legal].argmin()]
+            teacher.follow(day.obs, action)
+            day.take(action)
+        costs.append(day.cost)
+    rival = (
+        evaluate(["dispatch(scenarios=0)"], instance, days, bounds=False).scores()["cost"].item()
+    )
+    assert np.mean(costs) < 1.05 * rival
