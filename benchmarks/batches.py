@@ -28,7 +28,7 @@ def q_values(report: Report) -> None:
     report.add(what, batched, "M states/s", "a loop", looped, ">= 20")
 
 
-def scoring(report: Report, name: str, target: str = "") -> None:
+def scoring(report: Report, name: str, target: str) -> None:
     def time_in_act(batch: bool) -> float:
         runs = [evaluate_suite([name], "n20-v1", regret=False, batch=batch) for _ in range(2)]
         return min(results.to_frame()["seconds"].sum() for results in runs)
@@ -40,6 +40,6 @@ def scoring(report: Report, name: str, target: str = "") -> None:
 if __name__ == "__main__":
     table = Report()
     q_values(table)
-    scoring(table, "ndp", "<= 0.25")
-    scoring(table, "ppo")
+    scoring(table, "ndp", "<= 1")  # Its single decisions are compiled too, so a batch saves little.
+    scoring(table, "ppo", "<= 0.25")
     table.finish()

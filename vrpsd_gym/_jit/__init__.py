@@ -40,6 +40,7 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
 
 
 def _compile(function: F, **options: Any) -> F:
+    """A part would inherit from its first caller any of the ``options`` that were left out."""
     if numba.config.DISABLE_JIT:
         return function
     compiled = _Kernel(function, targetoptions=_ALWAYS | options)
@@ -50,12 +51,12 @@ def _compile(function: F, **options: Any) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that may allocate arrays."""
-    return _compile(function, _nrt=True)
+    return _compile(function, _nrt=True, forceinline=False)
 
 
 def lean_kernel(function: F) -> F:
     """Compile a function that allocates nothing, without the cost of counting references."""
-    return _compile(function, _nrt=False)
+    return _compile(function, _nrt=False, forceinline=False)
 
 
 def inline_kernel(function: F) -> F:
