@@ -4,12 +4,22 @@ from functools import partial
 
 from timing import Report, seconds, seconds_and_gigabytes
 from vrpsd_baselines import evaluate, make_policy
+from vrpsd_baselines._util.budget import Budget
+from vrpsd_baselines.search.deterministic import solve_cvrp
 from vrpsd_baselines.search.fleet.tabutwin import tabutwin_plan
 from vrpsd_gym import Instance, generate, generate_fleet
+
+_PYVRP_ITERATIONS = 5000
 
 
 def _plan(instance: Instance) -> None:
     make_policy("apriori").reset(instance)
+
+
+def _plan_for_means(instance: Instance) -> None:
+    """The deterministic problem, as a measure of the machine's speed at such work."""
+    loads, budget = instance.demand_mean[1:].round(), Budget(_PYVRP_ITERATIONS)
+    solve_cvrp(instance.distances, loads, instance.capacity, budget, seed=0)
 
 
 def main() -> None:
@@ -27,9 +37,10 @@ def main() -> None:
     halt = frame["seconds"].iloc[-1] / (60 - 15)  # as the thesis counts: the halts that solve
     report.add("apex, a halt at n=60 Q=274", halt, "s", "thesis", 94.9, "<= 0.01")
 
-    for size, target in [(100, "<= 7"), (1000, "<= 75")]:
+    for size, target in [(100, "<= 2"), (1000, "<= 2")]:
         time, memory = seconds_and_gigabytes(partial(_plan, generate(size)))
-        report.add(f"apriori plans n={size}, in {memory:.2f} GB", time, "s", target=target)
+        rival = seconds(partial(_plan_for_means, generate(size)), 1)
+        report.add(f"apriori plans n={size}, in {memory:.2f} GB", time, "s", "PyVRP", rival, target)
     fleet = generate_fleet(0, num_vehicles=8)
     time = seconds(partial(tabutwin_plan, fleet), 1)
     report.add("tabutwin plans n=112 m=8", time, "s", target="<= 60")

@@ -4,30 +4,30 @@ from timing import Report, decision_times, stored_scores
 from vrpsd_baselines._util.statistics import percent_above
 from vrpsd_baselines.suites import SUITES, evaluate_suite
 
-# A suite, a size in it, and the least gain in percent.
+# A suite, a size in it, the solved suite of its kind, and a limit on the ratio of gains.
 _LARGE = [
-    ("volatile-large-v1", 50, ">= 3"),
-    ("volatile-large-v1", 100, ""),
-    ("bulky-rnp-large-v1", 30, ">= 3"),
-    ("bulky-cfrnp-large-v1", 30, ">= 4"),
+    ("volatile-large-v1", 50, "volatile-v1", ">= 0.9"),
+    ("volatile-large-v1", 100, "volatile-v1", ""),
+    ("bulky-rnp-large-v1", 30, "bulky-rnp-v1", ">= 0.9"),
+    ("bulky-cfrnp-large-v1", 30, "bulky-cfrnp-v1", ">= 0.9"),
 ]
 _SMALL, _SMALL_DAYS = ("volatile-v1", "bulky-rnp-v1", "bulky-cfrnp-v1"), 3
 
 
-def _gain(name: str, size: int) -> tuple[float, float]:
-    """From the stored days: `lookahead`'s planned cost against the route's exact one."""
+def _gain(policy: str, figure: str, name: str, size: int | None = None) -> tuple[float, float]:
+    """From the stored days: a policy's figure for its cost, against the route's exact one."""
     frame = stored_scores(name, size)
-    change, margin = percent_above(
-        frame.loc["lookahead", "planned_cost"], frame.loc["apriori", "expected_cost"]
-    )
+    change, margin = percent_above(frame.loc[policy, figure], frame.loc["apriori", "expected_cost"])
     return -change, margin
 
 
 def main() -> None:
     report = Report()
-    for name, size, target in _LARGE:
-        gain, margin = _gain(name, size)
-        report.add(f"below apriori, {name}, n={size}", gain, f"± {margin:.2f} %", target=target)
+    for name, size, solved, target in _LARGE:
+        gain, margin = _gain("lookahead", "planned_cost", name, size)
+        most, _ = _gain("exact", "expected_cost", solved)
+        what, unit = f"below apriori, {name}, n={size}", f"± {margin:.2f} %"
+        report.add(what, gain, unit, f"exact on {solved}", most, target)
         instance = next(each for each in SUITES[name].instances if each.num_customers == size)
         slowest = max(decision_times("lookahead", SUITES[name], instance))
         report.add("its slowest decision", slowest, "ms", target="<= 100")

@@ -18,7 +18,9 @@ def _run(jobs: int, suite: str, episodes: int) -> None:
 def main() -> None:
     report = Report()
     _run(1, "n40-v1", 1)  # fills the compiler's cache
-    one, two = (seconds(partial(_run, jobs, "chapter5-v1", 12), 1) for jobs in (1, 2))
+    # They take turns, so that a change in the machine's speed falls on both.
+    times = [seconds(partial(_run, jobs, "chapter5-v1", 12), 1) for jobs in (1, 2, 1, 2)]
+    one, two = min(times[::2]), min(times[1::2])
     report.add(
         "dr and rr, chapter5-v1 × 12 days, one worker", one, "s", "two workers", two, ">= 1.7"
     )
