@@ -7,7 +7,8 @@ import numpy as np
 from timing import Report, seconds, seconds_and_gigabytes
 from vrpsd_baselines import certified_bound, lower_bound, solve_exact
 from vrpsd_baselines._util.caches import forget_instances
-from vrpsd_baselines.lower_bounds.simple import paths_of, simple_bound
+from vrpsd_baselines.lower_bounds.simple import simple_bound
+from vrpsd_baselines.routes.distances import paths_of
 from vrpsd_baselines.suites import reference_results
 from vrpsd_gym import Instance, generate, generate_fleet
 

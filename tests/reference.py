@@ -3,8 +3,12 @@
 import itertools
 import json
 import math
+from collections import defaultdict
 from functools import cache
 from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
 
 from vrpsd_baselines.evaluation.episodes import make_env
 from vrpsd_gym import Instance
@@ -14,6 +18,11 @@ DISCIPLINES = ("snp", "np", "cfrnp", "rnp", "mdp1")
 EXACT_VALUES = [
     (Instance(case["coords"], case["demands"], case["capacity"]), case["optimum"])
     for case in json.loads((ROOT / "tests/data/exact-values.json").read_text())
+]
+
+FLEET_VALUES = [
+    (Instance(**case["instance"]), case["optimum"])
+    for case in json.loads((ROOT / "tests/data/fleet-values.json").read_text())
 ]
 
 
@@ -134,3 +143,50 @@ def enumerated_cost(policy, instance, discipline="snp", env_id="VRPSD-v0", **opt
 def outcomes(results):
     """Everything in an evaluation's results but the times."""
     return results.to_frame().drop(columns=["seconds", "setup_seconds"]).to_csv()
+
+
+def _replayed(instance, env_id, days, histories):
+    """Each day's last observation, cost and whether it is over, after its own row of actions."""
+    envs = gym.make_vec(env_id, len(days), instance=instance)
+    obs, _ = envs.reset(seed=0, options={key: [day[key] for day in days] for key in days[0]})
+    rewards, over = np.zeros(len(days)), np.zeros(len(days), bool)
+    for actions in np.array(histories, int).T:
+        obs, rewards, over, _, _ = envs.step(actions)
+    return obs, (-rewards).tolist(), over.tolist()
+
+
+def fleet_action_values(instance, env_id, most_states=100_000):
+    """A plain search through a fleet env, which knows none of its rules and prunes nothing.
+
+    It replays every sequence of legal actions on every day. Returns the optimum, and each state
+    that can be met as (observation, {action: cost to go}).
+    """
+    days, chances = zip(*every_day(instance), strict=True)
+    states, outcomes = {}, defaultdict(list)  # by observation; and by that and the action
+    rows = [((), day, None) for day in range(len(days))]  # the actions, the day and the last move
+    while rows:
+        if len(states) > most_states:
+            raise OverflowError("The instance is too large for a plain search.")
+        histories, played, moves = zip(*rows, strict=True)
+        obs, costs, over = _replayed(instance, env_id, [days[day] for day in played], histories)
+        seen, rows = map(bytes, np.hstack([each.astype(float) for each in obs.values()])), []
+        for row, (history, day, state) in enumerate(zip(histories, played, seen, strict=True)):
+            outcomes[moves[row]].append((chances[day], costs[row], None if over[row] else state))
+            if not over[row] and state not in states:
+                legal = np.flatnonzero(obs["action_mask"][row]).tolist()
+                states[state] = moves[row], legal, {key: each[row] for key, each in obs.items()}
+            if not over[row] and states[state][0] == moves[row]:
+                rows += [((*history, action), day, (state, action)) for action in states[state][1]]
+
+    def expected(move):
+        total = sum(chance * (cost + least(state)) for chance, cost, state in outcomes[move])
+        return total / sum(chance for chance, _, _ in outcomes[move])
+
+    @cache
+    def values(state):
+        return {action: expected((state, action)) for action in states[state][1]}
+
+    def least(state):
+        return 0 if state is None else min(values(state).values())
+
+    return expected(None), [(obs, values(state)) for state, (_, _, obs) in states.items()]

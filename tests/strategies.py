@@ -61,6 +61,31 @@ def fleet_instances(draw, fewest=1, most=5, vehicles=3):
     )
 
 
+def tiny_fleet(seed, size, calls, most_capacity=4):
+    """Whole lengths in half the cases, so that events often coincide. The limits are tight."""
+    rng = np.random.default_rng(seed)
+    metric, oversize, whole = rng.random(3) < [0.7, 0.1, 0.5]
+    instance = random_instance(seed, size, metric, oversize, int(rng.integers(2, most_capacity + 1)))
+    lengths = np.ceil(4 * instance.distances) if whole else 4 * instance.distances
+
+    def maybe(most, chance=0.8):
+        value = most * rng.random()
+        return (np.ceil(value) if whole else value) if rng.random() < chance else None
+
+    fields = {"overtime_limit": maybe(8), "shift_limit": maybe(12), "relief_penalty": maybe(9, 0.2)}
+    fields |= {
+        "handling_time": maybe(1, 0.3) or 0,
+        "num_vehicles": int(rng.choice([1, 2, 2, 2, 3])),
+    }
+    if calls:
+        fields |= {
+            "pickup": rng.random(size) < 0.4,
+            "presence": rng.choice([1, 1, 0.3, 0.8, 0], size, p=[0.3, 0.3, 0.15, 0.2, 0.05]),
+        }
+        fields |= {"cutoff": maybe(6), "shuffle_time": maybe(1, 0.5) or 0}
+    return instance.replace(distances=lengths, **fields)
+
+
 def legal_action(obs, rng):
     """One random legal action, or one per env."""
     return (obs["action_mask"] * (1 + rng.random(obs["action_mask"].shape))).argmax(-1)

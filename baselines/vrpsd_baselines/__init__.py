@@ -3,7 +3,8 @@
 from vrpsd_baselines.evaluation.dataset import write_dataset
 from vrpsd_baselines.evaluation.results import Results, read_results
 from vrpsd_baselines.evaluation.runner import evaluate
-from vrpsd_baselines.exact.solution import ExactSolution, exact_memory, solve_exact
+from vrpsd_baselines.exact.solution import ExactSolution
+from vrpsd_baselines.exact.solving import exact_memory, solve_exact
 from vrpsd_baselines.lower_bounds.certified import CertifiedBound, certified_bound, lower_bound
 from vrpsd_baselines.policies.base import Policy
 from vrpsd_baselines.policies.registry import make_policy, policy_names

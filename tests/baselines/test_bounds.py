@@ -18,7 +18,8 @@ from vrpsd_baselines.evaluation import yardsticks
 from vrpsd_baselines.lower_bounds import combs, fleets, snp
 from vrpsd_baselines.lower_bounds.customers import Customers
 from vrpsd_baselines.lower_bounds.cuts import CutPrices, Cuts
-from vrpsd_baselines.lower_bounds.simple import paths_of, simple_bound
+from vrpsd_baselines.lower_bounds.simple import simple_bound
+from vrpsd_baselines.routes.distances import paths_of
 from vrpsd_baselines.suites import SUITES, evaluate_suite, reference_results
 from vrpsd_gym import InputError, generate, generate_fleet, write_instance
 

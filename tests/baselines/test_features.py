@@ -19,7 +19,7 @@ from vrpsd_baselines import (
 )
 from vrpsd_baselines.exact.structure import two_customers
 from vrpsd_baselines.sheets import DriverSheets
-from vrpsd_gym import InputError, Instance
+from vrpsd_gym import InputError, Instance, TooLargeError
 from vrpsd_gym.problem import features
 
 PLAIN = Instance([(0, 0), (1, 0.2), (1, 1)], [{1: 0.5, 3: 0.5}, {1: 0.3, 4: 0.7}], 4)
@@ -99,13 +99,16 @@ def check_env(env_id, make):
 
 
 def optimum(instance, env_id):
-    value = solve_exact(instance).value
+    value = solve_exact(instance, env=env_id).value
     assert value == pytest.approx(played(make_policy("exact"), instance, env_id), rel=1e-5)
     assert value <= min(of_routes([r], instance, env_id) for r in ([1, 2], [2, 1])) + 1e-5
 
 
 def memory(instance, env_id):
-    assert exact_memory(instance) == solve_exact(instance, ignore="num_vehicles").bytes
+    needed = exact_memory(instance)
+    with pytest.raises(TooLargeError):
+        solve_exact(instance, max_memory=needed - 1)
+    assert solve_exact(instance, max_memory=needed + 10**6).bytes <= needed + 10**6
 
 
 def closed_form(instance, env_id):

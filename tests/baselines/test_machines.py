@@ -15,7 +15,6 @@ from vrpsd_baselines import evaluate, exact_memory, make_policy
 from vrpsd_baselines._util.highs import new_solver
 from vrpsd_baselines._util.threads import core_count
 from vrpsd_baselines.evaluation.runner import PolicyFailedWarning
-from vrpsd_baselines.evaluation.yardsticks import least_memory
 from vrpsd_baselines.suites import SUITES, evaluate_suite, reference_results, with_references
 from vrpsd_gym import InputError, generate
 from vrpsd_gym._util import cgroups
@@ -51,7 +50,7 @@ def test_without_room_for_any_solve_the_results_say_so(leave_free):
 
 
 def test_a_suite_s_gap_is_of_all_its_instances_or_absent(leave_free):
-    sizes = sorted({least_memory(each, "snp") for each in SUITES["n10-v1"].instances})
+    sizes = sorted({exact_memory(each, keep_policy=False) for each in SUITES["n10-v1"].instances})
     leave_free(sizes[0] + 100)
     results = with_references(evaluate_suite(["nearest"], "n10-v1", episodes=1))
     gaps, text = results.scores()["gap"], results.summary(ranked=True)
@@ -63,7 +62,7 @@ def test_a_suite_s_gap_is_of_all_its_instances_or_absent(leave_free):
 
 def test_every_suite_is_scored_in_two_gigabytes():
     solved = [each for suite in SUITES.values() if suite.solved for each in suite.instances]
-    assert max(least_memory(each, "snp") for each in solved) < 2e9
+    assert max(exact_memory(each, keep_policy=each.day_types is not None) for each in solved) < 2e9
 
 
 def test_a_rank_covers_every_instance_and_a_gap_says_how_many():

@@ -179,6 +179,27 @@ def begin(day: Day, num_vehicles: int) -> None:
 
 
 @inline_kernel
+def resume(day: Day) -> None:
+    """Work out the rest of the state from what is observed: the vehicles, and what is owed."""
+    ledger = day.ledger
+    ledger.unserved = ledger.working = ledger.busy = 0
+    for node in range(len(day.owed)):
+        day.needs[node] = _NOTHING if day.owed[node] == UNSEEN else _needs(day, node)
+        ledger.unserved += day.owed[node] != 0
+    for index in range(len(day.vehicles)):
+        vehicle = day.vehicles[index]
+        ledger.working += vehicle.status != FINISHED
+        ledger.busy += vehicle.status <= HANDLING
+        day.needs[vehicle.position] *= vehicle.status > HANDLING
+    settle(day)
+
+
+@inline_kernel
+def _needs(day: Day, seen: int) -> int:
+    return _either(day.pickup[seen] != 0, _ROOM, _GOODS) * int(day.owed[seen] != 0)
+
+
+@inline_kernel
 def _spend(vehicle: Any, until: float) -> float:
     """Move a vehicle's time on. Return by how much."""
     duration, vehicle.time = until - vehicle.time, until
@@ -240,6 +261,21 @@ def take(day: Day, goods: int) -> None:
 
 
 @inline_kernel
+def obey(day: Day, action: int, distances: Array) -> bool:
+    """Give the order that an env's action stands for. Return whether events come next."""
+    order = action - len(day.owed)
+    if order < 0:
+        drive(day, action, distances[day.vehicles[day.ledger.active].position, action])
+    elif order == WAIT:
+        wait(day)
+    elif order == FINISH:
+        finish(day)
+    else:
+        take(day, order - TAKE)
+    return order < TAKE
+
+
+@inline_kernel
 def write_mask(day: Day, mask: Array) -> None:
     """Say which orders are legal. ``mask`` is as this left it, or else all zeros."""
     ledger, vehicle, nodes = day.ledger, day.vehicles[day.ledger.active], len(day.needs)
@@ -270,6 +306,20 @@ def earliest(vehicles: Array) -> int:
         best, least = _either(is_sooner, other, best), min(time, least)
         least_status = _either(is_sooner, status, least_status)
     return best
+
+
+@inline_kernel
+def hears_calls(day: Day, vehicle: Any) -> bool:
+    """Whether the calls become known at this vehicle's next event."""
+    return bool((vehicle.time >= day.clock.cutoff) & (day.ledger.revealed == 0))
+
+
+@inline_kernel
+def sees_demand(day: Day, vehicle: Any) -> bool:
+    """Whether that event shows it a new demand, should the customer have called."""
+    here, now = vehicle.position, vehicle.time
+    starts = day.ledger.revealed or service_start(day.clock, now, day.presence[here]) <= now
+    return bool(vehicle.status == DRIVING and day.owed[here] == UNSEEN and starts)
 
 
 @inline_kernel
@@ -304,7 +354,7 @@ def play_event(day: Day, index: int) -> bool:
     """Play a vehicle's next event. Return whether the day goes on with no need for an order."""
     ledger, vehicle = day.ledger, day.vehicles[index]
     here, now = vehicle.position, vehicle.time
-    if (now >= day.clock.cutoff) & (ledger.revealed == 0):
+    if hears_calls(day, vehicle):
         _reveal(day)
 
     # The depot unloads the pickups and fills the vehicle. With nobody left, the shift ends there.
@@ -329,8 +379,8 @@ def play_event(day: Day, index: int) -> bool:
         return True
 
     # It is free. A customer that it leaves owed is open again, to a vehicle that can help.
-    needed = _either(day.pickup[here] != 0, _ROOM, _GOODS) * (day.owed[here] != 0)
-    day.needs[here] = _either(arrives | (vehicle.status == HANDLING), needed, day.needs[here])
+    has_served = arrives | (vehicle.status == HANDLING)
+    day.needs[here] = _either(has_served, _needs(day, here), day.needs[here])
     ledger.busy -= vehicle.status <= HANDLING
     vehicle.status, ledger.active, ledger.has_loaded = WAITING, index, 0
     return False

@@ -12,9 +12,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.errors import InputError
+from vrpsd_gym.ids import MULTI_ID
 from vrpsd_gym.problem.instance import Instance
 
-_KEPT_BYTES, _KEPT_SOLUTIONS = 2**30, 10_000  # of those that no episode is using
+_KEPT_BYTES, _KEPT_SOLUTIONS = 2**30, 2_000  # of those that no episode is using
 _EXACT_SOLVER = "vrpsd_baselines:solve_exact"
 
 
@@ -28,7 +29,7 @@ class Solution(Protocol):
         """Each action's expected cost to go in ``obs``, one or a batch; inf where it is illegal."""
 
 
-Solver = Callable[[Instance, str], Solution] | Solution | str
+Solver = Callable[..., Solution] | Solution | str
 
 
 class _Solutions:
@@ -36,29 +37,32 @@ class _Solutions:
 
     def __init__(self, solve: Solver, env: Any) -> None:
         base = env.unwrapped
-        if not hasattr(base, "discipline") or env.observation_space != base.observation_space:
+        if not hasattr(base, "dict_observation") or env.observation_space != base.observation_space:
             raise InputError(
-                "RegretReward needs VRPSD-v0 or its native batch; apply it before any observation "
-                "wrapper."
+                "RegretReward needs one of this project's envs or native batches; apply it before "
+                "any observation wrapper."
             )
         self._solve = pkgutil.resolve_name(solve) if isinstance(solve, str) else solve
-        self._discipline, self._bytes = base.discipline, 0
+        self._is_fleet = not hasattr(base, "discipline")
+        self._discipline = "snp" if self._is_fleet else base.discipline
         self._kept: OrderedDict[str, Solution] = OrderedDict()
 
     def of(self, instance: Instance) -> Solution:
         key = instance.fingerprint
         if key not in self._kept:
-            while self._bytes > _KEPT_BYTES or len(self._kept) >= _KEPT_SOLUTIONS:
-                self._bytes -= getattr(self._kept.popitem(last=False)[1], "bytes", _KEPT_BYTES)
-            self._kept[key] = self._solved(instance.without("num_vehicles"))
-            self._bytes += getattr(self._kept[key], "bytes", _KEPT_BYTES)
+            held = sum(map(_bytes_of, self._kept.values()))  # A fleet's grows as it is used.
+            while held > _KEPT_BYTES or len(self._kept) >= _KEPT_SOLUTIONS:
+                held -= _bytes_of(self._kept.popitem(last=False)[1])
+            played = instance if self._is_fleet else instance.without("num_vehicles")
+            self._kept[key] = self._solved(played)
         self._kept.move_to_end(key)
         return self._kept[key]
 
     def _solved(self, instance: Instance) -> Solution:
-        """``instance`` is as the env plays it, with one vehicle."""
         if callable(self._solve):
-            solved: Solution = self._solve(instance, self._discipline)
+            # Only here does the instance not show that a fleet env plays it.
+            env = {"env": MULTI_ID} if self._is_fleet and not instance.features else {}
+            solved: Solution = self._solve(instance, self._discipline, **env)
             return solved
         given: Solution = self._solve
         wanted = instance.fingerprint, self._discipline
@@ -67,6 +71,10 @@ class _Solutions:
                 "The solution is for another instance or discipline; pass solve_exact."
             )
         return given
+
+
+def _bytes_of(solution: Solution) -> int:
+    return getattr(solution, "bytes", _KEPT_BYTES)
 
 
 def _as_data(solve: Solver) -> Any:
@@ -90,19 +98,19 @@ def _regrets(values: Array, masks: Array, actions: Any, invalid: Any) -> Array:
 
 
 class RegretReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
-    """Rewards V*(s) - Q*(s, a): zero for an optimal action, and the same best policy as distance.
+    """Rewards V*(s) - Q*(s, a): zero for an optimal action, and the same best policy as the cost.
 
     An illegal action gets the regret of the one that replaced it, and the env's penalty.
     ``info["distance_reward"]`` keeps the env's own reward. Given a native batch, this makes a
     `VectorRegretReward`.
 
     Args:
-        env: VRPSD-v0, with its own observations.
+        env: Any of this project's, with its own observations.
         solve: `vrpsd_baselines.solve_exact` or ``"module:function"``, called once per instance; or
             one solution.
 
     Raises:
-        InputError: The env is not for one vehicle, or its observations are already wrapped.
+        InputError: The env is another project's, or its observations are already wrapped.
     """
 
     def __new__(cls, env: Any = None, solve: Any = None, *_: Any, **__: Any) -> Any:
@@ -142,7 +150,7 @@ class VectorRegretReward(VectorWrapper):
         solve: As in `RegretReward`.
 
     Raises:
-        InputError: The env is not for one vehicle, or its observations are already wrapped.
+        InputError: The env is another project's, or its observations are already wrapped.
     """
 
     def __init__(self, env: VectorEnv[Any, Any, Any], solve: Solver) -> None:

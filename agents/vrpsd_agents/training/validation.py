@@ -7,7 +7,7 @@ from vrpsd_agents.training.sources import OwnInstances
 from vrpsd_baselines._util.seeds import derived_seed
 from vrpsd_baselines.evaluation.days import add_regret
 from vrpsd_baselines.evaluation.episodes import make_env, play
-from vrpsd_baselines.exact.solution import exact_memory, solve_exact
+from vrpsd_baselines.exact.solving import exact_memory, solve_exact
 from vrpsd_baselines.policies.base import Policy, check_supported, runs_in
 from vrpsd_gym import InputError, Instance, generate, generate_fleet
 from vrpsd_gym.ids import CALLS_ID, SINGLE_ID
@@ -39,7 +39,7 @@ class Validation:
 
     def _is_small(self, instance: Instance) -> bool:
         is_tiny = instance.num_customers <= (22 if self._discipline == "snp" else 9)
-        return is_tiny and exact_memory(instance, self._discipline) <= _MOST_BYTES
+        return is_tiny and exact_memory(instance, self._discipline, env=SINGLE_ID) <= _MOST_BYTES
 
     def of(self, policy: Policy) -> dict[str, float]:
         """The mean cost and, where the optimum is in reach, the gap to it in percent, by regret."""
@@ -51,9 +51,7 @@ class Validation:
             played = list(play(policy, env, days, for_regret=self._is_solved))
             costs += [day.figures["cost"] for day in played]
             if self._is_solved:
-                solution = solve_exact(
-                    instance, self._discipline, progress=False, ignore="num_vehicles"
-                )
+                solution = solve_exact(instance, self._discipline, env=self._env_id, progress=False)
                 add_regret(played, solution)
                 gaps += [100 * day.figures["regret"] / (solution.value or 1) for day in played]
         return {"cost": float(np.mean(costs))} | ({"gap": float(np.mean(gaps))} if gaps else {})

@@ -29,9 +29,13 @@ class Progress:
 
     def advance(self, amount: float = 1) -> None:
         self._done += amount
+        self.show(f"{self._done / (self._total or 1):.0%}")
+
+    def show(self, state: str) -> None:
+        """For work whose length is not known."""
         if self._enabled and (now := time.monotonic()) >= self._due:
-            share, is_terminal = self._done / self._total, sys.stderr.isatty()
-            line = f"{self._description}: {share:.0%} after {now - self._began:.0f} s"
+            line = f"{self._description}: {state} after {now - self._began:.0f} s"
+            is_terminal = sys.stderr.isatty()
             print(line, end="\r" if is_terminal else "\n", file=sys.stderr, flush=True)
             self._shown = len(line) * is_terminal
             self._due = now + (_REFRESH_INTERVAL if is_terminal else _LOG_INTERVAL)

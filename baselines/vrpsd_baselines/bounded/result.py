@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_baselines.lower_bounds.simple import shortest_paths
+from vrpsd_baselines.routes.distances import shortest_paths
 from vrpsd_gym import InputError, TooLargeError
 from vrpsd_gym._util import limits
 from vrpsd_gym._util.checks import real_array, whole_number

@@ -10,7 +10,7 @@ from vrpsd_baselines.bounded import result
 from vrpsd_baselines.bounded.christofides import spanning_tree
 from vrpsd_baselines.bounded.flow_phase import flow_paths, greedy_paths
 from vrpsd_baselines.bounded.moats import Moats, Residual
-from vrpsd_baselines.lower_bounds.simple import shortest_paths
+from vrpsd_baselines.routes.distances import shortest_paths
 from vrpsd_gym._util.types import Array
 
 _GRID = 2.0**38  # the longest edge, in the whole numbers that the algorithm works in

@@ -1,6 +1,7 @@
 """`vrpsd bound`, and how far from optimal a plan can be."""
 
 import dataclasses
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -9,14 +10,15 @@ from typer import Context, Option
 from vrpsd_baselines import suites
 from vrpsd_baselines._util.progress import Progress
 from vrpsd_baselines.cli import options, reading
+from vrpsd_baselines.evaluation.entrants import choose_env
 from vrpsd_baselines.evaluation.results import Results
 from vrpsd_baselines.evaluation.yardsticks import bound_fields
-from vrpsd_baselines.exact.solution import is_solvable, solve_exact
+from vrpsd_baselines.exact.solving import is_solvable, solve_exact
 from vrpsd_baselines.lower_bounds.certified import certified_bound
 from vrpsd_baselines.routes.plans import Plan
 from vrpsd_gym import InputError
 from vrpsd_gym._util.memory import free_memory
-from vrpsd_gym.ids import SINGLE_IDS
+from vrpsd_gym.ids import FLEET_IDS, MULTI_ID, SINGLE_IDS
 from vrpsd_gym.problem.features import UNTIMED
 
 _QUICK_SOLVE = 1.5e9  # bytes, for the value alone
@@ -30,12 +32,17 @@ def plan_quality(
     instance = plan.instance.replace(num_vehicles=vehicles)
     is_single = vehicles == 1 and instance.features <= UNTIMED
     rules, room = plan.discipline, min(_QUICK_SOLVE, free_memory())
-    if is_single and is_solvable(instance, rules, room, keep_policy=False):
-        optimum = solve_exact(instance, rules, keep_policy=False, warn=False).value
-        gap = 100 * (plan.expected_cost / optimum - 1) if optimum else 0.0
-        return f"The expected cost is {gap:z.2f}% above the optimum, {optimum:.6g}.", {
-            "optimum": optimum
-        }
+    env = choose_env([instance], None)
+    env = env if is_single or env in FLEET_IDS else MULTI_ID
+    is_modelled = is_single or (rules == "snp" and not instance.day_types)
+    if is_modelled and is_solvable(instance, rules, env, room, keep_policy=False):
+        with suppress(MemoryError):  # A fleet's memory is only estimated.
+            optimum = solve_exact(
+                instance, rules, False, env=env, max_memory=room, warn=False
+            ).value
+            gap = 100 * (plan.expected_cost / optimum - 1) if optimum else 0.0
+            sentence = f"The expected cost is {gap:z.2f}% above the optimum, {optimum:.6g}."
+            return sentence, {"optimum": optimum}
     discipline = rules if is_single else None
     effort = min(1.0, max(0.15, (_FULL_EFFORT_SIZE / instance.num_customers) ** 2))
     bound = certified_bound(

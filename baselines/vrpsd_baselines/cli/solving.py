@@ -11,7 +11,7 @@ from vrpsd_baselines import bounded
 from vrpsd_baselines._util.tables import printable, text_table
 from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.exact import structure
-from vrpsd_baselines.exact.solution import solve_exact
+from vrpsd_baselines.exact.solving import solve_exact
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.checks import one_of, whole_number
 from vrpsd_gym.problem.features import UNTIMED, require

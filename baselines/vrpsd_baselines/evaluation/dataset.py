@@ -15,7 +15,9 @@ from vrpsd_baselines._util.seeds import derived_seed
 from vrpsd_baselines.evaluation.entrants import check_entry, choose_env, entrants_of
 from vrpsd_baselines.evaluation.episodes import make_env, start_episode
 from vrpsd_baselines.evaluation.loans import Loan
-from vrpsd_baselines.exact.solution import ExactSolution, exact_memory, is_solvable, shared_solution
+from vrpsd_baselines.evaluation.yardsticks import LARGEST_TABLE
+from vrpsd_baselines.exact.solution import ExactSolution
+from vrpsd_baselines.exact.solving import exact_memory, is_solvable, shared_solution
 from vrpsd_baselines.policies.registry import missing_extra
 from vrpsd_gym import InputError, Instance, __version__
 from vrpsd_gym._util.checks import whole_number
@@ -23,7 +25,7 @@ from vrpsd_gym._util.memory import format_bytes, free_memory
 from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.batch.padding import Layout, relaid
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.ids import SINGLE_IDS, namespaced
+from vrpsd_gym.ids import FLEET_IDS, SINGLE_IDS, namespaced
 from vrpsd_gym.interface.spaces import Setup
 from vrpsd_gym.problem.features import Names
 from vrpsd_gym.wrappers.observations import in_form
@@ -73,12 +75,14 @@ def _episode(policy: Any, env: Any, seed: int, solution: ExactSolution | None, s
     )
 
 
-def _can_solve(instances: list[Instance], discipline: str) -> bool:
-    if not all(is_solvable(instance, discipline, math.inf) for instance in instances):
+def _can_solve(instances: list[Instance], discipline: str, env_id: str) -> bool:
+    if env_id in FLEET_IDS:  # Most fleets are beyond the solver, and that needs no warning.
+        return all(is_solvable(each, discipline, env_id, LARGEST_TABLE) for each in instances)
+    if not all(is_solvable(instance, discipline, env_id, math.inf) for instance in instances):
         message = "The dataset has no Q-values: with day types, only snp is solved exactly."
         warnings.warn(message, NoQValuesWarning, stacklevel=3)
         return False
-    needed = max(exact_memory(instance, discipline) for instance in instances)
+    needed = max(exact_memory(instance, discipline, env=env_id) for instance in instances)
     if needed > (free := free_memory()):
         warnings.warn(
             f"The dataset has no Q-values: an exact table needs {format_bytes(needed)}, and "
@@ -150,12 +154,12 @@ def write_dataset(
     check_entry([entrant], pool, env_id, discipline)
     rules: dict[str, Any] = {"discipline": discipline} if env_id in SINGLE_IDS else {}
     shown: Any = gym.make(namespaced(env_id), instances=pool, observation=observation, **rules)
-    solves = q_values and env_id in SINGLE_IDS and _can_solve(pool, discipline)
+    solves = q_values and _can_solve(pool, discipline, env_id)
 
     def played(bar: Progress) -> Iterator[Any]:
         for index, instance in enumerate(pool):
             own, player = make_env(env_id, instance, discipline), entrant.player()
-            solution = shared_solution(instance, discipline) if solves else None
+            solution = shared_solution(instance, discipline, env_id) if solves else None
             for day in range(episodes):
                 day_seed = derived_seed("training", "dataset", seed, index, day)
                 yield _episode(player, own, day_seed, solution, shown.unwrapped.setup)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from vrpsd_baselines.exact.fleet.states import STATE_KEYS
 from vrpsd_baselines.exact.solution import ExactSolution
-from vrpsd_baselines.exact.states import Decisions, States
 from vrpsd_gym import Instance
-from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym._util.types import Observation
 from vrpsd_gym.fleet.rules import TOTALS
 
-_STATE_KEYS = ("position", "load", "delta", "action_mask", "seen")
+_STATE_KEYS = (*STATE_KEYS, "seen")  # A fleet's include one vehicle's.
 
 
 @dataclass
@@ -20,12 +20,12 @@ class PlayedDay:
     """One episode's figures and, where its regret is wanted, what was decided in which state."""
 
     figures: dict[str, float] = field(default_factory=dict)
-    states: list[list[Array]] = field(default_factory=list)
+    states: list[Observation] = field(default_factory=list)
     actions: list[int] = field(default_factory=list)
 
     def note_state(self, obs: Observation, row: Any = ...) -> None:
         """Call this before the policy, which may write to ``obs``. A batch has a ``row``."""
-        self.states.append([obs[key][row].copy() for key in _STATE_KEYS if key in obs])
+        self.states.append({key: obs[key][row].copy() for key in _STATE_KEYS if key in obs})
 
 
 def fleet_figures(info: Mapping[str, Any], instance: Instance) -> dict[str, float]:
@@ -46,13 +46,9 @@ def add_regret(days: Sequence[PlayedDay], solution: ExactSolution) -> None:
     The mean of that is the policy's expected cost above the optimum.
     """
     states = [state for day in days for state in day.states]
-    position, load, delta, masks, *seen = map(np.array, zip(*states, strict=True))
-    decisions = Decisions(States(position.ravel(), load.ravel(), delta), masks)
-    values = solution.values_of(decisions, *seen)
-    taken = values[np.arange(len(values)), np.concatenate([day.actions for day in days])]
+    obs = {key: np.array([state[key] for state in states]) for key in states[0]}
     firsts = np.cumsum([0, *(len(day.actions) for day in days[:-1])])
-    best = values.min(axis=1)
-    best[firsts] = solution.value
-    for day, regret in zip(days, np.add.reduceat(taken - best, firsts).tolist(), strict=True):
+    losses = solution.losses(obs, np.concatenate([day.actions for day in days]), firsts)
+    for day, regret in zip(days, np.add.reduceat(losses, firsts).tolist(), strict=True):
         day.figures = {"cost": day.figures["cost"], "regret": regret} | day.figures
         day.states, day.actions = [], []

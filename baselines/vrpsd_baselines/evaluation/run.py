@@ -10,8 +10,7 @@ from vrpsd_baselines.evaluation.entrants import Entrant
 from vrpsd_baselines.evaluation.pieces import Case, Job, Piece, Terms, grouped
 from vrpsd_baselines.evaluation.resuming.store import SavedPieces, Store
 from vrpsd_baselines.evaluation.work import Finished, Worker
-from vrpsd_baselines.evaluation.yardsticks import least_memory
-from vrpsd_baselines.exact.solution import exact_memory
+from vrpsd_baselines.evaluation.yardsticks import memory_for
 from vrpsd_gym._util.memory import free_memory
 
 _FRUITLESS_ATTEMPTS = 2  # in a row, after which a policy is taken to kill its workers
@@ -111,11 +110,9 @@ class Evaluation:
         return sum(len(self._pieces[question].episodes) for question in questions)
 
     def _memory_per_worker(self) -> int:
-        discipline = self._terms.discipline
-        if any(each.solves_exactly for each in self._entrants):
-            return max(exact_memory(case.instance, discipline) for case in self._by_case)
-        solved = [case.instance for case in self._by_case if case.solved]
-        return max((least_memory(instance, discipline) for instance in solved), default=1)
+        is_kept = any(each.solves_exactly for each in self._entrants)
+        solved = [case.instance for case in self._by_case if case.solved or is_kept]
+        return max((memory_for(each, self._terms, is_kept) for each in solved), default=1)
 
     def _keep(self, done: Finished) -> None:
         """A piece that lacks its regret for want of memory is not saved, so a later run adds it."""

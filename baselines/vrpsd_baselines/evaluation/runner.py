@@ -18,7 +18,7 @@ from vrpsd_baselines.evaluation.resuming.store import Store
 from vrpsd_baselines.evaluation.run import Evaluation, Outcomes
 from vrpsd_baselines.evaluation.work import described
 from vrpsd_baselines.evaluation.yardsticks import LARGEST_TABLE, bound_for
-from vrpsd_baselines.exact.solution import is_solvable
+from vrpsd_baselines.exact.solving import is_solvable
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.checks import real_number, whole_number
 from vrpsd_gym._util.types import PathLike
@@ -79,7 +79,8 @@ def evaluate(
         progress: Whether a long run shows its progress on standard error.
         decision_time_limit: The seconds that one call of ``act`` may take. It turns batches off.
         batch: Use ``reset_batch`` and ``act_batch`` where a policy has them.
-        largest_table: In bytes, as `exact_memory` counts them.
+        largest_table: In bytes, as `exact_memory` counts them. A fleet's search is slower, and may
+            take a twentieth of that.
         bounds: Give the instances that are not solved a lower bound. It is a quicker, looser one if
             ``regret`` is off.
         ignore: Features of the instances to drop on purpose.
@@ -111,9 +112,8 @@ def evaluate(
         entrants = [replace(each, batched=plays_batches(each.policy)) for each in entrants]
 
     terms = Terms(env_id, discipline, seed, decision_time_limit, regret, bounds)
-    solves = regret and env_id in SINGLE_IDS
     cases = [
-        Case(index, instance, solves and is_solvable(instance, discipline, largest_table))
+        Case(index, instance, regret and is_solvable(instance, discipline, env_id, largest_table))
         for index, instance in enumerate(loaded)
     ]
     pieces = {case: pieces_of(case, entrants, episodes, terms) for case in cases}

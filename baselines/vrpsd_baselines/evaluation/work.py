@@ -69,7 +69,7 @@ class Worker:
     ) -> Iterator[Finished]:
         is_asked_once = sum(len(each.episodes) for each in pieces) <= _MOST_DAYS_FOR_ONE_READING
         is_asked_once &= not any(each.entrant.solves_exactly for each in pieces)
-        yardstick = Yardstick(case, self._terms.discipline, self._job.memory, is_asked_once)
+        yardstick = Yardstick(case, self._terms, self._job.memory, is_asked_once)
         waiting: dict[Piece, Played] = {}
         for piece in pieces:
             waiting[piece] = in_batches.pop(piece, []) or self._play(piece, yardstick.is_solved)

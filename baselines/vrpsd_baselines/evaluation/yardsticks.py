@@ -10,7 +10,8 @@ from contextlib import suppress
 
 from vrpsd_baselines.evaluation.days import PlayedDay, add_regret
 from vrpsd_baselines.evaluation.pieces import Case, Terms
-from vrpsd_baselines.exact.solution import ExactSolution, exact_memory, shared_solution
+from vrpsd_baselines.exact.solution import ExactSolution
+from vrpsd_baselines.exact.solving import exact_memory, shared_solution
 from vrpsd_baselines.lower_bounds.certified import CertifiedBound, certified_bound
 from vrpsd_gym import Instance
 from vrpsd_gym._util.memory import free_memory
@@ -19,13 +20,14 @@ from vrpsd_gym.ids import SINGLE_IDS
 LARGEST_TABLE = 12 * 2**30  # bytes; by default, the same instances are solved on every machine
 
 
-def _can_pass(instance: Instance, discipline: str) -> bool:
-    return discipline == "snp" and not instance.day_types
+def _can_pass(instance: Instance, terms: Terms) -> bool:
+    return terms.env_id in SINGLE_IDS and terms.discipline == "snp" and not instance.day_types
 
 
-def least_memory(instance: Instance, discipline: str) -> int:
-    """The bytes that an instance's gap takes at least."""
-    return exact_memory(instance, discipline, keep_policy=not _can_pass(instance, discipline))
+def memory_for(instance: Instance, terms: Terms, is_kept: bool) -> int:
+    """The bytes of an instance's solution: if that is to be kept, or else at least."""
+    is_kept = is_kept or not _can_pass(instance, terms)
+    return exact_memory(instance, terms.discipline, is_kept, env=terms.env_id)
 
 
 def bound_fields(bound: CertifiedBound) -> dict[str, float]:
@@ -45,17 +47,16 @@ def bound_for(instance: Instance, terms: Terms) -> dict[str, float]:
 class Yardstick:
     """One case's optimum, if that is wanted and fits, and the regret of its days."""
 
-    def __init__(self, case: Case, discipline: str, memory: int, is_asked_once: bool) -> None:
+    def __init__(self, case: Case, terms: Terms, memory: int, is_asked_once: bool) -> None:
         self._solution: ExactSolution | None = None
         if case.solved:
-            memory = min(memory, free_memory())
-            passes = is_asked_once and _can_pass(case.instance, discipline)
-            if not passes and exact_memory(case.instance, discipline) <= memory:
+            instance, memory = case.instance, min(memory, free_memory())
+            can_pass = _can_pass(instance, terms) and memory_for(instance, terms, False) <= memory
+            if not (is_asked_once and can_pass) and memory_for(instance, terms, True) <= memory:
                 with suppress(MemoryError):
-                    self._solution = shared_solution(case.instance, discipline)
-            fits = self._solution is None and least_memory(case.instance, discipline) <= memory
-            if fits and _can_pass(case.instance, discipline):
-                self._solution = ExactSolution(case.instance, discipline, keep_policy=False)
+                    self._solution = shared_solution(instance, terms.discipline, terms.env_id)
+            if self._solution is None and can_pass:
+                self._solution = ExactSolution(instance, terms.discipline, keep_policy=False)
 
     @property
     def is_solved(self) -> bool:

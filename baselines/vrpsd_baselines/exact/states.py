@@ -104,7 +104,7 @@ def by_action(costs: Array, places: Array, masks: Array) -> Array:
     return values.reshape(masks.shape)
 
 
-def _whole(values: Any, key: str, dtype: Any = np.int32) -> Array:
+def whole(values: Any, key: str, dtype: Any = np.int32) -> Array:
     given = np.asarray(values)
     if given.dtype == dtype:
         return np.ascontiguousarray(given)
@@ -115,32 +115,54 @@ def _whole(values: Any, key: str, dtype: Any = np.int32) -> Array:
     return array
 
 
+class Description:
+    """What an instance's observations show of it, with any ``more`` keys."""
+
+    def __init__(self, instance: Instance, **more: Any) -> None:
+        self._customers = instance.num_customers
+        more |= {"capacity": [instance.capacity], "x": instance.layout[:, 0]}
+        more["y"] = instance.layout[:, 1]
+        if not instance.day_types:  # With them, these are the posterior's.
+            more |= {"demand_mean": instance.demand_mean, "demand_std": instance.demand_std}
+        self._expected = {
+            key: (np.array(values, np.float32), _TOLERANCE * float(np.abs(values).max()) / 2)
+            for key, values in more.items()
+        }
+
+    def check(self, obs: Observation) -> None:
+        for key, (expected, tolerance) in self._expected.items():
+            if key in obs:
+                values = np.ascontiguousarray(obs[key], np.float32)
+                if values.shape[-1] != len(expected) or not _matches(
+                    values.reshape(-1, len(expected)), expected, tolerance
+                ):
+                    raise self.foreign(f"its {key} differs")
+
+    def foreign(self, sign: str) -> InputError:
+        return InputError(
+            f"The observation is not of the instance with {self._customers} customers that was "
+            f"solved: {sign}. An env draws a new instance at each reset unless it is made with "
+            "instance=; solve env.unwrapped.instance after the reset, and do not scale the "
+            "observation."
+        )
+
+
 class StateReader:
     """Refuses what is not a state of one instance under one discipline."""
 
     def __init__(self, instance: Instance, discipline: str) -> None:
         self._instance, self._discipline = instance, discipline
         self._nodes, self._rule = instance.num_customers + 1, DISCIPLINES.index(discipline)
-        described: dict[str, Any] = {
-            "capacity": [instance.capacity],
-            "x": instance.layout[:, 0],
-            "y": instance.layout[:, 1],
-        }
-        if not instance.day_types:  # With them, these are the posterior's.
-            described |= {"demand_mean": instance.demand_mean, "demand_std": instance.demand_std}
-        self._described = {
-            key: (np.array(values, np.float32), _TOLERANCE * float(np.abs(values).max()) / 2)
-            for key, values in described.items()
-        }
+        self._description = Description(instance)
 
     def states(self, position: Any, load: Any, delta: Any) -> States:
         """One state or a batch, as a batch."""
-        position, load = _whole(position, "position").ravel(), _whole(load, "load").ravel()
-        delta = _whole(delta, "delta")
+        position, load = whole(position, "position").ravel(), whole(load, "load").ravel()
+        delta = whole(delta, "delta")
         if delta.shape[-1] != self._nodes or not (
             len(position) == len(load) == delta.size // self._nodes
         ):
-            raise self._foreign(f"its delta has shape {delta.shape}")
+            raise self._description.foreign(f"its delta has shape {delta.shape}")
         states = States(position, load, delta.reshape(-1, self._nodes))
         row = _first_impossible(states, self._instance.capacity, self._rule)
         if row >= 0:
@@ -155,19 +177,14 @@ class StateReader:
         """One observation or a batch, as a batch."""
         if not hasattr(obs, "keys") or not _STATE_KEYS.issubset(obs.keys()):
             raise InputError(
-                'q_values takes an observation of VRPSD-v0 as the env gives it, as a "dict".'
+                'q_values takes an observation of VRPSD-v0 as the env gives it, as a "dict". '
+                "For a fleet env's, solve with its id as env=."
             )
-        for key, (expected, tolerance) in self._described.items():
-            if key in obs:
-                values = np.ascontiguousarray(obs[key], np.float32)
-                if values.shape[-1] != len(expected) or not _matches(
-                    values.reshape(-1, len(expected)), expected, tolerance
-                ):
-                    raise self._foreign(f"its {key} differs")
+        self._description.check(obs)
         states = self.states(obs["position"], obs["load"], obs["delta"])
-        masks = _whole(obs["action_mask"], "action_mask", np.int8)
+        masks = whole(obs["action_mask"], "action_mask", np.int8)
         if masks.shape[-1] % self._nodes or masks.size != len(states.load) * masks.shape[-1]:
-            raise self._foreign(f"its action_mask has shape {masks.shape}")
+            raise self._description.foreign(f"its action_mask has shape {masks.shape}")
         return Decisions(states, masks.reshape(-1, masks.shape[-1]))
 
     def demands_seen(self, obs: Observation, states: States) -> Array:
@@ -177,17 +194,9 @@ class StateReader:
                 "The solved instance has day types, and the observation has no demands seen; "
                 "give one of CorrelatedVRPSD-v0, or solve instance.independent()."
             )
-        seen, delta = _whole(obs["seen"], "seen"), states.delta
+        seen, delta = whole(obs["seen"], "seen"), states.delta
         if seen.size != delta.size or ((seen.reshape(delta.shape) < 0) != (delta < 0)).any():
-            raise self._foreign("its seen and its delta disagree")
+            raise self._description.foreign("its seen and its delta disagree")
         for demands in (seen := seen.reshape(delta.shape)):
             self._instance.type_chances(demands)
         return seen
-
-    def _foreign(self, sign: str) -> InputError:
-        return InputError(
-            f"The observation is not of the instance with {self._nodes - 1} customers that was "
-            f"solved: {sign}. An env draws a new instance at each reset unless it is made with "
-            "instance=; solve env.unwrapped.instance after the reset, and do not scale the "
-            "observation."
-        )

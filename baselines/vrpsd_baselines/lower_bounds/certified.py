@@ -12,8 +12,9 @@ from vrpsd_baselines.lower_bounds import fleets
 from vrpsd_baselines.lower_bounds.customers import Customers
 from vrpsd_baselines.lower_bounds.cuts import CutPrices
 from vrpsd_baselines.lower_bounds.cutting import best_prices
-from vrpsd_baselines.lower_bounds.simple import paths_of, simple_bound
+from vrpsd_baselines.lower_bounds.simple import simple_bound
 from vrpsd_baselines.lower_bounds.snp import VisitPrices, best_visit_prices
+from vrpsd_baselines.routes.distances import paths_of
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.checks import real_number
 from vrpsd_gym._util.types import Array, PathLike

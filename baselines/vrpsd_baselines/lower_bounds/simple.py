@@ -1,4 +1,4 @@
-"""Shortest paths, and the classical bounds from a tour and from the distances to the depot."""
+"""The classical bounds from a tour and from the distances to the depot."""
 
 import numpy as np
 
@@ -7,23 +7,6 @@ from vrpsd_gym._jit import kernel
 from vrpsd_gym._util.types import Array
 
 _MOST_LOAD_CELLS = 20_000_000  # customers × capacity, for the distribution of the number of trips
-
-
-@kernel
-def _floyd_warshall(paths: Array) -> None:
-    for via in range(len(paths)):
-        onward = paths[via].copy()
-        for origin in range(len(paths)):
-            row, there = paths[origin], paths[origin, via]
-            for target in range(len(paths)):
-                row[target] = min(row[target], there + onward[target])
-
-
-def shortest_paths(distances: Array) -> Array:
-    """The matrix with every shortcut through other nodes taken, which makes it metric."""
-    paths = np.array(distances, np.float64)
-    _floyd_warshall(paths)
-    return paths
 
 
 @kernel
@@ -99,10 +82,6 @@ def _expected_trips(instance: Instance, customers: Array) -> Array:
             )
             spare[index] = (np.fft.irfft(spectrum, capacity) * np.arange(capacity)).sum()
     return np.asarray((instance.demand_mean[customers].cumsum() + spare) / capacity)
-
-
-def paths_of(instance: Instance) -> Array:
-    return instance.distances if instance.is_euclidean else shortest_paths(instance.distances)
 
 
 def simple_bound(instance: Instance, paths: Array) -> float:

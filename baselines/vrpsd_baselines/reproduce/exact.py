@@ -1,6 +1,7 @@
 """Chapter 3's tables."""
 
-from vrpsd_baselines.exact.solution import ExactSolution, solve_exact
+from vrpsd_baselines.exact.solution import ExactSolution
+from vrpsd_baselines.exact.solving import solve_exact
 from vrpsd_baselines.reproduce import published
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, gain, level
 from vrpsd_baselines.reproduce.journal import resumable_table

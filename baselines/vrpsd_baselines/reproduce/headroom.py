@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from vrpsd_baselines._util.progress import Progress
 from vrpsd_baselines._util.statistics import percent_above
 from vrpsd_baselines._util.tables import figure, text_table
-from vrpsd_baselines.exact.solution import exact_memory, solve_exact
+from vrpsd_baselines.exact.solving import exact_memory, solve_exact
 from vrpsd_baselines.policies.fixed_routes import AprioriPolicy
 from vrpsd_gym import Demand, InputError, Instance, generate
 from vrpsd_gym._util.checks import whole_number

@@ -19,7 +19,8 @@ from vrpsd_gym import Demand, InputError, Instance
 from vrpsd_gym._util.checks import one_of
 from vrpsd_gym.batch.draws import uniform
 from vrpsd_gym.correlated.generator import correlated_family
-from vrpsd_gym.fleet.generator import fleet_family
+from vrpsd_gym.fleet.generator import PICKUP_SHARE, fleet_family
+from vrpsd_gym.fleet.slack import calibrated_slack
 from vrpsd_gym.single.generator import family
 from vrpsd_gym.sources import Families, Family
 
@@ -159,6 +160,19 @@ _VOLATILE_FLEETS = tuple(
     Drawn(fleet_family(14 * vehicles, vehicles, demand="volatile", pickup_share=0.5))
     for vehicles in (2, 4, 6)
 )
+_TWO_VALUED = tuple(Demand({low: 0.5, high: 0.5}) for low, high in product((1, 2), (4, 5, 6)))
+
+
+def _solvable_fleets(pickup_share: float, *sizes: tuple[int, int]) -> tuple[Maker, ...]:
+    """Of so many customers and vehicles, with either depot and the usual limits."""
+    makers = []
+    for (customers, vehicles), depot in product(sizes, _DEPOTS):
+        usual = fleet_family(customers, vehicles, depot=depot, pickup_share=pickup_share)
+        drawn = replace(usual, demands=_TWO_VALUED, capacity=9)
+        makers.append(Drawn(replace(drawn, slack=calibrated_slack(drawn, vehicles, pickup_share))))
+    return tuple(makers)
+
+
 _CENTRAL = "with a central depot, and two or three loads of demand"
 SUITES = {
     suite.name: suite
@@ -271,6 +285,22 @@ SUITES = {
             "2, 4 and 6 vehicles, with volatile demands and half the customers uncertain pickups",
             _VOLATILE_FLEETS * 10,
             episodes=10,
+            env_id="VRPSCDB-v1",
+        ),
+        Suite(
+            "multi-exact-v1",
+            "2 vehicles with 6 or 7 customers, or 3 with 6; two-valued demands, and either depot",
+            _solvable_fleets(0, (6, 2), (7, 2), (6, 3)) * 8,
+            episodes=10,
+            solved=True,
+            env_id="MultiVRPSD-v1",
+        ),
+        Suite(
+            "vrpscdb-exact-v1",
+            "2 vehicles with 5 or 6 customers, some of them uncertain pickups, and either depot",
+            _solvable_fleets(PICKUP_SHARE, (5, 2), (6, 2)) * 12,
+            episodes=10,
+            solved=True,
             env_id="VRPSCDB-v1",
         ),
     ]

@@ -22,7 +22,8 @@ from vrpsd_agents.networks.places import PAIRS
 from vrpsd_agents.training.recipe import bounded
 from vrpsd_agents.training.sources import OwnInstances, training_seed
 from vrpsd_agents.training.variety import with_matrix
-from vrpsd_baselines.exact.solution import ExactSolution, exact_memory, solve_exact
+from vrpsd_baselines.exact.solution import ExactSolution
+from vrpsd_baselines.exact.solving import exact_memory, solve_exact
 from vrpsd_baselines.policies.lookahead.policy import MOST_WINDOW
 from vrpsd_baselines.routes.units import coarsened
 from vrpsd_gym import Instance
@@ -139,10 +140,10 @@ class _Lessons:
         """A new instance's solution, and for how many days to use it: the dearer, the more."""
         size, most_bytes = int(self.rng.choice(sizes)), 1e6 * self.recipe.exact_megabytes
         whole, discipline = self._problem(size, is_free, self.recipe.matrix_share)
-        instance = _some_customers(whole, size, self.rng)
+        instance = _some_customers(whole, size, self.rng).without("num_vehicles")
         while instance.num_customers > 2 and exact_memory(instance, discipline) > most_bytes:
             instance = _some_customers(instance, instance.num_customers - 1, self.rng)
-        solution = solve_exact(instance, discipline, progress=False, ignore="num_vehicles")
+        solution = solve_exact(instance, discipline, progress=False)
         return solution, max(1, round((solution.bytes / _BYTES_PER_DAY) ** 0.5 * (1 + is_free)))
 
     def _exact_lesson(self, is_free: bool) -> Lesson:

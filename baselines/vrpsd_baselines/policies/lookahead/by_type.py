@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from vrpsd_baselines._util import clock
-from vrpsd_baselines.exact.solution import exact_memory, solve_exact
+from vrpsd_baselines.exact.solving import exact_memory, solve_exact
 from vrpsd_baselines.policies.base import NonPreemptivePolicy
 from vrpsd_baselines.policies.fixed_routes import FixedRoutePolicy
 from vrpsd_baselines.policies.lookahead.ending import Ending

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vrpsd_baselines.exact.solution import exact_memory, solve_exact
+from vrpsd_baselines.exact.solving import exact_memory, solve_exact
 from vrpsd_baselines.exact.states import Decisions, States
 from vrpsd_baselines.policies.lookahead.services import Stop
 from vrpsd_gym import Demand, Instance

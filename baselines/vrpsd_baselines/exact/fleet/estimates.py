@@ -1,0 +1,211 @@
+"""A lower bound on a state's cost to go, which guides the search.
+
+The fleet is told who calls, and how many loads the remaining demand takes. It then shares out the
+customers and the trips from the depot in the cheapest way, and each vehicle drives the shortest
+walk for its share. Only this is asked of a shift's cost: that it never falls as the shift grows.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vrpsd_baselines.routes.distances import paths_of
+from vrpsd_gym import Instance
+from vrpsd_gym._jit import inline_kernel, lean_kernel
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.fleet.rules import Day, service_start, shift_cost, stop_time
+from vrpsd_gym.problem.clock import FINISHED, HANDLING, NEVER, clock_of
+from vrpsd_gym.problem.day_types import UNSEEN
+
+MOST_TRIPS = 8  # Any further ones are not counted.
+
+
+class Estimator(NamedTuple):
+    """A set of customers is a number, in which customer c is bit c - 1."""
+
+    paths: Array
+    walks: Array  # by set, start and further trips, each to some of the set: the shortest way home
+    tails: Array  # by set: the shortest way home through it, from whichever member is best
+    starts: Array  # by set: where its entries in the next two begin
+    totals: Array  # the values that its whole demand can have, ascending
+    at_most: Array  # the chance of each, or less
+    pickups: int
+    may_want_nothing: int
+    trip_chances: Array  # room to work in, as are the next two
+    own: Array
+    shared: Array
+
+    @classmethod
+    def of(cls, instance: Instance) -> "Estimator":
+        sets, paths = 2**instance.num_customers, paths_of(instance)
+        least = np.array([demand.support[0] for demand in instance.demands])
+        stops = np.append(0, stop_time(clock_of(instance), least > 0, 0))
+        walks, tails = _walks(paths + stops)
+        laws: list[tuple[Array, Array]] = [(np.zeros(1, np.int64), np.ones(1))]
+        for demand in instance.demands:
+            for totals, chances in laws.copy():
+                sums, index = np.unique(np.add.outer(totals, demand.support), return_inverse=True)
+                joint = np.outer(chances, demand.probabilities)
+                laws.append((sums, np.bincount(index.ravel(), joint.ravel())))
+        bits = 1 << np.arange(instance.num_customers)
+        return cls(
+            paths=np.array(paths),
+            walks=walks,
+            tails=tails,
+            starts=np.cumsum([0, *(len(totals) for totals, _ in laws)]),
+            totals=np.concatenate([totals for totals, _ in laws]),
+            at_most=np.concatenate([chances.cumsum() for _, chances in laws]),
+            pickups=int(bits[instance.pickup].sum()),
+            may_want_nothing=int(bits[least == 0].sum()),
+            trip_chances=np.zeros(MOST_TRIPS + 1),
+            own=np.zeros((sets, MOST_TRIPS + 1)),
+            shared=np.zeros((sets, MOST_TRIPS + 1)),
+        )
+
+
+def _walks(legs: Array) -> tuple[Array, Array]:
+    """Held and Karp's recursion. ``legs`` include the time at the node that they lead to."""
+    sets = 2 ** (len(legs) - 1)
+    walks, tails = np.full((sets, len(legs), MOST_TRIPS + 1), NEVER), np.zeros(sets)
+    walks[0, :, 0] = legs[:, 0]
+    for members in range(1, sets):
+        nodes = np.flatnonzero(members >> np.arange(len(legs) - 1) & 1) + 1
+        onward = walks[members ^ (1 << (nodes - 1)), nodes]
+        walks[members] = direct = (legs[:, nodes, None] + onward).min(axis=1)
+        walks[members, :, 1:] = np.minimum(direct[:, 1:], legs[:, :1] + direct[0, :-1])
+        tails[members] = onward[:, 0].min()
+    return walks, tails
+
+
+class _Work(NamedTuple):
+    """What is left on a day with certain calls. The first three are sets."""
+
+    unclaimed: int  # that no vehicle is heading for
+    unseen: int
+    late: int  # that cannot be served before the calls are known
+    goods: int  # on the road, less the deliveries that are known to be owed
+    room: int  # likewise, for pickups
+    round_trip: float  # the shortest to any customer that is left
+
+
+@inline_kernel
+def _chance_of_at_most(estimator: Estimator, members: int, amount: int) -> float:
+    first = low = estimator.starts[members]
+    high = estimator.starts[members + 1]
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if estimator.totals[middle] <= amount else (low, middle)
+    return float(estimator.at_most[low - 1]) if low > first else 0.0
+
+
+@inline_kernel
+def _count_trips(estimator: Estimator, work: _Work, capacity: int) -> int:
+    """Write the chance that each number of trips from the depot is needed. Return the most."""
+    deliveries, pickups = work.unseen & ~estimator.pickups, work.unseen & estimator.pickups
+    fewer = 0.0
+    for trips in range(MOST_TRIPS):
+        enough = _chance_of_at_most(estimator, deliveries, work.goods + trips * capacity)
+        enough *= _chance_of_at_most(estimator, pickups, work.room + trips * capacity)
+        estimator.trip_chances[trips], fewer = enough - fewer, enough
+        if enough > 1 - 1e-12:
+            return trips
+    estimator.trip_chances[MOST_TRIPS] = 1 - fewer
+    return MOST_TRIPS
+
+
+@inline_kernel
+def _price_share(
+    estimator: Estimator, day: Day, work: _Work, vehicle: Any, share: int, most: int, into: Array
+) -> None:
+    """By number of trips, the least cost of a vehicle's shift if it visits all of ``share``."""
+    here, now = vehicle.position, vehicle.time
+    if here and not day.ledger.revealed and vehicle.status < HANDLING:
+        now = service_start(day.clock, now, day.presence[here])
+    is_spent = vehicle.deliverable == 0 and not share & (
+        estimator.pickups | estimator.may_want_nothing
+    )
+    reloads = here == 0 or is_spent
+    if reloads:
+        here, now = 0, now + estimator.paths[here, 0]
+    soonest = day.clock.cutoff + estimator.tails[share & work.late] if share & work.late else 0.0
+    length = NEVER
+    for trips in range(most + 1):
+        walk = estimator.walks[share, here, max(trips - reloads, 0) if share else trips]
+        length = min(walk, length + work.round_trip)  # A trip may be to the others' customers.
+        into[trips] = shift_cost(day.clock, max(now + length, soonest))
+
+
+@inline_kernel
+def _combine(estimator: Estimator, members: int, most: int) -> None:
+    """Let one more vehicle, whose costs are in ``own``, take its best share of ``members``."""
+    own, shared = estimator.own, estimator.shared
+    for trips in range(most, -1, -1):
+        least, share = np.inf, members
+        while True:
+            for taken in range(trips + 1):
+                least = min(least, own[share, taken] + shared[members ^ share, trips - taken])
+            if share == 0:
+                break
+            share = (share - 1) & members
+        shared[members, trips] = least
+
+
+@lean_kernel
+def _least_cost(estimator: Estimator, day: Day, work: _Work) -> float:
+    """Of the whole shifts of the vehicles that are still working."""
+    most, everyone = _count_trips(estimator, work, day.capacity), work.unclaimed
+    priced, working = 0, day.ledger.working
+    for index in range(len(day.vehicles)):
+        vehicle = day.vehicles[index]
+        if vehicle.status == FINISHED:
+            continue
+        costs, share = estimator.own if priced else estimator.shared, everyone
+        while True:
+            _price_share(estimator, day, work, vehicle, share, most, costs[share])
+            if share == 0 or working == 1:
+                break
+            share = (share - 1) & everyone
+        priced, members = priced + 1, everyone
+        while priced > 1:
+            _combine(estimator, members, most)
+            if members == 0 or priced == working:
+                break
+            members = (members - 1) & everyone
+    cost = 0.0
+    for trips in range(most + 1):
+        cost += estimator.trip_chances[trips] * estimator.shared[everyone, trips]
+    return cost
+
+
+@lean_kernel
+def least_cost_to_go(estimator: Estimator, day: Day) -> float:
+    unclaimed = unseen = uncertain = goods = room = 0
+    round_trip, spent = NEVER, 0.0
+    for node in range(1, len(day.owed)):
+        owed, bit = day.owed[node], 1 << (node - 1)
+        if owed:
+            round_trip = min(round_trip, estimator.paths[0, node] + estimator.paths[node, 0])
+            unclaimed |= bit * (day.needs[node] != 0)
+            unseen |= bit * (owed == UNSEEN)
+            uncertain |= bit * (day.presence[node] < 1 and not day.ledger.revealed)
+            room -= max(owed, 0) * day.pickup[node]
+            goods -= max(owed, 0) * (1 - day.pickup[node])
+    for index in range(len(day.vehicles)):
+        vehicle = day.vehicles[index]
+        if vehicle.status != FINISHED:
+            spent += shift_cost(day.clock, vehicle.time)
+        if vehicle.position:
+            goods += vehicle.deliverable
+            room += day.capacity - vehicle.load + vehicle.deliverable
+    cost, absent = 0.0, uncertain
+    while day.ledger.working:
+        chance = 1.0
+        for node in range(1, len(day.owed) if uncertain else 0):
+            if uncertain >> (node - 1) & 1:
+                chance *= 1 - day.presence[node] if absent >> (node - 1) & 1 else day.presence[node]
+        work = _Work(unclaimed & ~absent, unseen & ~absent, uncertain, goods, room, round_trip)
+        cost += chance * _least_cost(estimator, day, work)
+        if absent == 0:
+            break
+        absent = (absent - 1) & uncertain
+    return cost - spent

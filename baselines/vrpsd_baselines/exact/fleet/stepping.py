@@ -1,0 +1,90 @@
+"""Stepping a fleet's day with chance laid open: each outcome of an order, and its probability."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vrpsd_baselines.routes.days import Realisations
+from vrpsd_baselines.routes.fleet.shifts import Shifts, day_of
+from vrpsd_gym import Instance
+from vrpsd_gym._jit import inline_kernel, lean_kernel
+from vrpsd_gym.fleet import rules
+from vrpsd_gym.fleet.rules import Day, DayStates
+from vrpsd_gym.problem.demand import DemandTable
+
+NO_ORDER = -1  # in place of an action, where only chance has a move
+
+
+class OpenDays(NamedTuple):
+    """Some states of one instance's day, by row. What is hidden is chosen as it is met."""
+
+    shifts: Shifts
+    demands: DemandTable
+
+    @classmethod
+    def of(cls, instance: Instance, rows: int) -> "OpenDays":
+        count = instance.num_customers
+        blank = Realisations(np.ones((rows, count)), np.zeros((rows, count)), np.ones(rows))
+        shifts = Shifts.of(instance, range(1, count + 1), blank, rows)
+        states = DayStates.with_room(rows, instance.num_vehicles, count + 1, np.int64)
+        return cls(shifts._replace(states=states), instance.demand_table)
+
+
+@inline_kernel
+def needs_order(day: Day) -> bool:
+    """Otherwise the day is over, or it has stopped before an event that chance decides."""
+    return bool(day.ledger.active < len(day.vehicles))
+
+
+@inline_kernel
+def pause(day: Day) -> None:
+    day.ledger.active = len(day.vehicles)
+
+
+@inline_kernel
+def copy_row(states: DayStates, source: int, target: int) -> None:
+    states.ledgers[target] = states.ledgers[source]
+    for index in range(states.vehicles.shape[1]):
+        states.vehicles[target, index] = states.vehicles[source, index]
+    for node in range(states.owed.shape[1]):
+        states.owed[target, node] = states.owed[source, node]
+        states.needs[target, node] = states.needs[source, node]
+
+
+@inline_kernel
+def _choose(day: Day, demands: DemandTable, index: int, outcome: int) -> tuple[int, float]:
+    """Fix what a vehicle's next event shows. Return the number of ways, and this one's chance."""
+    vehicle, ways, chance = day.vehicles[index], 1, 1.0
+    if rules.sees_demand(day, vehicle):
+        first = demands.starts[vehicle.position]
+        ways = demands.starts[vehicle.position + 1] - first
+        day.demands[vehicle.position] = demands.quantities[first + outcome % ways]
+        chance = demands.probabilities[first + outcome % ways]
+    for node in range(len(day.calls) if rules.hears_calls(day, vehicle) else 0):
+        presence = day.presence[node]
+        day.calls[node] = presence > 0
+        if 0 < presence < 1:
+            day.calls[node] = calls = outcome // ways % 2 == 0
+            ways, chance = 2 * ways, chance * (presence if calls else 1 - presence)
+    return ways, chance
+
+
+@lean_kernel
+def step(days: OpenDays, row: int, action: int, outcome: int) -> tuple[int, float]:
+    """Give an order and play on, through at most one event that chance decides.
+
+    Returns the number of outcomes, and the chance of this one.
+    """
+    day, ways, chance = day_of(days.shifts, row), 1, 1.0
+    if action != NO_ORDER and not rules.obey(day, action, days.shifts.distances):
+        return ways, chance
+    pause(day)
+    goes_on = day.ledger.working > 0
+    while goes_on:
+        index = rules.earliest(day.vehicles)
+        own_ways, own_chance = _choose(day, days.demands, index, outcome)
+        if ways > 1 and own_ways > 1:
+            break
+        ways, chance = ways * own_ways, chance * own_chance
+        goes_on = rules.play_event(day, index)
+    return ways, chance
