@@ -65,7 +65,9 @@ def tiny_fleet(seed, size, calls, most_capacity=4):
     """Whole lengths in half the cases, so that events often coincide. The limits are tight."""
     rng = np.random.default_rng(seed)
     metric, oversize, whole = rng.random(3) < [0.7, 0.1, 0.5]
-    instance = random_instance(seed, size, metric, oversize, int(rng.integers(2, most_capacity + 1)))
+    instance = random_instance(
+        seed, size, metric, oversize, int(rng.integers(2, most_capacity + 1))
+    )
     lengths = np.ceil(4 * instance.distances) if whole else 4 * instance.distances
 
     def maybe(most, chance=0.8):

@@ -11,7 +11,7 @@ import numpy as np
 
 from vrpsd_baselines.routes.distances import paths_of
 from vrpsd_gym import Instance
-from vrpsd_gym._jit import inline_kernel, lean_kernel
+from vrpsd_gym._jit import inline_kernel
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.fleet.rules import Day, service_start, shift_cost, stop_time
 from vrpsd_gym.problem.clock import FINISHED, HANDLING, NEVER, clock_of
@@ -150,7 +150,7 @@ def _combine(estimator: Estimator, members: int, most: int) -> None:
         shared[members, trips] = least
 
 
-@lean_kernel
+@inline_kernel
 def _least_cost(estimator: Estimator, day: Day, work: _Work) -> float:
     """Of the whole shifts of the vehicles that are still working."""
     most, everyone = _count_trips(estimator, work, day.capacity), work.unclaimed
@@ -177,19 +177,28 @@ def _least_cost(estimator: Estimator, day: Day, work: _Work) -> float:
     return cost
 
 
-@lean_kernel
+@inline_kernel
+def _expected_cost(estimator: Estimator, day: Day, work: _Work) -> float:
+    """Over the patterns of calls."""
+    cost, absent = 0.0, work.late
+    while True:
+        chance = 1.0
+        for node in range(1, len(day.owed) if work.late else 0):
+            if work.late >> (node - 1) & 1:
+                chance *= 1 - day.presence[node] if absent >> (node - 1) & 1 else day.presence[node]
+        unclaimed, unseen = work.unclaimed & ~absent, work.unseen & ~absent
+        callers = _Work(unclaimed, unseen, work.late, work.goods, work.room, work.round_trip)
+        cost += chance * _least_cost(estimator, day, callers)
+        if absent == 0:
+            return cost
+        absent = (absent - 1) & work.late
+
+
+@inline_kernel
 def least_cost_to_go(estimator: Estimator, day: Day) -> float:
-    unclaimed = unseen = uncertain = goods = room = 0
-    round_trip, spent = NEVER, 0.0
-    for node in range(1, len(day.owed)):
-        owed, bit = day.owed[node], 1 << (node - 1)
-        if owed:
-            round_trip = min(round_trip, estimator.paths[0, node] + estimator.paths[node, 0])
-            unclaimed |= bit * (day.needs[node] != 0)
-            unseen |= bit * (owed == UNSEEN)
-            uncertain |= bit * (day.presence[node] < 1 and not day.ledger.revealed)
-            room -= max(owed, 0) * day.pickup[node]
-            goods -= max(owed, 0) * (1 - day.pickup[node])
+    """The nearest customer makes a further trip look cheap, so the bound may rise without it."""
+    goods = room = 0
+    spent = best = 0.0
     for index in range(len(day.vehicles)):
         vehicle = day.vehicles[index]
         if vehicle.status != FINISHED:
@@ -197,15 +206,32 @@ def least_cost_to_go(estimator: Estimator, day: Day) -> float:
         if vehicle.position:
             goods += vehicle.deliverable
             room += day.capacity - vehicle.load + vehicle.deliverable
-    cost, absent = 0.0, uncertain
+    left_out = 0
     while day.ledger.working:
-        chance = 1.0
-        for node in range(1, len(day.owed) if uncertain else 0):
-            if uncertain >> (node - 1) & 1:
-                chance *= 1 - day.presence[node] if absent >> (node - 1) & 1 else day.presence[node]
-        work = _Work(unclaimed & ~absent, unseen & ~absent, uncertain, goods, room, round_trip)
-        cost += chance * _least_cost(estimator, day, work)
-        if absent == 0:
-            break
-        absent = (absent - 1) & uncertain
-    return cost - spent
+        work, nearest = _work_without(estimator, day, left_out, goods, room)
+        cost = _expected_cost(estimator, day, work)
+        if cost <= best or not nearest or estimator.trip_chances[0] > 1 - 1e-12:
+            return max(cost, best) - spent
+        best, left_out = cost, left_out | nearest
+    return 0.0
+
+
+@inline_kernel
+def _work_without(
+    estimator: Estimator, day: Day, left_out: int, goods: int, room: int
+) -> tuple[_Work, int]:
+    """Also returns the nearest of its customers, as a set."""
+    unclaimed = unseen = late = nearest = 0
+    shortest = NEVER
+    for node in range(1, len(day.owed)):
+        owed, bit = day.owed[node], 1 << (node - 1)
+        if owed and not bit & left_out:
+            round_trip = estimator.paths[0, node] + estimator.paths[node, 0]
+            if round_trip < shortest:
+                shortest, nearest = round_trip, bit
+            unclaimed |= bit * (day.needs[node] != 0)
+            unseen |= bit * (owed == UNSEEN)
+            late |= bit * (day.presence[node] < 1 and not day.ledger.revealed)
+            room -= max(owed, 0) * day.pickup[node]
+            goods -= max(owed, 0) * (1 - day.pickup[node])
+    return _Work(unclaimed, unseen, late, goods, room, shortest), nearest

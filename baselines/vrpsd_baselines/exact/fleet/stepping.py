@@ -7,7 +7,7 @@ import numpy as np
 from vrpsd_baselines.routes.days import Realisations
 from vrpsd_baselines.routes.fleet.shifts import Shifts, day_of
 from vrpsd_gym import Instance
-from vrpsd_gym._jit import inline_kernel, lean_kernel
+from vrpsd_gym._jit import inline_kernel
 from vrpsd_gym.fleet import rules
 from vrpsd_gym.fleet.rules import Day, DayStates
 from vrpsd_gym.problem.demand import DemandTable
@@ -69,7 +69,7 @@ def _choose(day: Day, demands: DemandTable, index: int, outcome: int) -> tuple[i
     return ways, chance
 
 
-@lean_kernel
+@inline_kernel
 def step(days: OpenDays, row: int, action: int, outcome: int) -> tuple[int, float]:
     """Give an order and play on, through at most one event that chance decides.
 
