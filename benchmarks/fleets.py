@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from timing import Report, decision_times, stored_scores
+from timing import Report, decision_times, sorting_milliseconds, stored_scores
 from vrpsd_baselines._util.statistics import percent_above
 from vrpsd_baselines.suites import SUITES, evaluate_suite
 from vrpsd_gym.problem.clock import LATENESS_RATE
@@ -33,9 +33,8 @@ def main() -> None:
             _add_gain(report, "below itself with scenarios=0", cost["dispatch"], blind)
         largest = max(suite.instances, key=lambda each: (each.num_customers, each.capacity))
         slowest = max(decision_times("dispatch", suite, largest))
-        report.add(
-            f"its slowest decision, n={largest.num_customers}", slowest, "ms", target="<= 50"
-        )
+        what = f"its slowest decision, n={largest.num_customers}"
+        report.add(what, slowest, "ms", "sorting", sorting_milliseconds(), "<= 0.5")
     report.finish()
 
 

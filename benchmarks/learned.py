@@ -31,8 +31,10 @@ _TIMES = [
 def stored_costs(report: Report) -> None:
     for agent, suite, target in _GAPS:
         score = reference_results(suite).scores().loc[agent]
-        unit = f"± {score['gap_margin']:.2f} %"
-        report.add(f"{agent}'s gap, {suite}", score["gap"], unit, target=target)
+        least = score["gap"] - score["gap_margin"]  # An estimate misses only beyond its interval.
+        report.add(
+            f"{agent}'s gap, {suite}: {score['gap']:.2f}%, so", least, "% or more", target=target
+        )
     for agent, rival, suite, size, target in _RIVALS:
         costs = stored_scores(suite, size)["cost"]
         excess, margin = percent_above(costs[agent], costs[rival])

@@ -1,6 +1,6 @@
 """What `lookahead` gains on the best fixed route, how fast, and how it does with no window."""
 
-from timing import Report, decision_times, stored_scores
+from timing import Report, decision_times, sorting_milliseconds, stored_scores
 from vrpsd_baselines._util.statistics import percent_above
 from vrpsd_baselines.suites import SUITES, evaluate_suite
 
@@ -25,12 +25,13 @@ def main() -> None:
     report = Report()
     for name, size, solved, target in _LARGE:
         gain, margin = _gain("lookahead", "planned_cost", name, size)
-        most, _ = _gain("exact", "expected_cost", solved)
+        best, _ = _gain("exact", "expected_cost", solved)
         what, unit = f"below apriori, {name}, n={size}", f"± {margin:.2f} %"
-        report.add(what, gain, unit, f"exact on {solved}", most, target)
+        report.add(what, gain, unit, f"exact on {solved}", best, target)
         instance = next(each for each in SUITES[name].instances if each.num_customers == size)
         slowest = max(decision_times("lookahead", SUITES[name], instance))
-        report.add("its slowest decision", slowest, "ms", target="<= 100")
+        most = f"<= {max(size / 50, 1):g}"  # The search at a stop is longer for a longer route.
+        report.add("its slowest decision", slowest, "ms", "sorting", sorting_milliseconds(), most)
     for name in _SMALL:
         score = evaluate_suite(["lookahead(window=1)"], name, _SMALL_DAYS).scores().iloc[0]
         unit = f"± {score['gap_margin']:.2f} %"

@@ -5,7 +5,10 @@ import operator
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from vrpsd_baselines import make_policy
 from vrpsd_baselines._util.provenance import provenance
@@ -25,6 +28,11 @@ def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+def sorting_milliseconds() -> float:
+    """For ordering a million numbers: the machine's present speed, where a time has no rival."""
+    return 1000 * seconds(partial(np.random.default_rng(0).random(10**6).argsort, kind="stable"))
 
 
 def _measured(work: Callable[[], Any]) -> tuple[float, float]:

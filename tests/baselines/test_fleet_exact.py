@@ -9,7 +9,7 @@ import pytest
 
 from reference import FLEET_VALUES, enumerated_cost, every_day, fleet_action_values
 from strategies import legal_action, random_day, tiny_fleet
-from vrpsd_baselines import evaluate, exact_memory, make_policy, solve_exact
+from vrpsd_baselines import evaluate, exact_memory, lower_bound, make_policy, solve_exact
 from vrpsd_baselines.evaluation.episodes import make_env
 from vrpsd_baselines.exact.fleet import solution as fleet_solution
 from vrpsd_baselines.exact.fleet.graph import Graph
@@ -89,6 +89,15 @@ def test_the_vehicles_are_not_interchangeable():
         openings.append(solution.q_values(obs)[second] - reward)
     assert openings[0] == pytest.approx(solution.value)
     assert openings[1] > solution.value + 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("calls", [False, True])
+def test_the_lower_bound_is_never_above_the_optimum(calls):
+    for instance in (tiny_fleet(seed, 3, calls) for seed in range(150)):
+        if instance.largest_demand <= 2 * instance.capacity:
+            optimum = solve_exact(instance, env=ENVS[calls]).value
+            assert lower_bound(instance) <= optimum * (1 + 1e-6)
 
 
 def test_one_vehicle_without_limits_has_the_optimum_of_np():

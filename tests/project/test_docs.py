@@ -43,10 +43,12 @@ def test_a_notebook_shows_its_output_without_being_run(path):
 
 
 def test_the_first_page_shows_the_stored_gaps():
-    shown = re.findall(r"\| `([\w-]+)` \| ([\d.]+)% \|", (ROOT / "README.md").read_text("utf-8"))
-    gaps = reference_results("volatile-v1").scores()["gap"]
-    assert len(shown) > 5
-    assert shown == [(name, f"{gaps[name]:.1f}") for name, _ in shown]
+    rows = re.findall(r"\| `([\w-]+)` \| (.*%) \|", (ROOT / "README.md").read_text("utf-8"))
+    suites = {1: ["volatile-v1"], 2: ["multi-exact-v1", "vrpscdb-exact-v1"]}
+    gaps = {n: [reference_results(each).scores()["gap"] for each in suites[n]] for n in suites}
+    assert len(rows) > 10
+    for name, shown in rows:
+        assert shown == " | ".join(f"{each[name]:.1f}%" for each in gaps[shown.count("%")])
 
 
 def test_the_table_of_commands_is_complete():

@@ -25,6 +25,8 @@ CHECKSUMS = {
     "chapter6-v2": "ec5b9b9ccf22bf04",
     "multi-v1": "2f298e37c190f9a8",
     "fleet-volatile-v1": "074353bed5afc9f4",
+    "multi-exact-v1": "78e262a54366828e",
+    "vrpscdb-exact-v1": "f5be7e35321c0568",
 }
 
 

@@ -11,7 +11,7 @@ from vrpsd_gym import generate
 pytestmark = pytest.mark.slow
 
 # Every stored policy plays the first instance of these suites.
-WHOLE = ["volatile-v1", "small-v1", "correlated-v1", "chapter6-v2"]
+WHOLE = ["volatile-v1", "small-v1", "correlated-v1", "chapter6-v2", "multi-exact-v1"]
 # Elsewhere, these do: one that is quick, and those whose lead the other tests assert.
 QUICK, LEADERS = ["nearest"], ["apriori", "lookahead"]
 SAMPLES = {

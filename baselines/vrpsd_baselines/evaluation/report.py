@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TIMES = ("distance", "waiting", "overtime", "lateness")
+_LONG_SEARCH = " A fleet's search may take all of it only where the policy 'exact' is entered."
 _LEAST_SHARE = -100  # A policy far behind the fixed route has won no share worth a figure.
 
 
@@ -60,6 +61,8 @@ def _notes(results: Record, spec: str) -> list[str]:
         notes.append(
             f"There was too little free memory to solve {short} of {_count(count, 'instance')}, "
             "so the gap is missing there. Free some, or use fewer jobs. The costs are unaffected."
+            + _LONG_SEARCH
+            * (results.settings["env"] not in SINGLE_IDS)
         )
     if batched := results.settings.get("batched"):
         notes.append(

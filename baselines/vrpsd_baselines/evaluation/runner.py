@@ -80,7 +80,7 @@ def evaluate(
         decision_time_limit: The seconds that one call of ``act`` may take. It turns batches off.
         batch: Use ``reset_batch`` and ``act_batch`` where a policy has them.
         largest_table: In bytes, as `exact_memory` counts them. A fleet's search is slower, and may
-            take a twentieth of that.
+            take a fortieth of that.
         bounds: Give the instances that are not solved a lower bound. It is a quicker, looser one if
             ``regret`` is off.
         ignore: Features of the instances to drop on purpose.

@@ -20,7 +20,6 @@ from vrpsd_baselines.evaluation.yardsticks import Yardstick, bound_for
 from vrpsd_gym import InputError
 
 _MOST_WAITING_DAYS = 50 * EPISODES_PER_PIECE  # whose states are held for one passing solve
-_MOST_DAYS_FOR_ONE_READING = EPISODES_PER_PIECE  # They are saved together, after that solve.
 
 Played = list[PlayedDay] | BaseException
 
@@ -67,9 +66,7 @@ class Worker:
     def _do_case(
         self, case: Case, pieces: list[Piece], in_batches: dict[Piece, Played]
     ) -> Iterator[Finished]:
-        is_asked_once = sum(len(each.episodes) for each in pieces) <= _MOST_DAYS_FOR_ONE_READING
-        is_asked_once &= not any(each.entrant.solves_exactly for each in pieces)
-        yardstick = Yardstick(case, self._terms, self._job.memory, is_asked_once)
+        yardstick = Yardstick(case, self._terms, self._job.memory, pieces)
         waiting: dict[Piece, Played] = {}
         for piece in pieces:
             waiting[piece] = in_batches.pop(piece, []) or self._play(piece, yardstick.is_solved)

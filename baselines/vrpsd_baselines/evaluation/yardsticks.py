@@ -9,15 +9,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from vrpsd_baselines.evaluation.days import PlayedDay, add_regret
-from vrpsd_baselines.evaluation.pieces import Case, Terms
+from vrpsd_baselines.evaluation.pieces import EPISODES_PER_PIECE, Case, Piece, Terms
 from vrpsd_baselines.exact.solution import ExactSolution
-from vrpsd_baselines.exact.solving import exact_memory, shared_solution
+from vrpsd_baselines.exact.solving import exact_memory, shared_solution, solve_exact
 from vrpsd_baselines.lower_bounds.certified import CertifiedBound, certified_bound
 from vrpsd_gym import Instance
 from vrpsd_gym._util.memory import free_memory
 from vrpsd_gym.ids import SINGLE_IDS
 
 LARGEST_TABLE = 12 * 2**30  # bytes; by default, the same instances are solved on every machine
+_LONGEST_SEARCH = 3e9  # bytes; a few minutes, for a fleet whose estimate was far too low
+_MOST_DAYS_FOR_ONE_READING = EPISODES_PER_PIECE  # They are saved together, after that solve.
 
 
 def _can_pass(instance: Instance, terms: Terms) -> bool:
@@ -47,16 +49,23 @@ def bound_for(instance: Instance, terms: Terms) -> dict[str, float]:
 class Yardstick:
     """One case's optimum, if that is wanted and fits, and the regret of its days."""
 
-    def __init__(self, case: Case, terms: Terms, memory: int, is_asked_once: bool) -> None:
+    def __init__(self, case: Case, terms: Terms, memory: int, pieces: Sequence[Piece]) -> None:
         self._solution: ExactSolution | None = None
-        if case.solved:
-            instance, memory = case.instance, min(memory, free_memory())
-            can_pass = _can_pass(instance, terms) and memory_for(instance, terms, False) <= memory
-            if not (is_asked_once and can_pass) and memory_for(instance, terms, True) <= memory:
-                with suppress(MemoryError):
-                    self._solution = shared_solution(instance, terms.discipline, terms.env_id)
-            if self._solution is None and can_pass:
-                self._solution = ExactSolution(instance, terms.discipline, keep_policy=False)
+        if not case.solved:
+            return
+        instance, memory = case.instance, min(memory, free_memory())
+        is_shared = any(each.entrant.solves_exactly for each in pieces)
+        is_read_once = sum(len(each.episodes) for each in pieces) <= _MOST_DAYS_FOR_ONE_READING
+        can_pass = _can_pass(instance, terms) and memory_for(instance, terms, False) <= memory
+        needs_table = is_shared or not (can_pass and is_read_once)
+        with suppress(MemoryError):
+            if terms.env_id not in SINGLE_IDS and not is_shared:
+                most = min(memory, _LONGEST_SEARCH)
+                self._solution = solve_exact(instance, env=terms.env_id, max_memory=most)
+            elif needs_table and memory_for(instance, terms, True) <= memory:
+                self._solution = shared_solution(instance, terms.discipline, terms.env_id)
+        if self._solution is None and can_pass:
+            self._solution = ExactSolution(instance, terms.discipline, keep_policy=False)
 
     @property
     def is_solved(self) -> bool:

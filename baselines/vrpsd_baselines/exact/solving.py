@@ -15,7 +15,7 @@ from vrpsd_gym.files import as_instance
 from vrpsd_gym.ids import CALLS_ID, FLEET_IDS, MULTI_ID, SINGLE_ID, plain
 from vrpsd_gym.problem.features import ENV_SUPPORTS, Names, require, simplest_env
 
-_SEARCH_SLOWNESS = 20  # A fleet's search fills memory about this many times slower than a table.
+_SEARCH_SLOWNESS = 40  # A fleet's search fills memory about this many times slower than a table.
 
 
 def _env_of(instance: Instance, env: str | None) -> str:

@@ -163,7 +163,7 @@ _VOLATILE_FLEETS = tuple(
 _TWO_VALUED = tuple(Demand({low: 0.5, high: 0.5}) for low, high in product((1, 2), (4, 5, 6)))
 
 
-def _solvable_fleets(pickup_share: float, *sizes: tuple[int, int]) -> tuple[Maker, ...]:
+def solvable_fleets(pickup_share: float, *sizes: tuple[int, int]) -> tuple[Maker, ...]:
     """Of so many customers and vehicles, with either depot and the usual limits."""
     makers = []
     for (customers, vehicles), depot in product(sizes, _DEPOTS):
@@ -290,7 +290,7 @@ SUITES = {
         Suite(
             "multi-exact-v1",
             "2 vehicles with 6 or 7 customers, or 3 with 6; two-valued demands, and either depot",
-            _solvable_fleets(0, (6, 2), (7, 2), (6, 3)) * 8,
+            solvable_fleets(0, (6, 2), (7, 2), (6, 3)) * 8,
             episodes=10,
             solved=True,
             env_id="MultiVRPSD-v1",
@@ -298,7 +298,7 @@ SUITES = {
         Suite(
             "vrpscdb-exact-v1",
             "2 vehicles with 5 or 6 customers, some of them uncertain pickups, and either depot",
-            _solvable_fleets(PICKUP_SHARE, (5, 2), (6, 2)) * 12,
+            solvable_fleets(PICKUP_SHARE, (5, 2), (6, 2)) * 12,
             episodes=10,
             solved=True,
             env_id="VRPSCDB-v1",

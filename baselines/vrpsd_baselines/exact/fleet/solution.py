@@ -35,6 +35,8 @@ def _typical_bytes(instance: Instance) -> int:
         size *= round(ways * (1 if presence == 1 else 1.5)) if presence else 1
     loads = instance.demand_mean[1:] @ instance.presence / instance.capacity
     size *= 10 ** min(max(int(loads - count / 2), 0), count)  # for the many trips
+    if 0 < instance.pickup.sum() < count:
+        size *= 1 + instance.capacity // 2  # for the choice of a load
     return int(size + 8 * (MOST_TRIPS + 1) * (count + 3) * 2**count)
 
 
