@@ -99,7 +99,7 @@ def test_any_weights_end_any_day_with_legal_actions(instance, discipline, seed):
 @given(fleet_instances(most=7), seeds)
 def test_any_weights_end_any_fleets_day_with_legal_actions(instance, seed):
     policy = NdpFleetPolicy.of(untrained(fleet.FleetRecipe.SIZES, seed))
-    assert not evaluate([policy], instance, 2, bounds=False).failures
+    assert not evaluate([policy], instance, 2, regret=False, bounds=False).failures
 
 
 def test_padding_and_repeats_change_no_cost():

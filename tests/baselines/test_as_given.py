@@ -19,7 +19,7 @@ FLEET_FIELDS = {
     "handling_time": 0.1,
 }
 ONE_VEHICLE = {
-    "solve_exact": lambda each, **options: solve_exact(each, **options).value,
+    "solve_exact": lambda each, **options: solve_exact(each, env="VRPSD-v0", **options).value,
     "lower_bound": lambda each, **options: lower_bound(each, "snp", **options),
     "plan_routes": lambda each, **options: (
         plan_routes(each, iterations=5, discipline="cfrnp", **options).routes
@@ -45,7 +45,7 @@ def test_a_method_for_one_vehicle_refuses_a_fleet_s_feature(method, feature):
 
 
 def test_policies_and_the_closed_form_refuse_a_clock_too():
-    for name in ("apriori", "exact", "lookahead"):
+    for name in ("apriori", "lookahead"):
         with pytest.raises(InputError, match="a shift limit"):
             make_policy(name).reset(PLAIN.replace(shift_limit=1))
     with pytest.raises(InputError, match="a shift limit"):
@@ -54,8 +54,7 @@ def test_policies_and_the_closed_form_refuse_a_clock_too():
 
 def test_the_optimum_of_one_vehicle_does_not_pass_for_a_fleet_s():
     fleet = PLAIN.replace(num_vehicles=3)
-    with pytest.raises(InputError, match="several vehicles"):
-        solve_exact(fleet)
+    assert solve_exact(fleet).env == "MultiVRPSD-v1"
     solution = solve_exact(fleet, ignore="num_vehicles")
     assert solution.value == solve_exact(PLAIN).value
     for solver in (solve_exact, solution):
@@ -103,8 +102,8 @@ def test_evaluate_s_num_vehicles_sends_out_that_many(vrpsd):
 
 def test_the_commands_take_ignore(vrpsd, tmp_path):
     write_instance(PLAIN.replace(shift_limit=1, num_vehicles=2), tmp_path / "a.json")
-    status, _, errors = vrpsd("solve", "a.json")
-    assert (status, "(--ignore num_vehicles,shift_limit)" in errors) == (1, True)
+    status, _, errors = vrpsd("bound", "a.json", "--discipline", "snp")
+    assert (status, "(--ignore shift_limit)" in errors) == (1, True)
     assert vrpsd("solve", "a.json", "--ignore", "num_vehicles,shift_limit", "-o", "s.json")[0] == 0
     assert json.loads((tmp_path / "s.json").read_text())["value"] == solve_exact(PLAIN).value
     assert "a shift limit" in vrpsd("solve", "a.json", "--method", "otpd")[2]

@@ -6,6 +6,7 @@ from reference import enumerated_cost
 from strategies import fleet_instances, legal_action, seeds
 from vrpsd_baselines import evaluate, make_policy
 from vrpsd_baselines.evaluation.episodes import make_env
+from vrpsd_baselines.lower_bounds.certified import lower_bound
 from vrpsd_baselines.policies.fleet.anticipation import sampled_futures
 from vrpsd_gym import Instance, generate_fleet
 
@@ -75,4 +76,5 @@ def test_lateness_costs_the_same_to_the_env_the_plan_and_the_bound():
     score = results.scores().iloc[0]
     assert score["cost"] == score["expected_cost"] == 2 * (6 + 0.5 * 2 + 5 * 1)
     assert score["shift_ratio"] == score["worst_shift_ratio"] == 6 / 5
-    assert results.instances[0]["lower_bound"] == pytest.approx(score["cost"])
+    assert results.instances[0]["optimum"] == pytest.approx(score["cost"])
+    assert lower_bound(instance) == pytest.approx(score["cost"])

@@ -134,6 +134,14 @@ def test_evaluate_gives_the_gap_by_regret():
     assert scores["gap"]["nearest"] == pytest.approx(true, abs=2 * scores["gap_margin"]["nearest"])
 
 
+def test_a_policy_that_is_far_off_is_judged_by_its_costs_alone():
+    frame = evaluate("random", FOUR, 100).to_frame()
+    is_plain = np.isclose(frame["regret"], frame["cost"] - 91.75)
+    so_far = frame["regret"].expanding().mean().shift(fill_value=0)
+    assert is_plain[so_far > 91.75].all()
+    assert is_plain.sum() > 50
+
+
 def test_a_fleet_beyond_the_solver_gets_a_bound():
     (about,) = evaluate("nearest", generate_fleet(0, num_customers=9, pickup_share=0), 2).instances
     assert "lower_bound" in about
@@ -201,7 +209,7 @@ def test_what_cannot_fit_is_refused_at_once_or_when_it_outgrows_the_memory(monke
     for size in (28, 1000):
         with pytest.raises(TooLargeError, match=r"needs about .* Use lower_bound"):
             solve_exact(generate_fleet(0, num_customers=size))
-    monkeypatch.setattr(fleet_solution, "_typical_bytes", lambda _: 0)
+    monkeypatch.setattr(fleet_solution, "_typical_bytes", lambda *_: 0)
     with pytest.raises(TooLargeError, match=r"outgrew the memory.*at least \d"):
         solve_exact(SIX, max_memory=2e6)
 

@@ -24,6 +24,7 @@ Answer = tuple[str, dict[str, Any]]  # what to print, and what to save
 def _exact(instance: Instance, discipline: str, thresholds: bool, plot: Path | None) -> Answer:
     solution = solve_exact(instance, discipline, keep_policy=thresholds or plot is not None)
     record: dict[str, Any] = {"discipline": discipline, "value": solution.value}
+    record["env"] = solution.env
     text = solution.summary()
     if thresholds:
         record["thresholds"] = loads = structure.restocking_thresholds(solution)

@@ -11,6 +11,7 @@ from vrpsd_baselines.exact.solution import ExactSolution
 from vrpsd_gym import Instance
 from vrpsd_gym._util.types import Observation
 from vrpsd_gym.fleet.rules import TOTALS
+from vrpsd_gym.ids import FLEET_IDS
 
 _STATE_KEYS = (*STATE_KEYS, "seen")  # A fleet's include one vehicle's.
 
@@ -40,15 +41,33 @@ def fleet_figures(info: Mapping[str, Any], instance: Instance) -> dict[str, floa
     return figures
 
 
+def _regrets(days: Sequence[PlayedDay], solution: ExactSolution) -> list[float]:
+    states = [state for day in days for state in day.states]
+    obs = {key: np.array([state[key] for state in states]) for key in states[0]}
+    firsts = np.cumsum([0, *(len(day.actions) for day in days[:-1])])
+    losses = solution.losses(obs, np.concatenate([day.actions for day in days]), firsts)
+    return list(np.add.reduceat(losses, firsts).tolist())
+
+
+def _fleet_regrets(days: Sequence[PlayedDay], solution: ExactSolution) -> list[float]:
+    """A poor policy's states need long searches, and its gap needs no precision.
+
+    So while the mean so far is above the optimum itself, a day's cost less the optimum stands in.
+    That has the same mean, and the choice rests on earlier days alone.
+    """
+    regrets: list[float] = []
+    for day in days:
+        is_far = sum(regrets) > len(regrets) * solution.value
+        regrets += [day.figures["cost"] - solution.value] if is_far else _regrets([day], solution)
+    return regrets
+
+
 def add_regret(days: Sequence[PlayedDay], solution: ExactSolution) -> None:
     """Give each day its Σ (Q*(s, a) - V*(s)), plus what a lesser starting load loses.
 
     The mean of that is the policy's expected cost above the optimum.
     """
-    states = [state for day in days for state in day.states]
-    obs = {key: np.array([state[key] for state in states]) for key in states[0]}
-    firsts = np.cumsum([0, *(len(day.actions) for day in days[:-1])])
-    losses = solution.losses(obs, np.concatenate([day.actions for day in days]), firsts)
-    for day, regret in zip(days, np.add.reduceat(losses, firsts).tolist(), strict=True):
+    regrets = (_fleet_regrets if solution.env in FLEET_IDS else _regrets)(days, solution)
+    for day, regret in zip(days, regrets, strict=True):
         day.figures = {"cost": day.figures["cost"], "regret": regret} | day.figures
         day.states, day.actions = [], []

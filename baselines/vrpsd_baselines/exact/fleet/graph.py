@@ -46,11 +46,17 @@ EDGE = np.dtype(
 )
 
 
+def has_plain_loads(instance: Instance) -> bool:
+    """Whether more goods or room can never do harm, as by closing a shortcut or adding a stop."""
+    is_metric = (instance.distances <= paths_of(instance) * (1 + 1e-12)).all()
+    return bool(is_metric and not instance.handling_time)
+
+
 class Graph(NamedTuple):
     days: OpenDays
     estimator: Estimator
     mask: Array  # as long as the env's, and so it says whether a vehicle may choose its load
-    is_plain: bool  # whether neither more goods nor more room can ever do harm
+    is_plain: bool  # as in `has_plain_loads`
     nodes: Array
     edges: Array
     slots: Array  # a hash table of nodes, with 0 where there is none
@@ -59,14 +65,13 @@ class Graph(NamedTuple):
 
     @classmethod
     def empty(cls, instance: Instance) -> "Graph":
-        is_metric = bool((instance.distances <= paths_of(instance) * (1 + 1e-12)).all())
         nodes = np.zeros(_FIRST_ROOM, NODE)
         nodes["is_solved"][END] = True
         return cls(
             days=OpenDays.of(instance, ROWS),
             estimator=Estimator.of(instance),
             mask=np.zeros(0, np.int8),
-            is_plain=is_metric and not instance.handling_time,
+            is_plain=has_plain_loads(instance),
             nodes=nodes,
             edges=np.zeros(_FIRST_ROOM, EDGE),
             slots=np.zeros(2 * _FIRST_ROOM, np.int32),

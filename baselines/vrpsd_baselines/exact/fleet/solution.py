@@ -10,7 +10,7 @@ import numpy as np
 from vrpsd_baselines._util.progress import Progress
 from vrpsd_baselines.exact.fleet import trials
 from vrpsd_baselines.exact.fleet.estimates import MOST_TRIPS
-from vrpsd_baselines.exact.fleet.graph import GROWTH, OBSERVED, Graph
+from vrpsd_baselines.exact.fleet.graph import GROWTH, OBSERVED, Graph, has_plain_loads
 from vrpsd_baselines.exact.fleet.states import FleetStateReader
 from vrpsd_baselines.exact.fleet.stepping import NO_ORDER
 from vrpsd_baselines.exact.solution import ExactSolution
@@ -27,16 +27,18 @@ _MOST_BYTES = 40e9  # Edges are numbered in 32 bits.
 _EQUAL = 4 * trials.TIE  # of the day's cost: actions this close are equally good
 
 
-def _typical_bytes(instance: Instance) -> int:
-    """Fitted to searches of 4 to 9 customers, which it meets within a factor of about ten."""
+def _typical_bytes(instance: Instance, env: str) -> int:
+    """A rule of thumb from searches of 3 to 9 customers. Most are within a factor of ten."""
     count, size = instance.num_customers, 6 * 3 ** min(instance.num_vehicles, 4) // 9
     for demand, presence in zip(instance.demands, instance.presence, strict=True):
         ways = max(5, round(2.3 * len(demand) * min(len(demand), 5)))
         size *= round(ways * (1 if presence == 1 else 1.5)) if presence else 1
     loads = instance.demand_mean[1:] @ instance.presence / instance.capacity
     size *= 10 ** min(max(int(loads - count / 2), 0), count)  # for the many trips
-    if 0 < instance.pickup.sum() < count:
-        size *= 1 + instance.capacity // 2  # for the choice of a load
+    if env == CALLS_ID and size < _MOST_BYTES:  # for the choice of a load
+        is_mixed = 0 < instance.pickup.sum() < count
+        choosers = int(is_mixed) if has_plain_loads(instance) else instance.num_vehicles
+        size *= (1 + instance.capacity // 2) ** min(choosers, 3)
     return int(size + 8 * (MOST_TRIPS + 1) * (count + 3) * 2**count)
 
 
@@ -46,7 +48,7 @@ class FleetSolution(ExactSolution):
     def __init__(self, instance: Instance, env: str, keep_policy: bool, max_memory: float) -> None:
         self.instance, self.env, self.keep_policy = instance, env, keep_policy
         self.discipline, self._most_bytes = "snp", min(max_memory, _MOST_BYTES)
-        self.bytes = _typical_bytes(instance)
+        self.bytes = _typical_bytes(instance, env)
 
     @cached_property
     def _graph(self) -> Graph:
