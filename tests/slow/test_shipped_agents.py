@@ -83,7 +83,7 @@ def test_units_position_and_order_change_nothing(spec):
 @given(instances(most=6), fleet_instances())
 def test_the_agents_finish_any_instance(instance, fleet):
     assert not evaluate(AGENTS, instance, 1, discipline="rnp", regret=False).failures
-    assert not evaluate(FLEET_AGENTS, fleet, 2).failures
+    assert not evaluate(FLEET_AGENTS, fleet, 2, regret=False).failures
 
 
 def test_the_weights_are_small_and_each_has_a_card():
