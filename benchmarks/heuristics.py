@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from timing import Report, seconds, seconds_and_gigabytes
+from timing import Report, seconds, seconds_and_gigabytes, sorting_milliseconds
 from vrpsd_baselines import evaluate, make_policy
 from vrpsd_baselines._util.budget import Budget
 from vrpsd_baselines.search.deterministic import solve_cvrp
@@ -30,7 +30,8 @@ def main() -> None:
         what = f"{name}, an episode at n=100 Q=457"
         report.add(what, later.loc[name, "seconds"], "s", "thesis", thesis, "<= 0.01")
     each = 1000 * later.loc["lookahead", "seconds"] / later.loc["lookahead", "decisions"]
-    report.add("lookahead, a decision at n=100 Q=457", each, "ms", target="<= 50")
+    what = "lookahead, a decision at n=100 Q=457"
+    report.add(what, each, "ms", "sorting", sorting_milliseconds(), "<= 0.5")
     frame = evaluate(
         ["apex"], generate(60, capacity=274), 2, progress=False, bounds=False
     ).to_frame()
@@ -39,7 +40,7 @@ def main() -> None:
 
     for size, target in [(100, "<= 5"), (1000, "<= 8")]:
         time, memory = seconds_and_gigabytes(partial(_plan, generate(size)))
-        rival = seconds(partial(_plan_for_means, generate(size)), 1)
+        rival, _ = seconds_and_gigabytes(partial(_plan_for_means, generate(size)))
         report.add(f"apriori plans n={size}, in {memory:.2f} GB", time, "s", "PyVRP", rival, target)
     fleet = generate_fleet(0, num_vehicles=8)
     time = seconds(partial(tabutwin_plan, fleet), 1)

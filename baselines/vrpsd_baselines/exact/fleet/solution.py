@@ -107,20 +107,18 @@ class FleetSolution(ExactSolution):
         """Put each state of one observation or a batch in place, and give its legal actions."""
         for state in self._states.rows(obs):
             mask = state["action_mask"]
-            if (state["status"] != FINISHED).any():
+            self._is_over = bool((state["status"] == FINISHED).all())
+            if not self._is_over:
                 self._use_mask(len(mask) > len(state["delta"]) + TAKE)
                 state["time"] = self._graph.exact_times(state["time"])
                 self._states.write(state, self._graph.days.shifts.states, OBSERVED)
                 trials.start_after(self._graph, NO_ORDER)
                 self._states.check_mask(mask, self._graph.mask)
-                self._is_over = False
-            else:
-                self._is_over = True  # If nobody called, the one action is free.
             yield np.flatnonzero(mask)
 
     def _price(self, action: int, enough: float = math.inf) -> float:
         """In the state that is in place. For NO_ORDER, the state's own cost to go."""
-        if self._is_over:
+        if self._is_over:  # If nobody called, the day's one action is free.
             return 0.0
         cost = trials.start_after(self._graph, int(action))
         return cost + self._cost_to_go(enough - cost)
