@@ -1,6 +1,7 @@
 """The fleet's optimum, against a separate expectimax and a plain search through the envs."""
 
 import _thread
+import signal
 import threading
 
 import gymnasium as gym
@@ -223,12 +224,16 @@ def test_q_values_stay_within_the_memory_by_forgetting():
     assert tight.bytes <= most < roomy.bytes
 
 
-def test_a_long_search_shows_its_bound_and_stops_on_ctrl_c(capsys):
+def test_a_long_search_shows_its_bound_and_stops_on_ctrl_c(capsys, monkeypatch, request):
     solve_exact(FOUR)
-    timer = threading.Timer(2, _thread.interrupt_main)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs ignore it.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    monkeypatch.setattr(fleet_solution, "_typical_bytes", lambda *_: 0)
+    timer = threading.Timer(2.5, _thread.interrupt_main)
+    request.addfinalizer(timer.cancel)
     timer.start()
     with pytest.raises(KeyboardInterrupt):
-        solve_exact(two_valued(10, pickup_share=0, depot="corner"), max_memory=float("inf"))
+        solve_exact(two_valued(10, pickup_share=0, depot="corner"), max_memory=5e8)
     assert "Solving: at least " in capsys.readouterr().err
 
 
