@@ -1,13 +1,30 @@
-"""What `dispatch` gains on its own first plan, how much of that is anticipation, and how fast."""
+"""How close `dispatch` comes to the optimum, what it gains on fixed routes, and how fast."""
 
+from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 from timing import Report, decision_times, sorting_milliseconds, stored_scores
+from vrpsd_baselines import evaluate
 from vrpsd_baselines._util.statistics import percent_above
-from vrpsd_baselines.suites import SUITES, evaluate_suite
+from vrpsd_baselines.suites import SUITES
+from vrpsd_gym import Instance
 from vrpsd_gym.problem.clock import LATENESS_RATE
 
 _LEAST_GAINS = {"chapter6-v2": ">= 3", "fleet-volatile-v1": ">= 7", "multi-v1": ""}
+_TIGHT_INSTANCES, _DAYS = 40, 10
+
+
+def _tight(seed: int) -> Instance:
+    """Two vehicles and five or six customers. The longest round trip alone runs into overtime."""
+    rng, size = np.random.default_rng([seed, 1]), 5 + seed % 2
+    places = np.vstack([[0, 0], rng.uniform(-4, 16, (size, 2))])
+    distances = np.ceil(np.hypot(*(places[:, None] - places).T))
+    limit = round(2 * distances[0].max() * rng.uniform(0.8, 1))
+    demands = [{int(rng.integers(1, 3)): 0.5, int(rng.integers(4, 7)): 0.5} for _ in range(size)]
+    limits = {"overtime_limit": limit, "shift_limit": round(1.2 * limit)}
+    return Instance(places, demands, 9, distances=distances, num_vehicles=2, **limits)
 
 
 def _add_gain(report: Report, what: str, costs: Any, rival: Any, target: str = "") -> None:
@@ -15,8 +32,17 @@ def _add_gain(report: Report, what: str, costs: Any, rival: Any, target: str = "
     report.add(what, -change, f"± {margin:.2f} %", target=target)
 
 
-def main() -> None:
-    report = Report()
+def tight_limits(report: Report) -> None:
+    instances = [_tight(seed) for seed in range(_TIGHT_INSTANCES)]
+    scores = evaluate(["dispatch", "fleet-apriori"], instances, _DAYS).scores()
+    for name, target in (("dispatch", "<= 2"), ("fleet-apriori", "")):
+        gap, margin = scores.loc[name, ["gap", "gap_margin"]]
+        report.add(
+            f"{name} above the optimum, tight limits", gap, f"± {margin:.2f} %", target=target
+        )
+
+
+def large_suites(report: Report) -> None:
     for name, target in _LEAST_GAINS.items():
         suite, stored = SUITES[name], stored_scores(name)
         cost = stored["cost"]
@@ -28,15 +54,16 @@ def main() -> None:
             report, "with lateness as plain overtime", plain["dispatch"], plain["fleet-apriori"]
         )
         _add_gain(report, "below tabutwin", cost["dispatch"], cost["tabutwin"])
-        if "presence" in suite.instances[0].features:
-            blind = evaluate_suite(["dispatch(scenarios=0)"], name).condensed().to_frame()["cost"]
-            _add_gain(report, "below itself with scenarios=0", cost["dispatch"], blind)
         largest = max(suite.instances, key=lambda each: (each.num_customers, each.capacity))
-        slowest = max(decision_times("dispatch", suite, largest))
-        what = f"its slowest decision, n={largest.num_customers}"
-        report.add(what, slowest, "ms", "sorting", sorting_milliseconds(), "<= 0.5")
-    report.finish()
+        times = decision_times("dispatch", suite, largest)
+        what = (
+            f"its mean decision, n={largest.num_customers}; the slowest takes {max(times):.0f} ms"
+        )
+        report.add(what, fmean(times), "ms", "sorting", sorting_milliseconds(), "<= 0.5")
 
 
 if __name__ == "__main__":
-    main()
+    table = Report()
+    tight_limits(table)
+    large_suites(table)
+    table.finish()

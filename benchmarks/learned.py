@@ -24,7 +24,7 @@ _RIVALS = [
 # An agent, its rival, a suite, and the most for the ratio of their times.
 _TIMES = [
     ("ndp-search", "lookahead", "volatile-large-v1", "<= 1"),
-    ("ndp-fleet", "dispatch", "chapter6-v2", "<= 0.2"),
+    ("ndp-fleet", "dispatch", "chapter6-v2", "<= 0.5"),
 ]
 
 

@@ -1,5 +1,6 @@
 """What the benchmarks share: stopwatches, peak memory, stored scores, and a table of ratios."""
 
+import copy
 import multiprocessing
 import operator
 import time
@@ -49,9 +50,11 @@ def seconds_and_gigabytes(work: Callable[[], Any]) -> tuple[float, float]:
 
 def decision_times(name: str, suite: Suite, instance: Instance) -> list[float]:
     """In milliseconds, over one day. Each counts at the least of three plays."""
-    policy, plays = make_policy(name), []
+    planned, plays = make_policy(name), []
+    planned.reset(instance, suite.discipline)
     env = make_env(suite.env_id, instance, suite.discipline)
     for _ in range(3):
+        policy = copy.deepcopy(planned)  # It may remember its decisions.
         policy.reset(instance, suite.discipline)
         (obs, _), over, times = env.reset(seed=0), False, []
         while not over:

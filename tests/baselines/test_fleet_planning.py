@@ -103,7 +103,7 @@ def test_the_tightest_limit_that_any_plan_meets_is_met(seed):
     assert plan_routes(instance.replace(shift_limit=1.001 * longest), iterations=40).feasible
 
 
-def test_fleet_apriori_drives_the_plan_that_dispatch_starts_from():
+def test_fleet_apriori_and_dispatch_share_the_planner_s_routes():
     instance = generate_fleet(0, num_customers=4, demand="narrow")
     fixed, dispatch = make_policy("fleet-apriori"), make_policy("dispatch")
     dispatch.reset(instance)

@@ -40,8 +40,8 @@ BUILT_IN = {
     "tabutwin-dr": "fleet.tabutwin:TabutwinDrPolicy",
     "tabutwin-rr": "fleet.tabutwin:TabutwinRrPolicy",
     "tabutwin-drh": "fleet.tabutwin:TabutwinDrhPolicy",
-    "fleet-apriori": "fleet.dispatch:FleetAprioriPolicy",
-    "dispatch": "fleet.dispatch:DispatchPolicy",
+    "fleet-apriori": "fleet.following:FleetAprioriPolicy",
+    "dispatch": "dispatch.policy:DispatchPolicy",
 }
 # Those that learn the day's type, and so are listed beside their twins. Any policy has one.
 _TWINNED = ("exact", "apriori", "lookahead", "ndp", "ppo")

@@ -26,3 +26,12 @@ def shortest_paths(distances: Array) -> Array:
 
 def paths_of(instance: Instance) -> Array:
     return instance.distances if instance.is_euclidean else shortest_paths(instance.distances)
+
+
+def metric_flaw(distances: Array, paths: Array) -> str:
+    """Why a matrix with these shortest ``paths`` is not a metric, or nothing if it is one."""
+    if not np.allclose(distances, distances.T, rtol=1e-9, atol=0):
+        return "the matrix is not symmetric"
+    if (distances - paths).max() > 1e-9 * distances.max():
+        return "the matrix breaks the triangle inequality"
+    return ""

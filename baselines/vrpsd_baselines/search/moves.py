@@ -39,7 +39,7 @@ class Neighbourhood(NamedTuple):
 
     customers: Array
     nearest: Array
-    route_of: Array
+    route_of: Array  # negative for a customer who is no longer on any
     place_of: Array
     draft: Routes
 
@@ -202,6 +202,8 @@ def propose(routes: Routes, near: Neighbourhood, stream: Array) -> tuple[int, in
     """
     spot = _drawn_spot(routes, near, stream)
     kind = fraction(stream)
+    if min(spot.home, spot.away) < 0:
+        return -1, -1
     if spot.away == spot.home and kind < _REVERSING:
         return spot.home if _swap_or_reverse(routes, spot, kind, near.draft) else -1, -1
     stretch = _drawn_stretch(routes, spot, stream)

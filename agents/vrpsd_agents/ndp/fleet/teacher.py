@@ -1,4 +1,4 @@
-"""A teacher for fleets: `dispatch`'s plan and search, without its sampled calls.
+"""A teacher for fleets: the planner's routes, searched again for each order that it prices.
 
 An order is priced by the cheapest plan found that begins with it, so the prices are upper bounds.
 """
@@ -16,11 +16,10 @@ from vrpsd_agents.ndp.fleet.changes import (
     split_into_trips,
 )
 from vrpsd_agents.ndp.fleet.features import LOADS, shown_vehicles
+from vrpsd_agents.ndp.fleet.situation import PlanPricer, Situation, after_driving, after_waiting
 from vrpsd_agents.ndp.learning import lessons
 from vrpsd_baselines._util.random_stream import new_stream
-from vrpsd_baselines.policies.fleet.anticipation import PlanPricer
 from vrpsd_baselines.policies.fleet.following import by_vehicle
-from vrpsd_baselines.policies.fleet.situation import Situation
 from vrpsd_baselines.routes.fleet.recursion import (
     AT_DEPOT,
     departure,
@@ -96,7 +95,7 @@ class FleetTeacher:
         if self._expects_calls and obs["revealed"].item():
             self._expects_calls = False
             self._routes = situation.improved(self._routes, outlook, _NEWS_ITERATIONS, self._stream)
-        self._price = PlanPricer(self._fleet, outlook, outlook.presence)
+        self._price = PlanPricer(self._fleet, outlook)
         self._may_load = bool(obs["action_mask"][self._nodes + TAKE :].any())
         expected = np.where(outlook.owed > 0, outlook.owed, self._instance.demand_mean)
         self._deliveries = expected * outlook.presence * ~self._fleet.pickup / self._fleet.capacity
@@ -145,11 +144,11 @@ class FleetTeacher:
                 vehicles={k: v for k, v in situation.vehicles.items() if k != me}
             )
         if move == self._nodes + WAIT:
-            moved = vehicle.after_waiting(self._fleet)
+            moved = after_waiting(self._fleet, vehicle)
             return situation._replace(vehicles=situation.vehicles | {me: moved})
         if self._may_load and load is None:
             load, _ = departure(self._fleet, self._outlook, route, OPTIMAL)
-        moved = vehicle.after_driving(self._fleet, move, self._outlook.presence[move])
+        moved = after_driving(self._fleet, vehicle, move, self._outlook.presence[move])
         moved = moved if load is None else moved._replace(deliverable=load)
         claimed = situation.claimed.copy()
         claimed[move] = move > 0

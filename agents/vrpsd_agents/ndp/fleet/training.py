@@ -58,7 +58,7 @@ class _Fleets:
 
 @dataclass(frozen=True)
 class FleetRecipe(_Fleets, ImitationRecipe):
-    """The teacher's first plan has ``planning`` times `dispatch`'s budget."""
+    """The teacher's first plan has ``planning`` times `fleet-apriori`'s budget."""
 
     planning: float = 0.1
     days_per_plan: int = 1

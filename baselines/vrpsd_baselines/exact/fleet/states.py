@@ -15,6 +15,16 @@ from vrpsd_gym.problem.day_types import UNSEEN
 STATE_KEYS = ("vehicle", "revealed", *BY_VEHICLE, "delta", "action_mask")
 
 
+def write_state(state: Observation, into: DayStates, row: int) -> None:
+    """All that `rules.resume` does not work out."""
+    for key in BY_VEHICLE:
+        into.vehicles[key][row] = state[key]
+    into.owed[row], ledger, active = state["delta"], into.ledgers[row], state["vehicle"].item()
+    ledger["active"], ledger["revealed"] = active, state["revealed"].item()
+    loads = state["action_mask"][len(state["delta"]) + TAKE :]
+    ledger["has_loaded"] = state["position"][active] == 0 and len(loads) and not loads.any()
+
+
 class FleetStateReader:
     """Refuses what is not a state of one instance."""
 
@@ -44,7 +54,7 @@ class FleetStateReader:
             yield {key: array.reshape(count, -1)[row] for key, array in arrays.items()}
 
     def write(self, state: Observation, into: DayStates, row: int) -> None:
-        """All that `rules.resume` does not work out."""
+        """`write_state`, after checking the state."""
         active, delta, instance = state["vehicle"].item(), state["delta"], self._instance
         ranges = {
             "vehicle": (0, instance.num_vehicles - 1),
@@ -62,12 +72,7 @@ class FleetStateReader:
         stands = state["position"][state["status"] > 0]
         if state["status"][active] != WAITING or delta[[0, *stands]].min() < 0:
             raise self._description.foreign("its vehicles and its delta disagree")
-        for key in BY_VEHICLE:
-            into.vehicles[key][row] = state[key]
-        into.owed[row], ledger = delta, into.ledgers[row]
-        ledger["active"], ledger["revealed"] = active, state["revealed"].item()
-        loads = state["action_mask"][self._nodes + TAKE :]
-        ledger["has_loaded"] = state["position"][active] == 0 and len(loads) and not loads.any()
+        write_state(state, into, row)
 
     def check_mask(self, shown: Array, legal: Array) -> None:
         """An env that is made for larger capacities has more actions, which are never legal."""

@@ -9,7 +9,7 @@ from vrpsd_baselines.routes.fleet.shifts import Shifts, day_of
 from vrpsd_gym import Instance
 from vrpsd_gym._jit import inline_kernel
 from vrpsd_gym.fleet import rules
-from vrpsd_gym.fleet.rules import Day, DayStates
+from vrpsd_gym.fleet.rules import Day
 from vrpsd_gym.problem.demand import DemandTable
 
 NO_ORDER = -1  # in place of an action, where only chance has a move
@@ -25,9 +25,7 @@ class OpenDays(NamedTuple):
     def of(cls, instance: Instance, rows: int) -> "OpenDays":
         count = instance.num_customers
         blank = Realisations(np.ones((rows, count)), np.zeros((rows, count)), np.ones(rows))
-        shifts = Shifts.of(instance, range(1, count + 1), blank, rows)
-        states = DayStates.with_room(rows, instance.num_vehicles, count + 1, np.int64)
-        return cls(shifts._replace(states=states), instance.demand_table)
+        return cls(Shifts.of_fleet(instance, blank, rows), instance.demand_table)
 
 
 @inline_kernel
@@ -39,16 +37,6 @@ def needs_order(day: Day) -> bool:
 @inline_kernel
 def pause(day: Day) -> None:
     day.ledger.active = len(day.vehicles)
-
-
-@inline_kernel
-def copy_row(states: DayStates, source: int, target: int) -> None:
-    states.ledgers[target] = states.ledgers[source]
-    for index in range(states.vehicles.shape[1]):
-        states.vehicles[target, index] = states.vehicles[source, index]
-    for node in range(states.owed.shape[1]):
-        states.owed[target, node] = states.owed[source, node]
-        states.needs[target, node] = states.needs[source, node]
 
 
 @inline_kernel

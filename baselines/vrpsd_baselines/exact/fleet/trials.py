@@ -22,8 +22,8 @@ from vrpsd_baselines.exact.fleet.graph import (
     most_left,
     node_of,
 )
-from vrpsd_baselines.exact.fleet.stepping import NO_ORDER, copy_row, needs_order, pause, step
-from vrpsd_baselines.routes.fleet.shifts import day_of
+from vrpsd_baselines.exact.fleet.stepping import NO_ORDER, needs_order, pause, step
+from vrpsd_baselines.routes.fleet.shifts import copy_row, day_of
 from vrpsd_gym._jit import inline_kernel, lean_kernel, without_dispatch
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.fleet import rules

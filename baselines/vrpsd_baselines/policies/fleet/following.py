@@ -5,10 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vrpsd_baselines._util.budget import Budget
 from vrpsd_baselines.policies.base import BasePolicy
 from vrpsd_baselines.routes.cost import checked_routes, complete_route
 from vrpsd_baselines.routes.fleet.outcomes import price_route
 from vrpsd_baselines.routes.fleet.recursion import (
+    DemandOutlook,
+    Fleet,
     Vehicle,
     cell,
     departure,
@@ -25,8 +28,10 @@ from vrpsd_baselines.routes.fleet.waiting import (
     quickest_way,
 )
 from vrpsd_baselines.routes.recursion import RECOURSES
-from vrpsd_gym import InputError
-from vrpsd_gym._util.checks import one_of
+from vrpsd_baselines.search.planning import cached_plan
+from vrpsd_gym import InputError, Instance
+from vrpsd_gym._jit import lean_kernel
+from vrpsd_gym._util.checks import one_of, whole_number
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.fleet.rules import FINISH, TAKE, WAIT
 from vrpsd_gym.ids import FLEET_IDS
@@ -38,83 +43,103 @@ def by_vehicle(routes: list[list[int]], vehicles: int) -> list[Array]:
     return [np.array(route, np.int64) for route in routes + spare]
 
 
-class RouteFollower(BasePolicy):
-    """Turns each vehicle's remaining route into orders: the next stop, refills, loads and waits."""
+@lean_kernel
+def next_order(
+    fleet: Fleet, outlook: DemandOutlook, vehicle: Vehicle, route: Array, recourse: int, way: int
+) -> tuple[int, int]:
+    """The action that follows a route, and the load to take first if that is less than a full one.
+
+    ``way`` is how to wait, should the next stop have yet to call.
+    """
+    (here, now, picked, deliverable), nodes, full = vehicle, len(fleet.pickup), fleet.capacity
+    if len(route) == 0:
+        return 0 if here else nodes + FINISH, full
+    first, is_uncertain = route[0], outlook.presence[route[0]] < 1
+    is_returning = here == 0 and outlook.owed[first] > 0
+    if way == STAY and is_returning and len(route) > 1 and outlook.presence[route[1]] < 1:
+        return nodes + WAIT, full
+    if is_uncertain:
+        if way == QUICKEST:
+            price_waits(fleet, outlook, here, picked, route, recourse)
+            at = cell(fleet, picked, deliverable)
+            way = quickest_way(fleet, outlook.waits, here, now, at, first)
+        if way & REFILL and here:
+            return 0, full
+        if not way & DRIVE_ON:
+            return nodes + WAIT, full
+    if here == 0:
+        return first, departure(fleet, outlook, route, recourse)[0]
+    refills = not is_uncertain and refills_first(fleet, outlook, vehicle, picked, route, recourse)
+    return 0 if refills else first, full
+
+
+def observe(outlook: DemandOutlook, instance: Instance, obs: Observation) -> None:
+    outlook.owed[:], outlook.presence[:] = obs["delta"], obs["presence"]
+    if not obs["revealed"].item():  # The observation's probabilities are single precision.
+        outlook.presence[1:] = instance.presence
+
+
+class PlannedRoutesPolicy(BasePolicy):
+    """Each vehicle keeps to its route, and waits for the calls in the way that suits it best."""
 
     envs = FLEET_IDS
     disciplines = ("snp",)
+    recourse: str
     routes: list[list[int]]
 
     @abstractmethod
     def _make_routes(self) -> list[list[int]]: ...
 
-    @abstractmethod
-    def _order(self, me: int, obs: Observation) -> int:
-        """The active vehicle's action, with ``_remaining`` and the outlook up to date."""
-
     def _plan(self) -> None:
         self._fleet, self._outlook = fleet_of(self.instance), new_outlook(self.instance)
         self._nodes = self.instance.num_customers + 1
         self.routes = self._make_routes()
+        self._outcomes = [price_route(self.instance, route, self.recourse) for route in self.routes]
+        self.expected_cost = sum(outcome.cost for outcome in self._outcomes)
 
     def _begin(self, seed: int | None) -> None:
         self._remaining = by_vehicle(self.routes, self.instance.num_vehicles)
 
     def _act(self, obs: Observation) -> int:
-        self._outlook.presence[:] = obs["presence"]
-        if not obs["revealed"].item():  # The observation's probabilities are single precision.
-            self._outlook.presence[1:] = self.instance.presence
-        self._outlook.owed[:] = obs["delta"]
+        observe(self._outlook, self.instance, obs)
         self._remaining = [route[obs["delta"][route] != 0] for route in self._remaining]
         return self._order(obs["vehicle"].item(), obs)
+
+    def _order(self, me: int, obs: Observation) -> int:
+        """The active vehicle's action, with ``_remaining`` and the outlook up to date."""
+        way = self._outcomes[me].way if me < len(self._outcomes) else STAY
+        return self._follow(me, obs, RECOURSES.index(self.recourse), way)
 
     def _is_uncertain(self, stops: Array) -> bool:
         return bool((self._outlook.presence[stops] < 1).any())
 
-    def _quickest_way(self, vehicle: Vehicle, route: Array, recourse: int) -> int:
-        fleet, (here, now, picked, deliverable) = self._fleet, vehicle
-        price_waits(fleet, self._outlook, here, picked, route, recourse)
-        at = cell(fleet, picked, deliverable)
-        return quickest_way(fleet, self._outlook.waits, here, now, at, route[0])
-
     def _follow(self, me: int, obs: Observation, recourse: int, way: int) -> int:
-        """``way`` is how to wait, should the next stop have yet to call."""
-        vehicle, route, mask = Vehicle.of(obs, me), self._remaining[me], obs["action_mask"]
-        if not len(route):
-            return 0 if vehicle.here else self._nodes + FINISH
-        returning = vehicle.here == 0 and obs["delta"][route[0]] > 0
-        if way == STAY and returning and self._is_uncertain(route[:2]):
-            return self._nodes + WAIT
-        if self._is_uncertain(route[:1]):
-            way = self._quickest_way(vehicle, route, recourse) if way == QUICKEST else way
-            if way & REFILL and vehicle.here:
-                return 0
-            if not way & DRIVE_ON:
-                return self._nodes + WAIT
-        if vehicle.here == 0:
-            load, _ = departure(self._fleet, self._outlook, route, recourse)
-            take = self._nodes + TAKE + load
-            return take if load < vehicle.deliverable and mask[take] else int(route[0])
-        if not self._is_uncertain(route[:1]) and refills_first(
-            self._fleet, self._outlook, vehicle, route, recourse
-        ):
-            return 0
-        return int(route[0])
+        vehicle, route = Vehicle.of(obs, me), self._remaining[me]
+        order, load = next_order(self._fleet, self._outlook, vehicle, route, recourse, way)
+        take = self._nodes + TAKE + load
+        return take if load < vehicle.deliverable and obs["action_mask"][take] else order
 
 
-class PlannedRoutesPolicy(RouteFollower):
-    """Each vehicle keeps to its route, and waits for the calls in the way that suits it best."""
+class FleetAprioriPolicy(PlannedRoutesPolicy):
+    """Drives the routes of `plan_routes`, and never changes their order.
 
-    recourse: str
+    Args:
+        iterations: Of the search; by default they grow with the instance.
+        seed: For the search.
+    """
 
-    def _plan(self) -> None:
-        super()._plan()
-        self._outcomes = [price_route(self.instance, route, self.recourse) for route in self.routes]
-        self.expected_cost = sum(outcome.cost for outcome in self._outcomes)
+    name = "fleet-apriori"
+    recourse = "optimal"
 
-    def _order(self, me: int, obs: Observation) -> int:
-        way = self._outcomes[me].way if me < len(self._outcomes) else STAY
-        return self._follow(me, obs, RECOURSES.index(self.recourse), way)
+    def __init__(self, iterations: int | None = None, seed: int = 0) -> None:
+        Budget.checked(iterations, None)
+        self._iterations, self._seed = iterations, whole_number(seed, "seed")
+
+    def _make_routes(self) -> list[list[int]]:
+        instance = self.instance
+        self.plan = cached_plan(instance, instance.num_vehicles, self._iterations, None, self._seed)
+        self.planning_seconds = self.plan.seconds
+        return self.plan.routes
 
 
 class FixedRoutesPolicy(PlannedRoutesPolicy):

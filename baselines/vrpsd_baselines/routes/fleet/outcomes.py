@@ -133,7 +133,10 @@ class _TimeDistribution:
             picked, deliverable = states[_PICKED : _DELIVERABLE + 1, chosen].astype(int)
             rest = self._rest(place, code % 2)
             vehicles = Vehicle(code // 2, 0.0, picked, deliverable)
-            chosen[chosen] = refills_first(self.fleet, self.outlook, vehicles, rest, self.recourse)
+            most = int(np.max(vehicles.picked))
+            chosen[chosen] = refills_first(
+                self.fleet, self.outlook, vehicles, most, rest, self.recourse
+            )
             self._drive(states, chosen, 0)
         self._leave_depot(states, going & (states[_HERE] == 0), place, nothing)
         self._drive(states, going, stop)

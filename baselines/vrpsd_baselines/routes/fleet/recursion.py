@@ -18,10 +18,10 @@ import numpy as np
 from vrpsd_baselines._util.caches import instance_cache
 from vrpsd_baselines.routes.recursion import OPTIMAL, WHEN_EMPTY
 from vrpsd_gym import Instance, TooLargeError
-from vrpsd_gym._jit import inline_kernel, lean_kernel
+from vrpsd_gym._jit import inline_kernel, lean_kernel, shared_with_kernels
 from vrpsd_gym._util.memory import format_bytes, free_memory
 from vrpsd_gym._util.types import Array, Observation
-from vrpsd_gym.fleet.rules import after_calls, servable, service_start
+from vrpsd_gym.fleet.rules import servable
 from vrpsd_gym.problem.clock import Clock, clock_of
 from vrpsd_gym.problem.features import FLEET, require
 
@@ -57,15 +57,6 @@ class Vehicle(NamedTuple):
         deliverable = int(obs["deliverable"][index])
         picked = int(obs["load"][index]) - deliverable
         return cls(int(obs["position"][index]), float(obs["time"][index]), picked, deliverable)
-
-    def after_waiting(self, fleet: Fleet) -> "Vehicle":
-        """When the calls become known."""
-        return self._replace(now=float(after_calls(fleet.clock, self.now)))
-
-    def after_driving(self, fleet: Fleet, target: int, presence: float) -> "Vehicle":
-        """When it can begin to serve a node."""
-        arrival = self.now + fleet.distances[self.here, target]
-        return self._replace(here=target, now=float(service_start(fleet.clock, arrival, presence)))
 
 
 AT_DEPOT = Vehicle(here=0, now=0.0, picked=0, deliverable=0)
@@ -287,18 +278,20 @@ def distance_to_go(
     return float(outlook.after[cell(fleet, vehicle.picked, vehicle.deliverable)])
 
 
+@shared_with_kernels
 def refills_first(
-    fleet: Fleet, outlook: DemandOutlook, vehicle: Vehicle, route: Array, recourse: int
+    fleet: Fleet, outlook: DemandOutlook, vehicle: Vehicle, most: int, route: Array, recourse: int
 ) -> Any:
-    """Whether to go by the depot to the route's first stop. The vehicle's loads may be arrays."""
+    """Whether to go by the depot to the route's first stop.
+
+    The vehicle's loads may be arrays, in which it has picked up at ``most`` so much.
+    """
     first, (here, _, picked, deliverable) = int(route[0]), vehicle
     useless = servable(fleet.capacity, picked + deliverable, deliverable, fleet.pickup[first]) == 0
     forced = useless & bool(recourse == WHEN_EMPTY or outlook.owed[first] > 0)
     if recourse != OPTIMAL:
         return forced
-    table = outlook.arrivals[
-        solve_route(fleet, outlook, here, int(np.max(picked)), route, recourse)
-    ]
+    table = outlook.arrivals[solve_route(fleet, outlook, here, most, route, recourse)]
     detour = fleet.distances[here, 0] + fleet.distances[0, first] - fleet.distances[here, first]
     refill = detour + table[fleet.margin + best_load(fleet, table, first)]
     at = picked * cell(fleet, 1, -fleet.margin) + fleet.margin + deliverable

@@ -35,12 +35,11 @@ class Shifts(NamedTuple):
     def of(
         cls, instance: Instance, stops: Any, days: Realisations, rows: int, splits: bool = True
     ) -> "Shifts":
-        """``days`` are by stop. Any stops beyond their columns want nothing, and surely call."""
-        nodes, (count, known) = np.array([0, *stops], np.int64), days.calls.shape
-        demands, calls = np.zeros((count, len(nodes)), np.int64), np.ones((count, len(nodes)), bool)
-        demands[:, 1 : known + 1], calls[:, 1 : known + 1] = days.demands, days.calls
-        presence = np.ones(len(nodes))
-        presence[1 : known + 1] = instance.presence[nodes[1 : known + 1] - 1]
+        """``days`` are by stop."""
+        nodes = np.array([0, *stops], np.int64)
+        demands = np.zeros((len(days.calls), len(nodes)), np.int64)
+        calls = np.ones(demands.shape, bool)
+        demands[:, 1:], calls[:, 1:] = days.demands, days.calls
         return cls(
             clock=clock_of(instance),
             capacity=instance.capacity,
@@ -48,16 +47,24 @@ class Shifts(NamedTuple):
             distances=instance.distances,
             nodes=nodes,
             pickup=np.append(False, instance.pickup[nodes[1:] - 1]),
-            presence=presence,
+            presence=np.append(1.0, instance.presence[nodes[1:] - 1]),
             demands=demands,
             calls=calls,
             states=DayStates.with_room(rows, 1, len(nodes), np.int64),
         )
 
+    @classmethod
+    def of_fleet(cls, instance: Instance, days: Realisations, rows: int) -> "Shifts":
+        """With every vehicle, and the nodes as places. ``days`` are by customer."""
+        nodes = instance.num_customers + 1
+        states = DayStates.with_room(rows, instance.num_vehicles, nodes, np.int64)
+        return cls.of(instance, range(1, nodes), days, 0)._replace(states=states)
+
 
 @macro
-def day_of(shifts: Shifts, index: int) -> Day:
-    states, row = shifts.states, min(index, len(shifts.states.ledgers) - 1)
+def day_in(shifts: Shifts, index: int, row: int) -> Day:
+    """One of the days, in any row of the states."""
+    states = shifts.states
     return Day(
         clock=shifts.clock,
         capacity=shifts.capacity,
@@ -71,6 +78,21 @@ def day_of(shifts: Shifts, index: int) -> Day:
         owed=states.owed[row],
         needs=states.needs[row],
     )
+
+
+@macro
+def day_of(shifts: Shifts, index: int) -> Day:
+    return day_in(shifts, index, min(index, len(shifts.states.ledgers) - 1))
+
+
+@inline_kernel
+def copy_row(states: DayStates, source: int, target: int) -> None:
+    states.ledgers[target] = states.ledgers[source]
+    for index in range(states.vehicles.shape[1]):
+        states.vehicles[target, index] = states.vehicles[source, index]
+    for node in range(states.owed.shape[1]):
+        states.owed[target, node] = states.owed[source, node]
+        states.needs[target, node] = states.needs[source, node]
 
 
 @inline_kernel

@@ -10,11 +10,9 @@ import numpy as np
 
 from vrpsd_baselines.routes.days import Realisations
 from vrpsd_baselines.routes.fleet.recursion import (
-    AT_DEPOT,
     TIE,
     DemandOutlook,
     Fleet,
-    Vehicle,
     arrive,
     best_load,
     cell,
@@ -106,10 +104,9 @@ def _load_for_return(guide: _Guide, day: Day, stop: int) -> int:
     served, table = guide.served[day.ledger.revealed, stop], outlook.arrivals[0]
     for at in range(len(served)):
         outlook.after[at] = served[at]
-    owed_at_start, owed_steps = outlook.owed[node], max(1, math.ceil((owed - 0.5) / guide.unit))
-    outlook.owed[node] = owed_steps
+    outlook.owed[node] = owed_steps = max(1, math.ceil((owed - 0.5) / guide.unit))
     arrive(fleet, outlook, node, 1, table)
-    outlook.owed[node], steps = owed_at_start, best_load(fleet, table, node)
+    outlook.owed[node], steps = 0, best_load(fleet, table, node)
     # Rounding must not undo a load that was chosen to finish the stop.
     load = _real_load(guide, day, steps)
     if fleet.pickup[node]:
@@ -154,15 +151,10 @@ def _visit(guide: _Guide, shifts: Shifts, day: Day, stop: int, way: int) -> bool
 
 
 @inline_kernel
-def _drive(guide: _Guide, shifts: Shifts, day: Day, start: Vehicle, way: int) -> bool:
+def _drive(guide: _Guide, shifts: Shifts, day: Day, way: int) -> bool:
     """Play a day to its end. Return whether the way of waiting could have mattered."""
     rules.begin(day, 1)
-    vehicle, could_wait = day.vehicles[0], False
-    vehicle.position, vehicle.time = start.here, start.now
-    vehicle.load, vehicle.deliverable = start.picked + start.deliverable, start.deliverable
-    for stop in range(len(guide.route)):
-        if guide.outlook.owed[guide.route[stop]] > 0:
-            day.owed[stop + 1] = day.demands[stop + 1]
+    could_wait = False
     rules.run_to_decision(day)
     for stop in range(len(guide.route)):
         if day.presence[stop + 1] < 1 and not day.ledger.revealed:
@@ -175,8 +167,8 @@ def _drive(guide: _Guide, shifts: Shifts, day: Day, start: Vehicle, way: int) ->
 
 
 @lean_kernel
-def _play(guide: _Guide, shifts: Shifts, start: Vehicle, times: Array) -> None:
-    """``start`` is at a place. ``times`` are by way of waiting and by day."""
+def _play(guide: _Guide, shifts: Shifts, times: Array) -> None:
+    """``times`` are by way of waiting and by day."""
     for index in range(len(shifts.calls)):
         day, is_news, could_wait = day_of(shifts, index), index == 0, True
         for place in range(len(day.calls)):
@@ -185,49 +177,32 @@ def _play(guide: _Guide, shifts: Shifts, start: Vehicle, times: Array) -> None:
             _record(guide, _AFTER_CALLS, day.calls)
         for way in range(len(times)):
             if could_wait:
-                could_wait = _drive(guide, shifts, day, start, way)
+                could_wait = _drive(guide, shifts, day, way)
             times[way, index] = day.vehicles[0].time
 
 
 class RouteSimulator:
-    """Plays days on a route. Customers who never call are left out of ``stops``.
-
-    It starts in the morning, or else from ``vehicle`` with what is ``known`` by then. ``arrives``
-    says that the vehicle is at the first stop, and has yet to serve that.
-    """
+    """Plays days on a route. Customers who never call are left out of ``stops``."""
 
     def __init__(
-        self,
-        instance: Instance,
-        route: list[int] | Array,
-        recourse: str = "optimal",
-        known: DemandOutlook | None = None,
-        vehicle: Vehicle = AT_DEPOT,
-        arrives: bool = False,
+        self, instance: Instance, route: list[int] | Array, recourse: str = "optimal"
     ) -> None:
         coarse, rule = coarsened(instance), RECOURSES.index(recourse)
         fleet, outlook = fleet_of(coarse), new_outlook(coarse)
         unit = unit_between(instance.capacity, coarse.capacity)
-        if known is not None:
-            outlook.presence[:] = known.presence
-            outlook.owed[:] = np.ceil((known.owed - 0.5) / unit).clip(known.owed > 0)
         self.stops = np.array([stop for stop in route if outlook.presence[stop]], np.int64)
         presence, early_load = outlook.presence[self.stops], 0
         if (presence < 1).any():
             place, picked = int((presence < 1).argmax()), fleet.capacity * fleet.chooses_load
-            here = self.stops[place - 1] if place else vehicle.here
+            here = self.stops[place - 1] if place else 0
             early_load = price_waits(fleet, outlook, here, picked, self.stops[place:], rule)
         tables = np.zeros((2, 2, len(self.stops), len(outlook.after)), np.float32)
         loads = np.zeros((2, len(self.stops)), np.int64)
         self._guide = _Guide(
             fleet, outlook, rule, unit, self.stops, tables[0], tables[1], loads, early_load
         )
-        # A vehicle that starts anywhere else is at one further place, which wants nothing.
-        is_elsewhere = vehicle.here > 0 and not arrives
-        self._instance, self._places = instance, [*self.stops, *[vehicle.here] * is_elsewhere]
-        self._start = vehicle._replace(here=len(self._places) if is_elsewhere else int(arrives))
-        self._presence = np.concatenate([[1.0], presence, [1.0] * is_elsewhere])
-        _record(self._guide, _BEFORE_CALLS, self._presence)
+        self._instance = instance
+        _record(self._guide, _BEFORE_CALLS, np.append(1.0, presence))
 
     def tables_before_calls(self) -> dict[int, tuple[Array, Array]]:
         """By stop, the cost to go on arrival and after service, by `cell` in the larger unit."""
@@ -236,9 +211,9 @@ class RouteSimulator:
 
     def finishing_times(self, days: Realisations) -> Array:
         """By way of waiting and by day. ``days`` are by entry of ``stops``."""
-        shifts = Shifts.of(self._instance, self._places, days, rows=1)
+        shifts = Shifts.of(self._instance, self.stops, days, rows=1)
         times = np.empty((num_ways(self._guide.recourse), len(days.calls)))
-        _play(self._guide, shifts._replace(presence=self._presence), self._start, times)
+        _play(self._guide, shifts, times)
         return times
 
     def means(self, days: Realisations) -> tuple[Array, Array]:

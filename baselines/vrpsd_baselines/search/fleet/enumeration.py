@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vrpsd_baselines._util.budget import check_deadline
-from vrpsd_baselines.routes.days import count_days, days_on
+from vrpsd_baselines.routes.days import days_on
 from vrpsd_baselines.routes.fleet.recursion import DemandOutlook, fleet_of, new_outlook
 from vrpsd_baselines.routes.fleet.simulation import RouteSimulator
 from vrpsd_baselines.routes.plans import route_load
@@ -37,14 +37,6 @@ def table_work(instance: Instance, outlook: DemandOutlook, stops: Array) -> floa
     """The operations on tables that playing a route takes: one recursion for each set of calls."""
     values = sum(len(instance.demands[stop - 1]) + 4 for stop in stops)
     return 2.0 ** int((outlook.presence[stops] < 1).sum()) * values * len(outlook.after)
-
-
-def has_few_days(instance: Instance, outlook: DemandOutlook, stops: Array) -> bool:
-    """Whether a route can be played on every one of its days in a few milliseconds."""
-    return (
-        count_days(instance, outlook, stops) <= MOST_DAYS
-        and table_work(instance, outlook, stops) <= 2e7
-    )
 
 
 def can_enumerate(instance: Instance, callers: Array) -> bool:

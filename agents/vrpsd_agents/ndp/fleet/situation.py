@@ -5,17 +5,45 @@ from typing import NamedTuple
 import numpy as np
 
 from vrpsd_baselines._util.budget import Budget
-from vrpsd_baselines.routes.days import days_on
-from vrpsd_baselines.routes.fleet.recursion import AT_DEPOT, DemandOutlook, Vehicle, fleet_of
-from vrpsd_baselines.routes.fleet.simulation import RouteSimulator
+from vrpsd_baselines.routes.fleet.recursion import DemandOutlook, Fleet, Vehicle, fleet_of
+from vrpsd_baselines.routes.fleet.risk import estimated_cost
 from vrpsd_baselines.search.fleet.annealing import anneal_fleet
-from vrpsd_baselines.search.fleet.enumeration import MOST_DAYS, has_few_days
 from vrpsd_gym import Instance
 from vrpsd_gym._util.types import Array, Observation
-from vrpsd_gym.problem.clock import DRIVING, FINISHED, HANDLING
+from vrpsd_gym.fleet.rules import after_calls, service_start
+from vrpsd_gym.problem.clock import FINISHED, HANDLING
 
 _HEAT = 0.1
 _STOPS_PER_ITERATION = 2  # A few stops need no long search.
+
+
+def after_waiting(fleet: Fleet, vehicle: Vehicle) -> Vehicle:
+    """When the calls become known."""
+    return vehicle._replace(now=float(after_calls(fleet.clock, vehicle.now)))
+
+
+def after_driving(fleet: Fleet, vehicle: Vehicle, target: int, presence: float) -> Vehicle:
+    """When it can begin to serve a node."""
+    arrival = vehicle.now + fleet.distances[vehicle.here, target]
+    return vehicle._replace(here=target, now=float(service_start(fleet.clock, arrival, presence)))
+
+
+class PlanPricer:
+    """Of whole plans, in one state. Most routes recur, so it remembers them."""
+
+    def __init__(self, fleet: Fleet, outlook: DemandOutlook) -> None:
+        self._fleet, self._outlook = fleet, outlook
+        self._known: dict[tuple[Vehicle, bytes], float] = {}
+
+    def __call__(self, vehicles: dict[int, Vehicle], routes: list[Array]) -> float:
+        total = 0.0
+        for index, vehicle in vehicles.items():
+            if (key := (vehicle, routes[index].tobytes())) not in self._known:
+                self._known[key] = estimated_cost(
+                    self._fleet, self._outlook, vehicle, routes[index]
+                )
+            total += self._known[key]
+        return total
 
 
 class Situation(NamedTuple):
@@ -23,7 +51,6 @@ class Situation(NamedTuple):
     vehicles: dict[int, Vehicle]  # those still working, each when it can next act
     claimed: Array  # by node: whether a vehicle is heading there, or handling goods there
     claimants: dict[int, int]  # that vehicle, by node
-    driving: tuple[int, ...] = ()  # the vehicles that have yet to arrive
 
     @classmethod
     def of(cls, instance: Instance, obs: Observation) -> "Situation":
@@ -31,19 +58,13 @@ class Situation(NamedTuple):
         for index in np.flatnonzero(obs["status"] != FINISHED).tolist():
             vehicle = Vehicle.of(obs, index)
             if obs["presence"][vehicle.here] < 1 and obs["delta"][vehicle.here]:
-                vehicle = vehicle.after_waiting(fleet_of(instance))
+                vehicle = after_waiting(fleet_of(instance), vehicle)
             vehicles[index] = vehicle
         claimed = np.zeros(len(obs["delta"]), bool)
         busy = np.flatnonzero(obs["status"] <= HANDLING).tolist()
         claimants = {vehicles[index].here: index for index in busy}
         claimed[list(claimants)] = True
-        driving = tuple(np.flatnonzero(obs["status"] == DRIVING).tolist())
-        return cls(instance, vehicles, claimed, claimants, driving)
-
-    @classmethod
-    def at_start(cls, instance: Instance) -> "Situation":
-        vehicles = dict.fromkeys(range(instance.num_vehicles), AT_DEPOT)
-        return cls(instance, vehicles, np.zeros(instance.num_customers + 1, bool), {})
+        return cls(instance, vehicles, claimed, claimants)
 
     def mended(self, routes: list[Array]) -> list[Array]:
         """With each claimed stop first on its claimant's route, and none for a finished vehicle."""
@@ -55,22 +76,6 @@ class Situation(NamedTuple):
         for stop in listed[self.claimed[listed]].tolist():
             mended[self.claimants[stop]] = np.append(stop, mended[self.claimants[stop]])
         return mended
-
-    def true_costs(self, index: int, route: Array, outlook: DemandOutlook) -> Array:
-        """By way of waiting, a vehicle's expected cost on a route that `has_few_days`."""
-        vehicle = self.vehicles[index]
-        arrives = vehicle.here in route[:1] and index in self.driving
-        simulator = RouteSimulator(self.instance, route, "optimal", outlook, vehicle, arrives)
-        return simulator.means(days_on(self.instance, outlook, route, MOST_DAYS))[0]
-
-    def gains_nothing(self, new: list[Array], old: list[Array], outlook: DemandOutlook) -> bool:
-        """Whether the new routes are sure to gain nothing, which needs their true costs."""
-        changed = [k for k in self.vehicles if not np.array_equal(new[k], old[k])]
-        plans = [[(k, routes[k]) for k in changed] for routes in (new, old)]
-        if not all(has_few_days(self.instance, outlook, r) for plan in plans for _, r in plan):
-            return False
-        after, before = (sum(self.true_costs(*each, outlook).min() for each in p) for p in plans)
-        return bool(after >= before * (1 - 1e-6))
 
     def improved(
         self, routes: list[Array], outlook: DemandOutlook, iterations: int, stream: Array
