@@ -11,17 +11,17 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import floyd_warshall
 
-from reference import DISCIPLINES, enumerated_cost
-from strategies import fleet_instances, instances, random_instance, seeds
+from reference import DISCIPLINES, FLEET_VALUES, enumerated_cost
+from strategies import fleet_instances, instances, random_instance, seeds, tiny_fleet
 from vrpsd_baselines import certified_bound, evaluate, lower_bound, make_policy, solve_exact
 from vrpsd_baselines.evaluation import yardsticks
-from vrpsd_baselines.lower_bounds import combs, fleets, snp
+from vrpsd_baselines.lower_bounds import combs, fleets, searched, snp
 from vrpsd_baselines.lower_bounds.customers import Customers
 from vrpsd_baselines.lower_bounds.cuts import CutPrices, Cuts
 from vrpsd_baselines.lower_bounds.simple import simple_bound
 from vrpsd_baselines.routes.distances import paths_of
 from vrpsd_baselines.suites import SUITES, evaluate_suite, reference_results
-from vrpsd_gym import InputError, generate, generate_fleet, write_instance
+from vrpsd_gym import InputError, TooLargeError, generate, generate_fleet, write_instance
 
 SLACK = 1 + 1e-6  # The exact tables are single precision.
 
@@ -148,6 +148,40 @@ def test_no_fleet_policy_costs_less_over_all_days(instance):
             bound.value
             <= enumerated_cost(make_policy(name), instance, env_id="VRPSCDB-v1") * SLACK + 1e-12
         )
+
+
+@pytest.mark.slow
+def test_no_fleet_bound_is_above_the_optimum_however_early_its_search_ends():
+    ratios = []
+    for seed in range(240):
+        instance = tiny_fleet(seed, 3 + seed % 2, calls=seed % 4 > 1)
+        try:
+            optimum = solve_exact(instance, env="VRPSCDB-v1", max_memory=3e7).value
+        except TooLargeError:
+            continue
+        early, late = (lower_bound(instance, effort=effort) for effort in (0.02, 1))
+        assert max(early, late) <= optimum * SLACK
+        ratios.append(late / optimum if optimum else 1)
+    assert len(ratios) > 200
+    assert np.mean(ratios) > 0.99
+
+
+@pytest.mark.parametrize(("instance", "optimum"), FLEET_VALUES[::4])
+def test_a_small_fleet_s_bound_counts_each_vehicle_s_lateness(instance, optimum):
+    bound = certified_bound(instance)
+    assert certified_bound(instance, refine=False).value < bound.check() == bound.value <= optimum
+    assert bound.value == pytest.approx(optimum, rel=1e-4)
+    with pytest.raises(InputError, match="prove"):
+        dataclasses.replace(bound, search_steps=0).check()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("instance", "optimum"), FLEET_VALUES[::3])
+def test_sampled_days_raise_the_bound_but_not_above_the_optimum(instance, optimum, monkeypatch):
+    monkeypatch.setattr(searched, "_MOST_BYTES", 0)
+    bound = certified_bound(instance, time_limit=60)
+    assert bound.confidence < 1
+    assert certified_bound(instance, refine=False).value < bound.value <= optimum
 
 
 def test_overtime_and_handling_count_only_in_the_fleet_envs():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_baselines.routes.distances import shortest_paths
+from vrpsd_baselines.routes.distances import metric_flaw, shortest_paths
 from vrpsd_gym import InputError, TooLargeError
 from vrpsd_gym._util import limits
 from vrpsd_gym._util.checks import real_array, whole_number
@@ -114,15 +114,6 @@ class KnownDemands:
 
 def length(distances: Array, routes: list[list[int]]) -> float:
     return float(sum(distances[edge] for route in routes for edge in pairwise([0, *route, 0])))
-
-
-def metric_flaw(distances: Array, paths: Array) -> str:
-    """Why a matrix with these shortest ``paths`` is not a metric, or nothing if it is one."""
-    if not np.allclose(distances, distances.T, rtol=1e-9, atol=0):
-        return "the matrix is not symmetric"
-    if (distances - paths).max() > 1e-9 * distances.max():
-        return "the matrix breaks the triangle inequality"
-    return ""
 
 
 def promise(guarantee: float, flaw: str) -> tuple[float | None, str]:

@@ -10,7 +10,7 @@ from vrpsd_baselines.bounded import result
 from vrpsd_baselines.bounded.christofides import spanning_tree
 from vrpsd_baselines.bounded.flow_phase import flow_paths, greedy_paths
 from vrpsd_baselines.bounded.moats import Moats, Residual
-from vrpsd_baselines.routes.distances import shortest_paths
+from vrpsd_baselines.routes.distances import metric_flaw, shortest_paths
 from vrpsd_gym._util.types import Array
 
 _GRID = 2.0**38  # the longest edge, in the whole numbers that the algorithm works in
@@ -84,7 +84,7 @@ def zero_one_routes(distances: Any, is_large: Any) -> result.BoundedPlan:
         return float(sum(2 * y * max(1, sizes[nodes].sum()) for nodes, y in dual))
 
     routes, dual = min(plans, key=lambda plan: result.length(matrix, plan)), max(duals, key=value)
-    flaw = result.metric_flaw(matrix, shortest_paths(matrix))
+    flaw = metric_flaw(matrix, shortest_paths(matrix))
     guarantee, note = result.promise(2 * (count + 1) / count, flaw)
     return result.BoundedPlan(
         routes,

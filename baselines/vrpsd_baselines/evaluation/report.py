@@ -54,7 +54,7 @@ def _notes(results: Record, spec: str) -> list[str]:
             notes.append(meaning.format(f"{np.mean(values):{spec}}{over}"))
     if sampled := [about["confidence"] for about in results.instances if "confidence" in about]:
         notes.append(
-            f"Calls and demands were sampled for the bounds of {_share(len(sampled), count)}, so "
+            f"Days were sampled for the bounds of {_share(len(sampled), count)}, so "
             f"each holds with {min(sampled):.1%} confidence."
         )
     if short := sum("out_of_memory" in about for about in results.instances):

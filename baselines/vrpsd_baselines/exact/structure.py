@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vrpsd_baselines.bounded.result import metric_flaw
 from vrpsd_baselines.exact.solution import ExactSolution
 from vrpsd_baselines.routes.cost import checked_routes
-from vrpsd_baselines.routes.distances import shortest_paths
+from vrpsd_baselines.routes.distances import metric_flaw, shortest_paths
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.checks import whole_number
 from vrpsd_gym._util.types import Array

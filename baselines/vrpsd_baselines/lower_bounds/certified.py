@@ -12,6 +12,7 @@ from vrpsd_baselines.lower_bounds import fleets
 from vrpsd_baselines.lower_bounds.customers import Customers
 from vrpsd_baselines.lower_bounds.cuts import CutPrices
 from vrpsd_baselines.lower_bounds.cutting import best_prices
+from vrpsd_baselines.lower_bounds.searched import searched_bound
 from vrpsd_baselines.lower_bounds.simple import simple_bound
 from vrpsd_baselines.lower_bounds.snp import VisitPrices, best_visit_prices
 from vrpsd_baselines.routes.distances import paths_of
@@ -24,6 +25,7 @@ from vrpsd_gym.single.simulator import service_levels
 
 _SECOND = 1e9  # of work, as the searches count it
 _TYPES_AT_FULL_EFFORT = 4
+_STEPS = 100  # of a small fleet's search, which take about two seconds
 _MARGIN = 1e-6  # given up for rounding, in these sums and in the exact solver's tables
 
 
@@ -40,6 +42,7 @@ class CertifiedBound:
         value: The bound.
         by_day_type: With day types, these replace the prices: a bound for each type, as if it were
             told each morning.
+        search_steps: For a small fleet, how far the search for its optimum went.
     """
 
     instance: Instance
@@ -49,6 +52,7 @@ class CertifiedBound:
     scenario_prices: tuple[CutPrices, ...] = field(repr=False)
     value: float
     by_day_type: tuple["CertifiedBound", ...] = field(default=(), repr=False)
+    search_steps: int = field(default=0, repr=False)
 
     @property
     def confidence(self) -> float:
@@ -58,11 +62,13 @@ class CertifiedBound:
         )
 
     def check(self) -> float:
-        """The bound, worked out again from the instance and the prices alone, with no search.
+        """The bound, worked out again from the instance and the prices alone.
 
-        It raises `InputError` if the prices are not valid, or prove less than ``value``.
+        Only a small fleet's ``search_steps`` are taken again. It raises `InputError` if the prices
+        are not valid, or prove less than ``value``.
         """
-        proven = self._proven(paths_of(self.instance))
+        searched = searched_bound(self.instance, Budget(self.search_steps))[0]
+        proven = max(self._proven(paths_of(self.instance)), searched)
         if not proven >= self.value * (1 - 1e-9):
             raise InputError(f"The prices prove {proven:.9g}, and not {self.value:.9g}.")
         return proven
@@ -73,7 +79,7 @@ class CertifiedBound:
 
     def summary(self, cost: float | None = None) -> str:
         """The bound in a sentence or two, which compare it with an expected ``cost`` if given."""
-        sampled = f", with {self.confidence:.1%} confidence, as calls and demands were sampled"
+        sampled = f", with {self.confidence:.1%} confidence, as days were sampled"
         bound = f"No policy can expect less than {self.value:.6g}{sampled * (self.confidence < 1)}."
         if cost is None or math.isinf(self.excess(cost)):
             return bound
@@ -129,10 +135,11 @@ def _search(
     if discipline == "snp":  # about a second at 40 customers, and 10 from 100 on
         work = effort * float(np.clip((size / 40) ** 2.6, 0.8, 10))
         visits = best_visit_prices(instance, flow, Budget(work, time.left[1]))
-    each = effort * min(0.0025 * size + 0.01, 0.25)
+    each = effort * min(0.0015 * size + 0.005, 0.15) * (2 if size > 60 else 1)  # for a sampled day
     by_scenario = fleets.prices_by_scenario(instance, paths, flow, each, time)
     bound = CertifiedBound(instance, discipline, flow, visits, by_scenario, 0.0)
-    return replace(bound, value=bound._proven(paths))
+    searched, steps = searched_bound(instance, Budget(_STEPS * effort / _SECOND, time.left[1]))
+    return replace(bound, value=max(bound._proven(paths), searched), search_steps=steps)
 
 
 _repeatable_search = instance_cache(256)(_search)
@@ -186,9 +193,9 @@ def lower_bound(
     The bound is valid however the search ends.
 
     Args:
-        instance: With more than five customers who may be absent, the bound holds with 99.9%
-            confidence. With day types, it is the mean of the bounds for a vehicle that is told the
-            type.
+        instance: For a fleet that is too large to solve, days are sampled, and the bound holds
+            with 99.9% confidence. With day types, it is the mean of the bounds for a vehicle that
+            is told the type.
         discipline: Bound only VRPSD-v0 under this discipline, which for "snp" may be tighter.
         effort: Scales the work, which is counted and not timed, so that results repeat. They are
             cached within the process.

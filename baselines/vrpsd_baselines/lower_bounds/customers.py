@@ -68,7 +68,7 @@ class Customers(NamedTuple):
         return float((prices.prices * self.needs(prices.cuts)[0]).sum())
 
     def short_cuts(
-        self, ends: Array, flows: Array, binding: Cuts, stream: Array, most: int
+        self, ends: Array, flows: Array, binding: Cuts, stream: Array, most: int, combs: bool = True
     ) -> tuple[Cuts, Array, float]:
         """Some that these flows cross too seldom, with their needs. Also the work."""
         count, ends, flows = len(self.nodes), ends[flows > 0], flows[flows > 0]
@@ -80,10 +80,16 @@ class Customers(NamedTuple):
         slacks, tabu = separation.improve(flow, self.terms, self.half_unit, sets, _PATIENCE, stream)
         order = np.argsort(slacks, kind="stable")[: (slacks < 0.01).sum()]
         distinct = list({sets[row].tobytes(): row for row in order}.values())
-        cuts = Cuts.single(sets[distinct[: 2 * count]]) + find_combs(ends, flows, self.presence)
+        cuts = Cuts.single(sets[distinct[: 2 * count]])
+        if combs:
+            cuts += find_combs(ends, flows, self.presence)
         needs, exact = self.needs(cuts)
         shortfall = needs - (cuts.crossings(ends) * flows).sum(axis=1)
         wanted = np.zeros(len(needs), bool)
         wanted[np.argsort(-shortfall, kind="stable")[:most]] = True
         wanted &= shortfall > _LEAST_SHORTFALL
-        return cuts.chosen(wanted), needs[wanted], 3e6 + 2e4 * count + growing + tabu + exact
+        return (
+            cuts.chosen(wanted),
+            needs[wanted],
+            (3e6 + 2e4 * count) * (1 if combs else 0.3) + growing + tabu + exact,
+        )

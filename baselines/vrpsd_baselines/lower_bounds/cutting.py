@@ -31,7 +31,11 @@ def _overcharged(paths: Array, charges: Array, potentials: Array, known: Array) 
 
 
 def best_prices(
-    customers: Customers, paths: Array, budget: Budget, start: Cuts | None = None
+    customers: Customers,
+    paths: Array,
+    budget: Budget,
+    start: Cuts | None = None,
+    combs: bool = True,
 ) -> CutPrices:
     """The best valid prices that are met, however the search ends.
 
@@ -40,6 +44,7 @@ def best_prices(
         paths: The shortest paths between their nodes.
         budget: Of work, in about nanoseconds.
         start: Cuts that are likely to bind.
+        combs: Whether to look for new combs, which takes over half of a small search's time.
     """
     count, stream = len(paths), new_stream(0)
     best = CutPrices(Cuts.single(np.zeros((0, count), bool)), np.zeros(0), np.zeros(count))
@@ -64,7 +69,9 @@ def best_prices(
         if has_stalled or not solved.is_optimal:
             break
         ends = _overcharged(paths, lp.cuts.charges(solved.prices), solved.potentials, lp.ends)
-        cuts, needs, work = customers.short_cuts(lp.ends, solved.flows, valid.cuts, stream, count)
+        cuts, needs, work = customers.short_cuts(
+            lp.ends, solved.flows, valid.cuts, stream, count, combs
+        )
         budget.spend(work)
         lp.drop_idle_cuts(solved, kept=count)
         empty_rounds = 0 if len(ends) or len(needs) else empty_rounds + 1

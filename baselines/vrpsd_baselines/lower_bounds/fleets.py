@@ -17,14 +17,16 @@ from vrpsd_baselines._util.random_stream import fraction, new_stream
 from vrpsd_baselines.lower_bounds.customers import Customers
 from vrpsd_baselines.lower_bounds.cuts import CutPrices, Cuts
 from vrpsd_baselines.lower_bounds.cutting import best_prices
+from vrpsd_baselines.lower_bounds.searched import is_searchable
 from vrpsd_baselines.lower_bounds.simple import simple_bound
 from vrpsd_gym import Instance
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.fleet.rules import cost_of, lateness, overtime, stop_time
 from vrpsd_gym.problem.clock import Clock, clock_of
+from vrpsd_gym.problem.features import UNTIMED
 
 CONFIDENCE = 0.999
-SCENARIOS = 32  # With no more patterns of calls than this, all are taken. Else days are sampled.
+_MOST_PATTERNS, _SAMPLED_DAYS = 32, 96  # With no more patterns of calls, all can be taken.
 _STAKE = 0.95
 _MARGIN = 1e-5  # for rounding, so that a vehicle that is just in time is not fined
 
@@ -38,7 +40,10 @@ class Scenario(NamedTuple):
 
 
 def is_sampled(instance: Instance) -> bool:
-    return bool(2 ** int((instance.presence % 1 > 0).sum()) > SCENARIOS)
+    """Where the calls have many patterns, or a fleet's demands are too many for its search."""
+    is_fleet = not instance.features <= UNTIMED
+    is_large = is_fleet and instance.demand_std.any() and not is_searchable(instance)
+    return bool(is_large or 2 ** int((instance.presence % 1 > 0).sum()) > _MOST_PATTERNS)
 
 
 def scenarios_of(instance: Instance) -> list[Scenario]:
@@ -49,12 +54,12 @@ def scenarios_of(instance: Instance) -> list[Scenario]:
         patterns = map(np.array, itertools.product(*ways))
         return [Scenario(instance, p, np.where(p, presence, 1 - presence).prod()) for p in patterns]
     stream, days = new_stream(instance.num_customers), []
-    for _ in range(SCENARIOS):
+    for _ in range(_SAMPLED_DAYS):
         calls, demands = np.array([float(fraction(stream) < chance) for chance in presence]), []
         for demand, is_calling in zip(instance.demands, calls, strict=True):
             entry = np.searchsorted(demand.probabilities.cumsum()[:-1], fraction(stream), "right")
             demands.append(int(demand.support[entry] * is_calling))
-        days.append(Scenario(instance.replace(demands=demands), calls, 1 / SCENARIOS))
+        days.append(Scenario(instance.replace(demands=demands), calls, 1 / _SAMPLED_DAYS))
     return days
 
 
@@ -76,7 +81,7 @@ def prices_by_scenario(
         callers = Customers.of(scenario.instance, scenario.calls)
         start = _among_callers(everyone, overall.cuts, callers)
         budget = Budget(work_each, time.left[1])
-        found.append(best_prices(callers, callers.among(paths), budget, start))
+        found.append(best_prices(callers, callers.among(paths), budget, start, combs=False))
     return tuple(found)
 
 

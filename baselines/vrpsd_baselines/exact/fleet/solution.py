@@ -72,6 +72,16 @@ class FleetSolution(ExactSolution):
             del self._graph
         return value
 
+    def rising_bounds(self) -> Iterator[float]:
+        """A lower bound after each step of the search, until it ends or the memory does."""
+        self._use_mask(self.env == CALLS_ID)
+        trials.start_at_dawn(self._graph)
+        has_ended = False
+        while not has_ended:
+            value, has_ended, is_full = trials.search(self._graph, math.inf, _WORK)
+            has_ended |= is_full and not self._grow()
+            yield value
+
     def _cost_to_go(self, enough: float, progress: bool = False) -> float:
         """Of the root; or else a lower bound on it that is above ``enough``."""
         may_forget, has_ended = self._graph.sizes[1] > 0, False
