@@ -25,6 +25,7 @@ from vrpsd_gym.ids import FLEET_IDS
 
 _FEW_CUSTOMERS, _FEW_FUTURES = 10, 512  # with no more, orders are weighed; and in every future
 _WEIGHING_FACTOR, _NEWS_FACTOR = 60, 12  # on a search's iterations
+_DAYS_PER_SCENARIO = 64 / 12
 _OVERRUN = 4  # times the effort for weighing, at which even a rollout is cut short
 _LEAST_EFFORT_PER_VERTEX = 3000
 _NO_REACH, _LEAST_OF_A_SAMPLE = Reach(0, 0.0, 0, 0.0, 0, 0), (2, 16)
@@ -54,7 +55,8 @@ class DispatchPolicy(BasePolicy):
         event_iterations: Of the search at each event, and fewer where few stops are left. Each
             takes about half a millisecond, and weighing takes up to 60 times as many.
         seed: For the searches and the days that are played beforehand.
-        scenarios: How many days to sample. With 0 it weighs orders only where it can enumerate.
+        scenarios: Scales the samples, which have 64 days by default. With 0 it samples nothing,
+            and weighs orders only where it can list every future.
     """
 
     name = "dispatch"
@@ -66,12 +68,12 @@ class DispatchPolicy(BasePolicy):
         iterations: int | None = None,
         event_iterations: int = 8,
         seed: int = 0,
-        scenarios: int = 64,
+        scenarios: int = 12,
     ) -> None:
         Budget.checked(iterations, None)
         self._iterations, self._seed = iterations, whole_number(seed, "seed")
         self._event_iterations = whole_number(event_iterations, "event_iterations")
-        self._scenarios = whole_number(scenarios, "scenarios", 0, 10_000)
+        self._days = round(_DAYS_PER_SCENARIO * whole_number(scenarios, "scenarios", 0, 10_000))
 
     def _plan(self) -> None:
         instance, self._outlook = self.instance, new_outlook(self.instance)
@@ -80,9 +82,9 @@ class DispatchPolicy(BasePolicy):
         spare: list[list[int]] = [[]] * (instance.num_vehicles - len(self.routes))
         self._first, self._decided = self.routes + spare, dict[tuple[object, ...], _Decision]()
         callers = np.count_nonzero(instance.presence)
-        if self._scenarios and _FEW_CUSTOMERS < callers <= MANY_CUSTOMERS:
+        if self._days and _FEW_CUSTOMERS < callers <= MANY_CUSTOMERS:
             iterations = self._iterations or default_iterations(instance)
-            self._first = rehearsed(instance, self._first, iterations, self._scenarios, self._seed)
+            self._first = rehearsed(instance, self._first, iterations, self._days, self._seed)
         self.planning_seconds = self.plan.seconds + clock.now() - began
 
     def _begin(self, seed: int | None) -> None:
@@ -133,8 +135,8 @@ class DispatchPolicy(BasePolicy):
         stream = new_stream(self._seed + (self._steps << 32))
         search = search_from(instance, outlook, self._remaining, obs["delta"], stream)
         count = count_days(instance, outlook, stops) if len(stops) <= _FEW_CUSTOMERS else 0
-        is_sampled = count > max(_FEW_FUTURES, self._scenarios)
-        count = self._scenarios if is_sampled else count
+        is_sampled = count > max(_FEW_FUTURES, self._days)
+        count = self._days if is_sampled else count
         if not count:
             return Tree.of(instance, search, self._futures(stops[:0], 1), _NO_REACH), False
         effort = _OVERRUN * _WEIGHING_FACTOR * self._event_iterations * EFFORT_PER_ITERATION
