@@ -13,7 +13,7 @@ from vrpsd_baselines.policies.dispatch.rehearsal import rehearsed
 from vrpsd_baselines.policies.dispatch.replanning import search_from
 from vrpsd_baselines.policies.dispatch.tree import ROOT, Reach, Tree
 from vrpsd_baselines.policies.dispatch.weighing import best_order, weigh
-from vrpsd_baselines.policies.fleet.following import observe
+from vrpsd_baselines.policies.fleet.following import by_vehicle, observe
 from vrpsd_baselines.routes.days import Realisations, count_days, days_on
 from vrpsd_baselines.routes.fleet.recursion import new_outlook
 from vrpsd_baselines.search.fleet.annealing import EFFORT_PER_ITERATION, MANY_CUSTOMERS
@@ -79,8 +79,8 @@ class DispatchPolicy(BasePolicy):
         instance, self._outlook = self.instance, new_outlook(self.instance)
         self.plan = cached_plan(instance, instance.num_vehicles, self._iterations, None, self._seed)
         self.routes, began = self.plan.routes, clock.now()
-        spare: list[list[int]] = [[]] * (instance.num_vehicles - len(self.routes))
-        self._first, self._decided = self.routes + spare, dict[tuple[object, ...], _Decision]()
+        self._first = [route.tolist() for route in by_vehicle(self.routes, instance.num_vehicles)]
+        self._decided: dict[tuple[object, ...], _Decision] = {}
         callers = np.count_nonzero(instance.presence)
         if self._days and _FEW_CUSTOMERS < callers <= MANY_CUSTOMERS:
             iterations = self._iterations or default_iterations(instance)

@@ -216,8 +216,6 @@ def _branch(tree: Tree, order: int) -> None:
         if child == NONE:
             child = _attach(tree, order, NONE)
             vertices[child].futures, vertices[child].chance = 0, 0.0
-            for other in range(len(tree.chances)):
-                tree.members[child, other] = False
         tree.members[child, future] = True
         vertices[child].futures += 1
         vertices[child].chance += tree.chances[future]
