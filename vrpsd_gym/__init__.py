@@ -12,6 +12,7 @@ from vrpsd_gym.fleet.generator import generate_fleet
 from vrpsd_gym.ids import namespaced
 from vrpsd_gym.problem.demand import Demand
 from vrpsd_gym.problem.instance import Instance
+from vrpsd_gym.simulating import simulate_from
 from vrpsd_gym.single.generator import generate
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ __all__ = [
     "import_tables",
     "read_instance",
     "read_tables",
+    "simulate_from",
     "write_instance",
 ]
 

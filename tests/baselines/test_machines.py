@@ -13,12 +13,12 @@ from reference import outcomes
 from strategies import random_instance
 from vrpsd_baselines import evaluate, exact_memory, make_policy
 from vrpsd_baselines._util.highs import new_solver
-from vrpsd_baselines._util.threads import core_count
 from vrpsd_baselines.evaluation.runner import PolicyFailedWarning
 from vrpsd_baselines.suites import SUITES, evaluate_suite, reference_results, with_references
 from vrpsd_gym import InputError, generate
 from vrpsd_gym._util import cgroups
 from vrpsd_gym._util.memory import free_memory, total_memory
+from vrpsd_gym._util.threads import core_count
 
 
 @pytest.fixture

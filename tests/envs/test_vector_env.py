@@ -1,3 +1,8 @@
+import hashlib
+import multiprocessing
+import pickle
+import threading
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,7 +13,8 @@ from reference import DISCIPLINES
 from strategies import legal_action, random_instance
 from vrpsd_baselines import solve_exact
 from vrpsd_gym import InputError, generate
-from vrpsd_gym.errors import EpisodeOverError, IllegalActionError
+from vrpsd_gym._util import threads
+from vrpsd_gym.errors import IllegalActionError
 
 CASES = [
     *(("VRPSD-v0", {"num_customers": 5, "discipline": each}) for each in DISCIPLINES),
@@ -107,8 +113,79 @@ def test_a_refused_step_changes_no_env():
             envs.step(actions)
     assert envs.step([1, 1])[0]["first_visit"].all()
     assert envs.step([0, 0])[2].all()
-    with pytest.raises(EpisodeOverError, match="reset_mask"):
-        envs.step([1, 1])
+
+
+@pytest.mark.parametrize(
+    ("env_id", "options"), [*CASES[:-1], ("CorrelatedVRPSD-v0", {"max_episode_steps": 3})]
+)
+def test_without_autoreset_an_ended_env_stays_as_it_is(env_id, options):
+    envs = gym.make_vec(env_id, 6, autoreset_mode="Disabled", **options)
+    singles = [gym.make(env_id, **options) for _ in range(6)]
+    envs.reset(seed=0)
+    last = [(env.reset(seed=row)[0], 0, False, False, {}) for row, env in enumerate(singles)]
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        actions = legal_action({"action_mask": envs.action_masks()}, rng)
+        obs, *outcomes, _ = envs.step(actions)
+        for row, env in enumerate(singles):
+            seen, _, terminated, truncated, _ = last[row]
+            has_ended = terminated or truncated
+            last[row] = (
+                (seen, 0, terminated, truncated, {}) if has_ended else env.step(actions[row])
+            )
+            own = {k: v[row] for k, v in obs.items()} if isinstance(obs, dict) else obs[row]
+            np.testing.assert_equal((own, *(each[row] for each in outcomes)), last[row][:4])
+    assert envs.ended.all()
+
+
+def test_each_row_plays_the_instance_that_reset_gave_it():
+    listed = [generate(5), random_instance(0, 3, metric=False), generate(4)] * 2
+    envs = gym.make_vec("VRPSD-v0", 6, num_customers=5, max_customers=5)
+    singles = [gym.make("VRPSD-v0", instance=each, max_customers=5) for each in listed]
+    obs, _ = envs.reset(seed=list(range(6)), options={"instances": listed})
+    envs, over = pickle.loads(pickle.dumps(envs)), [False] * 6
+    for row, env in enumerate(singles):
+        env.reset(seed=row)
+    for _ in range(40):
+        actions = obs["action_mask"].argmax(axis=1)
+        obs, rewards, ended, _, _ = envs.step(actions)
+        for row, env in enumerate(singles):
+            own, reward = (env.reset()[0], 0) if over[row] else env.step(actions[row])[:2]
+            np.testing.assert_equal(
+                ({k: v[row] for k, v in obs.items()}, rewards[row]), (own, reward)
+            )
+            assert envs.get_instance(row) == listed[row]
+        over = ended
+    with pytest.raises(InputError, match="list 6 instances"):
+        envs.reset(options={"instances": listed[:2]})
+    with pytest.raises(InputError, match=r"instances\[5\].*9 customers"):
+        envs.reset(options={"instances": [*listed[:5], generate(9)]})
+
+
+def digest_of_a_large_batch(env_id, options):
+    envs, digest = gym.make_vec(env_id, 13_000, num_customers=3, **options), hashlib.sha256()
+    envs.reset(seed=0)
+    for _ in range(25):
+        obs, *outcomes, _ = envs.step(envs.action_masks().argmax(axis=1))
+        for array in (*(obs.values() if isinstance(obs, dict) else [obs]), *outcomes):
+            digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+@pytest.mark.filterwarnings("ignore:This process.*multi-threaded")
+@pytest.mark.parametrize(
+    ("env_id", "options"),
+    [("VRPSD-v0", {"observation": "flat"}), ("CorrelatedVRPSD-v0", {}), ("VRPSCDB-v1", {})],
+)
+def test_the_days_are_the_same_with_any_threads_and_after_a_fork(env_id, options, monkeypatch):
+    digests = set()
+    for count in (1, 3, 2):
+        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
+        digests.add(digest_of_a_large_batch(env_id, options))
+    assert any(each.name.startswith("vrpsd-batch") for each in threading.enumerate())
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        digests.add(pool.apply_async(digest_of_a_large_batch, (env_id, options)).get(120))
+    assert len(digests) == 1
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ from vrpsd_gym._util.memory import check_room
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.batch import draws
 from vrpsd_gym.batch.profiles import Profiles
+from vrpsd_gym.batch.rows import taken
 
 _LEAST_BELIEF = 1e-200  # in a type that is still possible, so that rounding never rules it out
 _LEAST_WEIGHT = 1e-20  # Arithmetic on the tiniest floats is very slow.
@@ -33,8 +34,8 @@ class Beliefs(NamedTuple):
     chances: Array  # by type, given what has been seen
     likelihoods: Array  # by node and type: how likely the day's demand is, which is hidden
     moments: Array  # flat: by env, type, mean or variance, and node
-    profiles: Array  # by node, for the env being drawn: the number of its profile
-    weights: Array  # room for one env's chances in single precision
+    profiles: Array  # by node, while the env is drawn: the number of its profile
+    weights: Array  # room for the chances in single precision
     mixed: Array  # room for a vector of means, and one of deviations
 
     @classmethod
@@ -48,9 +49,9 @@ class Beliefs(NamedTuple):
             chances=np.zeros((envs, types)),
             likelihoods=np.zeros((envs, nodes, types), np.float32),
             moments=np.zeros(envs * types * 2 * nodes + SINGLE_LANES, np.float32),
-            profiles=np.zeros(nodes, np.uint32),
-            weights=np.zeros(types, np.float32),
-            mixed=np.zeros(2 * SINGLE_LANES, np.float32),
+            profiles=np.zeros((envs, nodes * bool(types)), np.uint32),
+            weights=np.zeros((envs, types), np.float32),
+            mixed=np.zeros((envs, 2 * SINGLE_LANES * bool(types)), np.float32),
         )
 
     def widened(self, types: int) -> "Beliefs":
@@ -62,6 +63,11 @@ class Beliefs(NamedTuple):
         old = self.moments[:-SINGLE_LANES].reshape(envs, have * 2 * nodes)
         wider.moments[:-SINGLE_LANES].reshape(envs, -1)[:, : old.shape[1]] = old
         return wider
+
+    def taken(self, rows: Array) -> "Beliefs":
+        moments = self.moments[:-SINGLE_LANES].reshape(len(self.counts), -1)
+        own = taken(self._replace(moments=moments), rows)
+        return own._replace(moments=np.append(own.moments, self.moments[-SINGLE_LANES:]))
 
 
 @inline_kernel
@@ -75,7 +81,7 @@ def deal(beliefs: Beliefs, row: int, key: np.uint64, profiles: Profiles, day: Ar
     moments, likelihoods = beliefs.moments[row * room * 2 * nodes :], beliefs.likelihoods[row]
     day[0] = 0
     for node in range(1, len(day)):
-        place = profiles.places[beliefs.profiles[node]]
+        place = profiles.places[beliefs.profiles[row, node]]
         values, cells = np.int64(place.values), np.int64(place.cells)
         drawn, value = draws.uniform(key, node, draws.QUANTITY), 0
         for index in range(values):
@@ -106,7 +112,12 @@ def learn(beliefs: Beliefs, row: int, node: int) -> None:
 def write_moments(beliefs: Beliefs, row: int, means: Array, deviations: Array) -> None:
     """Of each node's demand on a day like this one, as far as its type is known."""
     count, (_, nodes, room) = beliefs.counts[row], beliefs.likelihoods.shape
-    moments, weights, size = beliefs.moments, beliefs.weights, len(means)
+    moments, weights, mixed, size = (
+        beliefs.moments,
+        beliefs.weights[row],
+        beliefs.mixed[row],
+        len(means),
+    )
     for kind in range(count):
         chance = beliefs.chances[row, kind]
         weights[kind] = chance if chance > _LEAST_WEIGHT else 0.0
@@ -126,8 +137,8 @@ def write_moments(beliefs: Beliefs, row: int, means: Array, deviations: Array) -
             store(means, at, mean)
             store(deviations, at, square_root(variance))
         else:
-            store(beliefs.mixed, 0, mean)
-            store(beliefs.mixed, SINGLE_LANES, square_root(variance))
+            store(mixed, 0, mean)
+            store(mixed, SINGLE_LANES, square_root(variance))
             for node in range(size):
-                means[node] = beliefs.mixed[node]
-                deviations[node] = beliefs.mixed[SINGLE_LANES + node]
+                means[node] = mixed[node]
+                deviations[node] = mixed[SINGLE_LANES + node]

@@ -13,23 +13,24 @@ from vrpsd_gym.problem.demand import DemandTable
 
 # CHOICE is for what a source decides once per episode, such as which instance of a pool to play.
 X, Y, CLASS, QUANTITY, PICKUP, PRESENCE, CALL, CHOICE = range(8)
-_PURPOSES = 8
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+PURPOSES = 8
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 @inline_kernel
 def scramble(key: np.uint64) -> np.uint64:
     """The key of the episode that follows the one with this key, or follows this seed."""
-    key = key + _GOLDEN
-    key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    key = key + GOLDEN
+    key = (key ^ (key >> np.uint64(30))) * MULTIPLIERS[0]
+    key = (key ^ (key >> np.uint64(27))) * MULTIPLIERS[1]
     return key ^ (key >> np.uint64(31))
 
 
 @inline_kernel
 def uniform(key: np.uint64, node: int, purpose: int) -> float:
     """A number in [0, 1)."""
-    bits = scramble(key + np.uint64(node * _PURPOSES + purpose + 1) * _GOLDEN)
+    bits = scramble(key + np.uint64(node * PURPOSES + purpose + 1) * GOLDEN)
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 

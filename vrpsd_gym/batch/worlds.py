@@ -10,6 +10,7 @@ from vrpsd_gym._jit.lanes import prefetch
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.batch import draws
 from vrpsd_gym.batch.beliefs import Beliefs
+from vrpsd_gym.batch.rows import taken
 from vrpsd_gym.problem.clock import CLOCK_RECORD
 from vrpsd_gym.problem.instance import Instance
 
@@ -20,15 +21,15 @@ EUCLIDEAN = -1
 NO_MATRICES = np.zeros(0)
 NO_MATRICES.flags.writeable = False  # like an instance's matrix, so both run the same compiled code
 OWN, GUEST = range(2)  # an env's source, and the instance of a reset option
-_ROW_STRIDE = np.uint64(0xD1B54A32D192ED03)  # any large odd number
 
 # One instance's numbers. Its matrix begins at matrix_start in its source's, unless EUCLIDEAN.
 PROBLEM = np.dtype(
     [
         ("num_customers", np.int32),
         ("capacity", np.int32),
-        ("num_vehicles", np.int32),
-        ("source", np.int32),
+        ("num_vehicles", np.int16),
+        ("source", np.int16),
+        ("number", np.int32),  # among its source's instances or families
         ("matrix_start", np.int64),
         ("penalty", np.float64),
     ]
@@ -48,6 +49,7 @@ class Bounds(NamedTuple):
     oversize: tuple[int, int]  # the demand that most exceeds its capacity, and that capacity
     features: frozenset[str]  # those that any of them may have
     most_day_types: int = 0
+    most_demand: int = 0
 
     @classmethod
     def of(cls, problem: Any) -> "Bounds":
@@ -60,6 +62,7 @@ class Bounds(NamedTuple):
             oversize=(largest, capacity),
             features=problem.features,
             most_day_types=getattr(problem, "num_day_types", 0),
+            most_demand=largest,
         )
 
     @classmethod
@@ -76,6 +79,7 @@ class Bounds(NamedTuple):
             oversize=max((one.oversize for one in each), key=lambda pair: pair[0] - pair[1]),
             features=frozenset().union(*(one.features for one in each)),
             most_day_types=max(one.most_day_types for one in each),
+            most_demand=max(one.most_demand for one in each),
         )
 
 
@@ -215,21 +219,38 @@ class Worlds:
         if self._offsets is not None:
             self._offsets[rows] = 0
 
-    def branch(self, rows: Array) -> None:
-        """Let what follows each row's present episode depend on the row, as well as on its seed.
-
-        Row 0 keeps the stream of its seed.
-        """
+    def branch(self, rows: Array, offsets: Array) -> None:
+        """Let what follows each row's present episode depend on an offset, as well as its seed."""
         if self._offsets is None:
             self._offsets = np.zeros_like(self.keys)
-        self._offsets[rows] = rows.astype(np.uint64) * _ROW_STRIDE
+        self._offsets[rows] = offsets
+
+    def streams(self) -> Array:
+        """By row, the seed after which a single env would play the episodes that come next."""
+        return self.keys.copy() if self._offsets is None else self.keys + self._offsets
+
+    def taken(self, rows: Array, offsets: Array) -> "Worlds":
+        """A copy of these rows. The ``offsets`` give each copy later episodes of its own."""
+        twin, (features, padding) = object.__new__(Worlds), self.description
+        vars(twin).update(vars(self))
+        twin.keys, twin._offsets = self.keys[rows], offsets.copy()
+        twin.world, twin.calls = taken(self.world, rows), taken(self.calls, rows)
+        twin.description = Description(features.take(rows, axis=1), taken(padding, rows))
+        twin.beliefs = self.beliefs.taken(rows)
+        return twin
+
+    def adopt(self, source: InstanceSource, problems: Array) -> None:
+        """Go on with another source, which has the rows' instances as these ``problems``."""
+        self.source, self.guest, self.world.problems[:] = source, None, problems
+        self._link_matrices()
 
     def draw(self, rows: Array, guest: InstanceSource | None = None) -> None:
         """Move each of ``rows`` on to its next episode. All rows share one ``guest``."""
-        if self._offsets is not None:
-            self.keys[rows] += self._offsets[rows]
-            self._offsets[rows] = 0
-            self._offsets = self._offsets if self._offsets.any() else None
+        if (offsets := self._offsets) is not None:  # Another thread may be drawing other rows.
+            self.keys[rows] += offsets[rows]
+            offsets[rows] = 0
+            if not offsets.any():
+                self._offsets = None
         (guest or self.source).draw(self, rows)
         if guest is not None:
             self.guest = guest

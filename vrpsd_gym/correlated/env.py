@@ -1,5 +1,6 @@
 """CorrelatedVRPSD-v0, one at a time and in batches."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from gymnasium.vector import AutoresetMode
@@ -47,12 +48,12 @@ class CorrelatedVrpsdEnv(RoutingEnv[CorrelatedSimulator]):
         render_mode: str | None = None,
         observation: str = "dict",
         posterior: bool = True,
+        extras: Sequence[str] = (),
         **generator: Any,
     ) -> None:
         source = source_of(instance, generator, correlated_family, CorrelatedVrpsdEnv)
-        settings = Settings(CORRELATED_ID, 1, invalid_action, observation)
+        settings = Settings(CORRELATED_ID, 1, invalid_action, observation, extras)
         super().__init__(CorrelatedSimulator(source, discipline, settings, posterior), render_mode)
-        self.discipline, self.posterior = discipline, posterior
 
     def _viewer(self) -> Any:
         from vrpsd_gym.rendering.route import RouteViewer
@@ -75,10 +76,10 @@ class CorrelatedVrpsdVectorEnv(RoutingVectorEnv):
         observation: str = "dict",
         max_episode_steps: int | None = None,
         posterior: bool = True,
+        extras: Sequence[str] = (),
         **generator: Any,
     ) -> None:
         source = source_of(instance, generator, correlated_family, CorrelatedVrpsdVectorEnv)
-        settings = Settings(CORRELATED_ID, num_envs, invalid_action, observation)
+        settings = Settings(CORRELATED_ID, num_envs, invalid_action, observation, extras)
         simulator = CorrelatedSimulator(source, discipline, settings, posterior)
         super().__init__(simulator, copy, autoreset_mode, render_mode, max_episode_steps)
-        self.discipline, self.posterior = discipline, posterior

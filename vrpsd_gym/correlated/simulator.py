@@ -1,7 +1,6 @@
 """A batch of CorrelatedVRPSD-v0 episodes. The rules are VRPSD-v0's; this adds what is learned."""
 
 import copy
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from vrpsd_gym._jit import inline_kernel, lean_kernel, without_dispatch
 from vrpsd_gym._util.checks import flag
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.beliefs import Beliefs, learn, write_moments
+from vrpsd_gym.batch.laws import Laws, redraw_types
 from vrpsd_gym.batch.profiles import likelihood_ratios
 from vrpsd_gym.batch.worlds import MEAN, STD, InstanceSource, World
 from vrpsd_gym.interface.simulator import Settings, Start
@@ -41,12 +41,19 @@ def _begin_seeing(
 @without_dispatch
 @lean_kernel
 def _see(
-    world: World, state: RouteStates, beliefs: Beliefs, features: Array, seen: Array, shows: bool
+    world: World,
+    state: RouteStates,
+    beliefs: Beliefs,
+    features: Array,
+    seen: Array,
+    shows: bool,
+    first: int,
+    end: int,
 ) -> None:
     """Note the demand wherever a vehicle has just come for the first time."""
-    for row in range(len(seen)):
+    for row in range(max(first, 0), end):
         vehicle = state.vehicles[row]
-        if vehicle.first_visit:
+        if seen[row, vehicle.position] == UNSEEN:
             seen[row, vehicle.position] = world.day[row, vehicle.position]
             if beliefs.counts[row]:
                 learn(beliefs, row, vehicle.position)
@@ -55,11 +62,15 @@ def _see(
 
 
 class CorrelatedSimulator(VrpsdSimulator):
+    _BY_ROW = ("state", "_seen")
+    _LEAST_PART = 2048
+
     def __init__(
         self, source: InstanceSource, discipline: str, settings: Settings, posterior: bool
     ) -> None:
         super().__init__(source, discipline, settings)
         self._shows_posterior = flag(posterior, "posterior")
+        self.keywords = {"discipline": discipline, "posterior": posterior}
         self._seen = np.zeros((self.count, self.nodes), np.int32)
         for instance in getattr(source, "instances", ()):
             instance.warn_if_scenarios(_ANY_POLICY)
@@ -67,10 +78,6 @@ class CorrelatedSimulator(VrpsdSimulator):
     def _admit(self, instance: Instance) -> None:
         super()._admit(instance)
         instance.warn_if_scenarios(_ANY_POLICY)
-
-    @property
-    def kind(self) -> tuple[Any, ...]:
-        return *super().kind, self._shows_posterior
 
     def _state_buffers(self) -> Observation:
         return super()._state_buffers() | {"seen": self._seen}
@@ -101,8 +108,23 @@ class CorrelatedSimulator(VrpsdSimulator):
             )
         _begin_seeing(world, beliefs, self.worlds.description.features, self._seen, rows)
 
-    def _advance(self, actions: Array) -> None:
-        super()._advance(actions)
-        worlds = self.worlds
-        features = worlds.description.features
-        _see(worlds.world, self.state, worlds.beliefs, features, self._seen, self._shows_posterior)
+    def _advance(self, actions: Array, first: int, end: int) -> None:
+        super()._advance(actions, first, end)
+        world, beliefs, shows = self.worlds.world, self.worlds.beliefs, self._shows_posterior
+        features = self.worlds.description.features
+        _see(world, self.state, beliefs, features, self._seen, shows, first, end)
+
+    def _redraw(self, laws: Laws, keys: Array) -> None:
+        super()._redraw(laws, keys)
+        redraw_types(laws, keys, self.worlds.world, self.worlds.beliefs)
+        np.copyto(self.worlds.world.day, self._seen, where=self._seen != UNSEEN)
+
+    def _resume(self, obs: Observation) -> None:
+        super()._resume(obs)
+        worlds, self._seen[:] = self.worlds, obs["seen"]
+        for row in np.flatnonzero(worlds.beliefs.counts).tolist():
+            instance = worlds.instance(row)
+            chances = instance.type_chances(self._seen[row, : instance.num_customers + 1])
+            worlds.beliefs.chances[row, : len(chances)] = chances
+            if self._shows_posterior:
+                _show(worlds.world, worlds.beliefs, worlds.description.features, row)

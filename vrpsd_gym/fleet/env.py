@@ -1,10 +1,12 @@
 """MultiVRPSD-v1 and VRPSCDB-v1, one at a time and in batches. Stored datasets name the classes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
 from vrpsd_gym._util.types import PathLike
+from vrpsd_gym.errors import InputError
 from vrpsd_gym.fleet.generator import fleet_family
 from vrpsd_gym.fleet.simulator import FleetSimulator
 from vrpsd_gym.ids import CALLS_ID, MULTI_ID
@@ -18,6 +20,8 @@ from vrpsd_gym.sources.keywords import source_of
 def _simulator(
     env: type, instance: Any, options: dict[str, Any], settings: Settings
 ) -> FleetSimulator:
+    if options.pop("discipline", "snp") != "snp":  # A suite names that one for a fleet.
+        raise InputError(f"{settings.env_id} has no service disciplines; leave the discipline out.")
     if instance is None and options.get("instances") is None and settings.env_id == MULTI_ID:
         options = {"pickup_share": 0.0} | options
     return FleetSimulator(source_of(instance, options, fleet_family, env), settings)
@@ -61,6 +65,8 @@ class VrpscdbV1Env(RoutingEnv[FleetSimulator]):
         invalid_action: As in VRPSD-v0.
         render_mode: "rgb_array", "human" or "ansi".
         observation: As in VRPSD-v0.
+        extras: As in VRPSD-v0, and "prices": the ``overtime_factor``, ``lateness_rate``,
+            ``relief_penalty``, ``handling_time`` and ``shuffle_time``.
         generator: The arguments of `generate_fleet`, except the seed; or ``instances`` and
             ``ignore``, as in VRPSD-v0. A vehicle that an instance does not have has finished from
             the start.
@@ -77,9 +83,10 @@ class VrpscdbV1Env(RoutingEnv[FleetSimulator]):
         invalid_action: str = "penalize",
         render_mode: str | None = None,
         observation: str = "dict",
+        extras: Sequence[str] = (),
         **generator: Any,
     ) -> None:
-        settings = Settings(self._ID, 1, invalid_action, observation)
+        settings = Settings(self._ID, 1, invalid_action, observation, extras)
         super().__init__(_simulator(type(self), instance, generator, settings), render_mode)
 
     def _viewer(self) -> Any:
@@ -109,9 +116,10 @@ class VrpscdbV1VectorEnv(RoutingVectorEnv):
         render_mode: str | None = None,
         observation: str = "dict",
         max_episode_steps: int | None = None,
+        extras: Sequence[str] = (),
         **generator: Any,
     ) -> None:
-        settings = Settings(self._ID, num_envs, invalid_action, observation)
+        settings = Settings(self._ID, num_envs, invalid_action, observation, extras)
         simulator = _simulator(type(self), instance, generator, settings)
         super().__init__(simulator, copy, autoreset_mode, render_mode, max_episode_steps)
 

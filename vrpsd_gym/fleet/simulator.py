@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.worlds import Bounds, InstanceSource
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.fleet import stepping
+from vrpsd_gym.fleet.observed import write_state
 from vrpsd_gym.fleet.rules import TAKE, TOTALS, DayStates
 from vrpsd_gym.fleet.stepping import FleetBatch, Queues, Shown
 from vrpsd_gym.interface.simulator import Settings, Simulator, Start
@@ -22,6 +23,8 @@ class FleetSimulator(Simulator):
     """Where there are pickups, the action space also names each load."""
 
     RESET_OPTIONS = ("instance", "demands", "present")
+    _BY_ROW: ClassVar[tuple[str, ...]] = ("_states", "_present", "_shown")
+    _LEAST_PART = 1024
 
     def __init__(self, source: InstanceSource, settings: Settings) -> None:
         bounds = source.bounds
@@ -30,7 +33,7 @@ class FleetSimulator(Simulator):
         count, vehicles = self.count, bounds.most_vehicles
         self._states = DayStates.with_room(count, vehicles, self.nodes, np.int32)
         self._present = np.zeros((count, self.nodes), np.int8)
-        self._queues = Queues._make(np.zeros(count + 1, np.uint32) for _ in Queues._fields)
+        self._queues = Queues.with_room(count)
         self._shown = Shown(
             fleets=np.zeros(count, stepping.SHOWN_FLEET),
             vehicles=np.zeros((count, vehicles), stepping.SHOWN_VEHICLE),
@@ -105,5 +108,24 @@ class FleetSimulator(Simulator):
             self._present[rows, 1 : start.present.shape[1] + 1] = start.present[rows]
         stepping.start_rows(self._batch, rows)
 
-    def _advance(self, actions: Array) -> None:
-        stepping.step_rows(self._batch, actions)
+    def _advance(self, actions: Array, first: int, end: int) -> None:
+        stepping.step_rows(self._batch, actions, first, end)
+
+    def taken(self, rows: Array, keys: Array) -> Self:
+        twin = super().taken(rows, keys)
+        twin._queues = Queues.with_room(twin.count)
+        return twin
+
+    def redraw(self, keys: Array) -> None:
+        super().redraw(keys)
+        unheard = np.flatnonzero(self._states.ledgers["revealed"] == 0)
+        stepping.draw_calls(keys, unheard, self.worlds.calls.presence, self._present)
+
+    def _resume(self, obs: Observation) -> None:
+        for row, cutoff in enumerate(self.worlds.calls.clocks["cutoff"]):
+            state = {key: value[row] for key, value in obs.items()}
+            # An observation rounds its times, and a vehicle that waited must still hear the calls.
+            state["time"] = np.where(state["time"] == np.float32(cutoff), cutoff, state["time"])
+            write_state(state, self._states, row)
+        self._present[:] = obs["presence"] > 0
+        stepping.resume_rows(self._batch)

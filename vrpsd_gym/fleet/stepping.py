@@ -31,7 +31,10 @@ class Shown(NamedTuple):
 
 
 class Queues(NamedTuple):
-    """Room to sort the envs by what happens next, as a loop over one kind has few branches."""
+    """Room to sort the envs by what happens next, as a loop over one kind has few branches.
+
+    The envs from ``first`` on have the places from ``2 * first`` on, so that threads keep apart.
+    """
 
     orders: Array  # by env
     driving: Array  # envs, as are the next three
@@ -39,6 +42,10 @@ class Queues(NamedTuple):
     loading: Array
     pending: Array
     chosen: Array  # for each pending env, the vehicle whose event is next
+
+    @classmethod
+    def with_room(cls, envs: int) -> "Queues":
+        return cls(*np.empty((len(cls._fields), 2 * envs), np.uint32))
 
 
 class FleetBatch(NamedTuple):
@@ -72,9 +79,9 @@ def _day(batch: FleetBatch, row: int) -> Day:
 
 
 @inline_kernel
-def _run_to_decisions(batch: FleetBatch, rows: Array) -> None:
+def _run_to_decisions(batch: FleetBatch, rows: Array, at: int) -> None:
     """`rules.run_to_decision` in each of ``rows``, which take turns so that their work overlaps."""
-    pending, chosen, count = batch.queues.pending, batch.queues.chosen, 0
+    pending, chosen, count = batch.queues.pending[at:], batch.queues.chosen[at:], 0
     for index in range(len(rows)):
         pending[count] = rows[index]
         count += batch.states.ledgers[rows[index]].working > 0
@@ -128,13 +135,13 @@ def _position(states: DayStates, row: int) -> int:
 
 @without_dispatch
 @lean_kernel
-def step_rows(batch: FleetBatch, actions: Array) -> None:
-    """Give each running env's active vehicle its order."""
+def step_rows(batch: FleetBatch, actions: Array, first: int, end: int) -> None:
+    """Give the active vehicle of each running env in a range its order."""
     states, outcome, nodes = batch.states, batch.outcome, batch.present.shape[1]
-    orders, driving = batch.queues.orders, batch.queues.driving
-    staying, loading = batch.queues.staying, batch.queues.loading
+    orders, driving = batch.queues.orders, batch.queues.driving[2 * first :]
+    staying, loading = batch.queues.staying[2 * first :], batch.queues.loading[2 * first :]
     drives = stays = loads = 0
-    for row in range(len(actions)):
+    for row in range(max(first, 0), end):
         outcome.rewards[row], outcome.invalid[row] = 0.0, False
         if not outcome.over[row]:
             action = orders[row] = _legal_action(batch, row, actions[row])
@@ -153,7 +160,7 @@ def step_rows(batch: FleetBatch, actions: Array) -> None:
             rules.wait(_day(batch, row))
         elif states.ledgers[row].working:
             rules.finish(_day(batch, row))
-    _run_to_decisions(batch, driving[: drives + stays])
+    _run_to_decisions(batch, driving[: drives + stays], 2 * first)
     for index in range(loads):
         row = driving[drives + stays + index] = loading[index]
         rules.take(_day(batch, row), orders[row] - nodes - TAKE)
@@ -195,3 +202,15 @@ def start_rows(batch: FleetBatch, rows: Array) -> None:
         outcome.over[row] = outcome.invalid[row] = False
         if not day.ledger.working:  # Nobody called: the one step of the day is to finish.
             mask[len(day.owed) + FINISH] = 1
+
+
+@lean_kernel
+def resume_rows(batch: FleetBatch) -> None:
+    """Work out the rest of each state from what is observed."""
+    for row in range(len(batch.present)):
+        day, mask = _day(batch, row), batch.outcome.masks[row]
+        rules.resume(day)
+        masks.fill(mask, 0, len(mask), False)
+        batch.shown.fleets[row].revealed = 0
+        _show(batch, row)
+        batch.outcome.over[row] = day.ledger.working == 0

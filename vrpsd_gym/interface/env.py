@@ -9,14 +9,16 @@ from typing import Any, Generic, TypeVar
 import gymnasium as gym
 import numpy as np
 
-from vrpsd_gym._util.checks import one_of, whole_number
+from vrpsd_gym._util.checks import known_keys, one_of, whole_number
 from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.batch.laws import fresh_keys
 from vrpsd_gym.batch.padding import Layout, relaid
 from vrpsd_gym.batch.worlds import FIRST_ROW, first_worlds
 from vrpsd_gym.errors import EpisodeOverError, InputError
 from vrpsd_gym.interface.simulator import Simulator, Start
 from vrpsd_gym.interface.spaces import observation_space
 from vrpsd_gym.interface.spec import SpecHolder
+from vrpsd_gym.interface.vector_env import RoutingVectorEnv, forked
 from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.sources.pool import fixed_instance
 
@@ -45,13 +47,15 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 3}  # noqa: RUF012
     spec: Any = SpecHolder()
+    discipline: str  # in the envs for one vehicle
 
     def __init__(self, simulator: S, render_mode: str | None) -> None:
         if render_mode is not None:
             one_of(render_mode, "render_mode", self.metadata["render_modes"])
         self.render_mode = render_mode
         self.setup, self.supports = simulator.setup, simulator.supports
-        self.observation_space = observation_space(*self.setup)
+        vars(self).update(simulator.keywords)
+        self.observation_space = observation_space(self.setup)
         self.action_space = gym.spaces.Discrete(simulator.num_actions)
         self._own = self._simulator = simulator  # They differ after `set_state`, until a reset.
         self._seeded_by: np.random.Generator | None = None
@@ -82,6 +86,7 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
             InputError: An option is unknown, or does not fit the env's spaces.
         """
         simulator = self._own
+        known_keys(options or (), "reset option", simulator.RESET_OPTIONS)
         start = simulator.checked(options) if options else Start()
         if seed is not None:
             seed = whole_number(seed, "seed")
@@ -142,10 +147,37 @@ class RoutingEnv(gym.Env[Any, Any], Generic[S]):
         """The ``action_mask`` as booleans, for sb3-contrib. Call it on ``env.unwrapped``."""
         return np.asarray(self._simulator.action_masks()[0])
 
+    def fork(self, copies: int = 1, seed: int | None = None) -> tuple[RoutingVectorEnv, Any]:
+        """Copy the episode under way into a batch, in which all that is unseen is drawn afresh.
+
+        What was seen is kept, and the rest follows its distribution given that. So a search on the
+        copies has no hindsight.
+
+        Args:
+            copies: The size of the batch.
+            seed: Fixes the days that are drawn.
+
+        Returns:
+            A native batch with autoreset disabled, and its observations.
+        """
+        self._require_reset()
+        return forked(self._simulator, FIRST_ROW, copies, seed)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Setting it seeds the later episodes, and draws all that this one has not shown again."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = value, -1
+        if not self._simulator.outcome.over[0]:
+            self._simulator.redraw(fresh_keys(int(value.integers(2**63)), 1))
+
     def get_state(self) -> EnvState:
         """The episode for `set_state`, with its hidden day and its place in the random stream.
 
-        Whatever reads it acts with hindsight.
+        Whatever reads it acts with hindsight. To search, use `fork`.
         """
         self._require_reset()
         return EnvState(copy.deepcopy(self._simulator), tuple(self._history))

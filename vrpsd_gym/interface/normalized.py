@@ -1,5 +1,7 @@
 """Observations that are free of units, written in compiled code into one float32 row per env."""
 
+import copy
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,12 +11,13 @@ from vrpsd_gym._jit import lean_kernel
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.draws import straight_line
 from vrpsd_gym.batch.worlds import FEATURES
+from vrpsd_gym.interface.extras import EXTRAS, PURE_RATES
 
 OBSERVATIONS = ("dict", "normalized", "flat")
 QUANTITIES = ("load", "deliverable", "delta", "seen", "demand_mean", "demand_std", "capacity")
-TIMES = ("time", "limits")
+TIMES = ("time", "limits", "distances")
 CLIP = 100.0
-_FIXED_IN_AN_EPISODE = (*FEATURES, "capacity", "padding", "pickup", "limits")
+_FIXED_IN_AN_EPISODE = (*FEATURES, "capacity", "padding", "pickup", "limits", *EXTRAS)
 
 
 @lean_kernel
@@ -76,7 +79,8 @@ class NormalizedRows:
     """``flat`` holds each env's keys side by side, in the order of Gymnasium's `flatten`."""
 
     def __init__(self, raw: spaces.Dict, count: int) -> None:
-        widths = {key: spaces.flatdim(box) for key, box in normalized_space(raw).items()}
+        self.shapes = {key: box.shape or () for key, box in normalized_space(raw).items()}
+        widths = {key: math.prod(shape) for key, shape in self.shapes.items()}
         ends = np.cumsum(list(widths.values())).tolist()
         self.columns = {
             key: slice(end - width, end)
@@ -88,22 +92,40 @@ class NormalizedRows:
         self._changing = [key for key in widths if key not in _FIXED_IN_AN_EPISODE]
         self._changing += ["demand_mean", "demand_std"] if "seen" in widths else []
 
+    def taken(self, rows: Array) -> "NormalizedRows":
+        twin = copy.copy(self)
+        twin.flat, twin._everyone = self.flat[rows], np.arange(len(rows))
+        twin._capacities, twin._radii = self._capacities[rows], self._radii[rows]
+        return twin
+
+    def by_key(self, flat: Array) -> Observation:
+        """Views of one row of ``flat``, or of several."""
+        return {
+            key: flat[..., columns].reshape(flat.shape[:-1] + self.shapes[key])
+            for key, columns in self.columns.items()
+        }
+
     def show_start(self, obs: Observation, rows: Array) -> None:
         self._capacities[rows] = obs["capacity"][rows, 0]
         _centre(obs["x"], obs["y"], rows, self.flat, self.columns["x"].start, self._radii)
         self._write(obs, [key for key in self.columns if key not in ("x", "y")], rows)
 
-    def show_step(self, obs: Observation, over: Array) -> None:
+    def show_step(self, obs: Observation, over: Array, part: slice) -> None:
         """An episode that has ended allows action 0, since an empty mask gives a softmax NaNs."""
-        self._write(obs, self._changing, self._everyone)
-        self.flat[over, self.columns["action_mask"].start] = 1
+        self._write(obs, self._changing, self._everyone[part])
+        self.flat[part][over[part], self.columns["action_mask"].start] = 1
 
     def _write(self, obs: Observation, keys: Iterable[str], rows: Array) -> None:
         for key in keys:
             values, columns = obs[key], self.columns[key]
+            values = values if values.ndim == 2 else values.reshape(len(values), -1)
             if key in QUANTITIES or key in TIMES:
                 units = self._radii if key in TIMES else self._capacities
                 _divide(values, units, rows, self.flat, columns.start)
+            elif key == "prices":
+                _copy(values, rows, self.flat, columns.start)
+                times = values[:, PURE_RATES:]
+                _divide(times, self._radii, rows, self.flat, columns.start + PURE_RATES)
             elif key == "position" and "vehicle" not in obs:
                 _one_hot(values, rows, self.flat, columns.start, columns.stop - columns.start)
             else:

@@ -8,6 +8,7 @@ from gymnasium.vector.utils import batch_space
 
 from vrpsd_gym._util import limits
 from vrpsd_gym.batch.padding import Layout
+from vrpsd_gym.interface.extras import Shapes
 from vrpsd_gym.interface.normalized import normalized_space
 from vrpsd_gym.problem.clock import FINISHED, NEVER
 
@@ -21,6 +22,7 @@ class Setup(NamedTuple):
     is_padded: bool
     form: str
     has_seen: bool = False  # the key "seen", of CorrelatedVRPSD-v0
+    extras: Shapes = ()
 
 
 class _PositiveBox(spaces.Box):
@@ -47,7 +49,8 @@ def _real(high: float, size: int, low: float = 0) -> spaces.Box:
     return spaces.Box(low, high, (size,), np.float32)
 
 
-def dict_space(layout: Layout, is_padded: bool, has_seen: bool = False) -> spaces.Dict:
+def dict_space(setup: Setup) -> spaces.Dict:
+    layout, is_padded, _, has_seen, extras = setup
     nodes, vehicles, reach = layout.nodes, layout.vehicles, 4 * limits.MAX_LENGTH
     parts: dict[str, spaces.Space[Any]] = {
         "position": _whole(nodes - 1, vehicles or 1),
@@ -64,6 +67,8 @@ def dict_space(layout: Layout, is_padded: bool, has_seen: bool = False) -> space
         parts["padding"] = spaces.MultiBinary(nodes)
     if has_seen:
         parts["seen"] = _whole(_MOST, nodes, low=-1)
+    for name, shape in extras:
+        parts[name] = spaces.Box(0, 1 if name == "demand_pmf" else reach, shape, np.float32)
     if not vehicles:
         return spaces.Dict(parts | {"first_visit": _whole(1)})
     parts |= {
@@ -79,11 +84,9 @@ def dict_space(layout: Layout, is_padded: bool, has_seen: bool = False) -> space
     return spaces.Dict(parts)
 
 
-def observation_space(
-    layout: Layout, is_padded: bool, form: str, has_seen: bool = False
-) -> spaces.Space[Any]:
-    raw = dict_space(layout, is_padded, has_seen)
-    if form == "dict":
+def observation_space(setup: Setup) -> spaces.Space[Any]:
+    raw = dict_space(setup)
+    if setup.form == "dict":
         return raw
     normalized = normalized_space(raw)
-    return spaces.flatten_space(normalized) if form == "flat" else normalized
+    return spaces.flatten_space(normalized) if setup.form == "flat" else normalized

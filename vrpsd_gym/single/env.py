@@ -1,5 +1,6 @@
 """VRPSD-v0, one at a time and in batches."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,8 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
             charges twice the longest edge; "raise" raises.
         render_mode: "rgb_array", "human" or "ansi".
         observation: "dict"; "normalized", which is free of units; or "flat", the same as a vector.
+        extras: Further keys to observe: "distances", the matrix; and "demand_pmf", by node and
+            quantity, the chance of that demand. A fleet env also has "prices".
         generator: The arguments of `generate`, except the seed. Or ``instances``: a sequence of
             instances or paths, a function from a seed to an instance, or an `InstanceSource`.
             ``max_customers`` and ``max_capacity`` leave room in the spaces for larger ones, and
@@ -68,12 +71,12 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
         invalid_action: str = "penalize",
         render_mode: str | None = None,
         observation: str = "dict",
+        extras: Sequence[str] = (),
         **generator: Any,
     ) -> None:
         source = source_of(instance, generator, family, VrpsdEnv)
-        settings = Settings(SINGLE_ID, 1, invalid_action, observation)
+        settings = Settings(SINGLE_ID, 1, invalid_action, observation, extras)
         super().__init__(VrpsdSimulator(source, discipline, settings), render_mode)
-        self.discipline = discipline
 
     def step(self, action: Any) -> Step:
         simulator = self._simulator
@@ -91,7 +94,7 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
 
     def _observe(self) -> Any:
         simulator = self._simulator
-        if simulator.form != "dict" or simulator.is_padded:
+        if simulator.form != "dict" or simulator.is_padded or simulator.setup.extras:
             return super()._observe()
         # Two copies and views of them take half the time of ten copies.
         vehicle = np.frombuffer(simulator.state.shown, np.int32).copy()
@@ -118,14 +121,15 @@ class VrpsdEnv(RoutingEnv[VrpsdSimulator]):
 class VrpsdVectorEnv(RoutingVectorEnv):
     """A native batch of `VrpsdEnv`, as `gym.make_vec` gives it.
 
-    It takes that env's ``instance``, ``discipline``, ``invalid_action``, ``observation`` and
-    ``generator`` keywords, and these.
+    It takes that env's ``instance``, ``discipline``, ``invalid_action``, ``observation``,
+    ``extras`` and ``generator`` keywords, and these.
 
     Args:
         num_envs: The size of the batch.
         copy: Whether observations are the caller's to keep. Otherwise they are buffers, to be read
             and not written, that the next step overwrites.
-        autoreset_mode: Any of Gymnasium's three.
+        autoreset_mode: Any of Gymnasium's three. With "Disabled", an env whose episode has ended
+            stays as it is, at no reward, while the others go on.
         render_mode: Only None. To render, make the batch with ``vectorization_mode="sync"``.
         max_episode_steps: Truncates an episode after this many steps.
 
@@ -144,10 +148,10 @@ class VrpsdVectorEnv(RoutingVectorEnv):
         render_mode: str | None = None,
         observation: str = "dict",
         max_episode_steps: int | None = None,
+        extras: Sequence[str] = (),
         **generator: Any,
     ) -> None:
         source = source_of(instance, generator, family, VrpsdVectorEnv)
-        settings = Settings(SINGLE_ID, num_envs, invalid_action, observation)
+        settings = Settings(SINGLE_ID, num_envs, invalid_action, observation, extras)
         simulator = VrpsdSimulator(source, discipline, settings)
         super().__init__(simulator, copy, autoreset_mode, render_mode, max_episode_steps)
-        self.discipline = discipline

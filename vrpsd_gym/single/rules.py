@@ -3,7 +3,7 @@
 The mask is the one statement of what is legal.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -121,15 +121,33 @@ def start_rows(world: World, state: RouteStates, outcome: Outcome, rows: Array, 
 
 @without_dispatch
 @lean_kernel
-def step_rows(world: World, state: RouteStates, outcome: Outcome, actions: Array) -> None:
-    for row in range(len(actions)):
-        soon = np.uint32(min(row + _LOOKAHEAD, len(actions) - 1))
+def step_rows(
+    world: World, state: RouteStates, outcome: Outcome, actions: Array, first: int, end: int
+) -> None:
+    for index in range(end - first):
+        row: Any = np.uint32(first + index)  # Unsigned, it is not checked for being negative.
+        soon = np.uint32(min(row + _LOOKAHEAD, end - 1))
         expect_move(world, state.delta, soon, state.vehicles[soon].position, actions[soon])
         prefetch(outcome.masks, soon * outcome.masks.shape[1] + actions[soon])
         if outcome.over[row]:
             outcome.rewards[row], outcome.invalid[row] = 0.0, False
         else:
             outcome.rewards[row] = step_row(world, state, outcome, row, actions[row])
+
+
+@lean_kernel
+def resume_rows(state: RouteStates, outcome: Outcome) -> None:
+    """Work out the rest of each state from what is observed."""
+    for row in range(len(state.vehicles)):
+        vehicle, owed = state.vehicles[row], state.delta[row]
+        vehicle.unserved = vehicle.bound_to = 0
+        for node in range(len(owed)):
+            vehicle.unserved += owed[node] != 0
+            if state.discipline == SNP and owed[node] > vehicle.load * (node == vehicle.position):
+                vehicle.bound_to = node
+        state.shown[row] = vehicle
+        outcome.over[row] = vehicle.position == vehicle.unserved == 0
+        _write_mask(state, row, outcome.masks)
 
 
 step_alone = without_dispatch(step_row)

@@ -1,7 +1,7 @@
 """A batch of VRPSD-v0 episodes."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -32,9 +32,12 @@ def service_levels(problem: Instance | Bounds, discipline: str) -> int:
 
 class VrpsdSimulator(Simulator):
     RESET_OPTIONS = ("instance", "demands", "initial_load")
+    _BY_ROW: ClassVar[tuple[str, ...]] = ("state",)
+    _LEAST_PART = 4096
 
     def __init__(self, source: InstanceSource, discipline: str, settings: Settings) -> None:
         self.discipline, self._levels = discipline, service_levels(source.bounds, discipline)
+        self.keywords = {"discipline": discipline}
         super().__init__(source, self._levels * (source.bounds.most_customers + 1), settings)
         self.state = rules.RouteStates(
             vehicles=np.zeros(self.count, rules.VEHICLE),
@@ -43,10 +46,6 @@ class VrpsdSimulator(Simulator):
             discipline=rules.DISCIPLINES.index(discipline),
             levels=self._levels,
         )
-
-    @property
-    def kind(self) -> tuple[Any, ...]:
-        return *super().kind, self.discipline
 
     def _state_buffers(self) -> Observation:
         scalars = {key: self.state.shown[key][:, None] for key in rules.OBSERVED}
@@ -75,5 +74,11 @@ class VrpsdSimulator(Simulator):
         load = rules.FULL if start.initial_load is None else start.initial_load
         rules.start_rows(self.worlds.world, self.state, self.outcome, rows, load)
 
-    def _advance(self, actions: Array) -> None:
-        rules.step_rows(self.worlds.world, self.state, self.outcome, actions)
+    def _advance(self, actions: Array, first: int, end: int) -> None:
+        rules.step_rows(self.worlds.world, self.state, self.outcome, actions, first, end)
+
+    def _resume(self, obs: Observation) -> None:
+        for key in rules.OBSERVED:
+            self.state.vehicles[key] = obs[key][:, 0]
+        self.state.delta[:] = obs["delta"]
+        rules.resume_rows(self.state, self.outcome)

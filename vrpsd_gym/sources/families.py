@@ -10,6 +10,7 @@ from vrpsd_gym._jit import inline_kernel, lean_kernel, without_dispatch
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.batch import draws
 from vrpsd_gym.batch.beliefs import Beliefs, deal
+from vrpsd_gym.batch.laws import Laws, is_uniform, ranges_of
 from vrpsd_gym.batch.profiles import ProfileBook, Profiles
 from vrpsd_gym.batch.worlds import (
     EUCLIDEAN,
@@ -31,6 +32,7 @@ from vrpsd_gym.batch.worlds import (
 )
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.problem.clock import CLOCK_RECORD, Clock
+from vrpsd_gym.problem.day_types import DayType, TypeTable
 from vrpsd_gym.problem.demand import Demand, DemandTable
 from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.sources.family import CorrelatedFamily, Family, FleetFamily
@@ -38,7 +40,7 @@ from vrpsd_gym.sources.fleet_limits import FLEET_RULE, draw_calls_and_limits
 
 # The depot is at the origin; this is the lower left corner of the customers' unit square.
 SQUARE_CORNERS = {"center": -0.5, "corner": 0.0}
-_CLUSTER_SHRINK = 4
+CLUSTER_SHRINK = 4
 
 
 # A family's demands are laws[first_law:][:laws]. ``is_uniform``: each is uniform on a range.
@@ -76,23 +78,30 @@ class _Classes(NamedTuple):
 
     numbers: Array  # by law, where that is a class's on days of the first type: its profile
     profiles: Profiles
+    demands: DemandTable  # at the same place, one further on: the class's over all days
+    ranges: Array
+
+
+def _over_all_days(by_type: Sequence[Demand]) -> Demand:
+    types = [DayType(1 / len(by_type), (each,)) for each in by_type]
+    return (table := TypeTable.of(types)).demands(table.chances)[0]
 
 
 def _classes_of(families: Sequence[Family]) -> _Classes:
-    book, numbers = ProfileBook(), list[int]()
+    book, numbers, demands = ProfileBook(), list[int](), list[Demand]()
     for family in families:
         count = len(family.demands) // family.num_day_types if family.num_day_types else 0
         numbers += [book.number_of(family.demands[each::count]) for each in range(count)]
         numbers += [0] * (len(family.demands) - count)
-    return _Classes(np.array(numbers, np.uint32), book.packed())
+        demands += [_over_all_days(family.demands[each::count]) for each in range(count)]
+        demands += family.demands[count:]
+    return _Classes(
+        np.array(numbers, np.uint32), book.packed(), DemandTable.of(demands), ranges_of(demands)
+    )
 
 
 def _law(demand: Demand) -> tuple[float, float, int, int]:
     return demand.mean, demand.std, int(demand.support[0]), len(demand)
-
-
-def _is_uniform(demand: Demand) -> bool:
-    return np.ptp(demand.support) + 1 == len(demand) and not np.ptp(demand.probabilities)
 
 
 @inline_kernel
@@ -129,8 +138,8 @@ def _cluster(key: np.uint64, clusters: int, corner: float, xy: Array) -> None:
             length = draws.straight_line(xy[node, 0] - x, xy[node, 1] - y)
             if length < least:
                 least, to_x, to_y = length, x, y
-        xy[node, 0] = to_x + (xy[node, 0] - to_x) / _CLUSTER_SHRINK
-        xy[node, 1] = to_y + (xy[node, 1] - to_y) / _CLUSTER_SHRINK
+        xy[node, 0] = to_x + (xy[node, 0] - to_x) / CLUSTER_SHRINK
+        xy[node, 1] = to_y + (xy[node, 1] - to_y) / CLUSTER_SHRINK
 
 
 @without_dispatch
@@ -185,7 +194,7 @@ def _deal_days(
     """Draw the days of those of ``rows`` whose family, just drawn, has day types."""
     for place in range(len(rows)):
         row = rows[place]
-        shape = table.shapes[draws.pick(keys[row], len(table.problems))]
+        shape = table.shapes[world.problems[row].number]
         beliefs.counts[row] = count = shape.day_types
         if count == 0:
             continue
@@ -195,8 +204,22 @@ def _deal_days(
         key, numbers = keys[row], classes.numbers[shape.first_law :]
         for node in range(1, nodes):
             own = _class_of(key, node, choices, shape.by_district != 0)
-            beliefs.profiles[node] = numbers[np.uint32(own)]
+            beliefs.profiles[row, node] = numbers[np.uint32(own)]
         deal(beliefs, row, key, classes.profiles, world.day[row, :nodes])
+
+
+@without_dispatch
+@lean_kernel
+def _write_classes(shapes: Array, keys: Array, rows: Array, problems: Array, into: Array) -> None:
+    for place in range(len(rows)):
+        key, problem, own = keys[rows[place]], problems[rows[place]], into[place]
+        shape = shapes[problem.number]
+        first, choices = 1 + shape.first_law, shape.laws // max(shape.day_types, 1)
+        nodes = problem.num_customers + 1
+        for node in range(1, nodes):
+            own[node] = first + _law_of(key, node, choices)
+        for node in range(1, nodes * shape.by_district):
+            own[node] = first + _class_of(key, node, choices, True)
 
 
 def _day_types(family: CorrelatedFamily, key: np.uint64) -> list[tuple[float, list[Demand]]]:
@@ -233,23 +256,23 @@ class Families(InstanceSource):
         clocks = [each.clock for each in fleets]
         laws = [demand for each in self.families for demand in each.demands]
         problems, shapes, first_law = [], [], 0
-        for each in self.families:
+        for number, each in enumerate(self.families):
             sizes = each.num_customers, each.capacity, each.num_vehicles
-            problems.append((*sizes, OWN, EUCLIDEAN, 2 * math.sqrt(2)))
+            problems.append((*sizes, OWN, number, EUCLIDEAN, 2 * math.sqrt(2)))
             shapes.append(
                 (
                     SQUARE_CORNERS[each.depot],
                     each.clusters,
                     first_law,
                     len(each.demands),
-                    all(map(_is_uniform, each.demands)),
+                    all(map(is_uniform, each.demands)),
                     each.num_day_types,
                     isinstance(each, CorrelatedFamily) and each.by_district,
                 )
             )
             first_law += len(each.demands)
         self._classes = _classes_of(self.families)
-        self._table = _PackedFamilies(
+        self.table = _PackedFamilies(
             problems=np.array(problems, PROBLEM),
             shapes=np.array(shapes, _SHAPE),
             clocks=np.array(list(map(tuple, clocks or [Clock()] * len(problems))), CLOCK_RECORD),
@@ -262,12 +285,12 @@ class Families(InstanceSource):
         return first_worlds(self, seed).instance(0)
 
     def draw(self, worlds: Worlds, rows: Array) -> None:
-        _draw(self._table, worlds.keys, rows, worlds.arrays)
+        _draw(self.table, worlds.keys, rows, worlds.arrays)
         if len(self._fleet_rules) and len(worlds.calls.clocks):
             draw_calls_and_limits(self._fleet_rules, worlds.keys, rows, worlds.world, worlds.calls)
         if types := self.bounds.most_day_types:
             _deal_days(
-                self._table,
+                self.table,
                 self._classes,
                 worlds.keys,
                 rows,
@@ -298,6 +321,13 @@ class Families(InstanceSource):
         else:
             fields["demands"] = [laws[_law_of(key, node, len(laws))] for node in range(1, nodes)]
         return Instance(worlds.world.xy[row, :nodes], capacity=family.capacity, **fields)
+
+    def _laws(self, worlds: Worlds, rows: Array) -> Laws:
+        numbers = np.zeros((len(rows), worlds.world.day.shape[1]), np.uint32)
+        _write_classes(self.table.shapes, worlds.keys, rows, worlds.world.problems, numbers)
+        own, profiles, demands, ranges = self._classes
+        profile_numbers = own[numbers.clip(1) - 1] if self.bounds.most_day_types else numbers
+        return Laws(rows, numbers, demands, ranges, profile_numbers, profiles)
 
     def __deepcopy__(self, memo: Any) -> "Families":
         return self

@@ -57,7 +57,7 @@ class SeedFunction(InstanceSource):
             self._drawn[row] = instance
             if problem["matrix_start"] != EUCLIDEAN:
                 problem["matrix_start"] = self._stored(worlds, row, instance.distances.ravel())
-        load(packed, True, worlds, rows, max(each.num_day_types for each in made))
+        load(packed, np.arange(len(rows)), worlds, rows, max(each.num_day_types for each in made))
 
     def instance(self, worlds: Worlds, row: int) -> Instance:
         return self._drawn[row]

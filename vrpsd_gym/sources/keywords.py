@@ -100,5 +100,6 @@ def _widened(source: InstanceSource, size: int | None, capacity: int | None) -> 
     if capacity is not None:
         capacity = whole_number(capacity, "max_capacity", bounds.most_capacity, limits.MAX_QUANTITY)
         bounds = bounds._replace(most_capacity=capacity, most_served=capacity)
+        bounds = bounds._replace(most_demand=max(bounds.most_demand, capacity))
     wider.bounds = bounds
     return wider

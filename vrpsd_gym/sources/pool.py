@@ -9,6 +9,7 @@ from vrpsd_gym._jit import lean_kernel, without_dispatch
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.batch import draws
 from vrpsd_gym.batch.beliefs import Beliefs, deal
+from vrpsd_gym.batch.laws import Laws, ranges_of
 from vrpsd_gym.batch.profiles import ProfileBook, Profiles
 from vrpsd_gym.batch.worlds import (
     EUCLIDEAN,
@@ -30,9 +31,11 @@ from vrpsd_gym.batch.worlds import (
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.problem import geometry
 from vrpsd_gym.problem.clock import CLOCK_RECORD, clock_of
-from vrpsd_gym.problem.demand import DemandTable
+from vrpsd_gym.problem.demand import Demand, DemandTable
 from vrpsd_gym.problem.features import UNTIMED
 from vrpsd_gym.problem.instance import Instance
+
+_AT_RANDOM = np.zeros(0, np.int64)
 
 
 class PackedTypes(NamedTuple):
@@ -55,11 +58,12 @@ class Packed(NamedTuple):
     presence: Array
     laws: Array  # by node: which of the distinct demands it has; 0 is the depot's
     demands: DemandTable
+    ranges: Array
     moments: Array  # by law: the mean and the standard deviation
     types: PackedTypes
 
 
-def _distinct_demands(instances: Sequence[Instance]) -> tuple[Array, DemandTable, Array]:
+def _distinct_demands(instances: Sequence[Instance]) -> tuple[Array, list[Demand], Array]:
     """Most pools have few, and those then stay in the processor's cache."""
     numbers, laws, demands, moments = dict[bytes, int](), [], [], [(0.0, 0.0)]
     for instance in instances:
@@ -71,7 +75,7 @@ def _distinct_demands(instances: Sequence[Instance]) -> tuple[Array, DemandTable
                 demands.append(demand)
                 moments.append((instance.demand_mean[node], instance.demand_std[node]))
             laws.append(numbers[key])
-    return np.array(laws, np.uint32), DemandTable.of(demands), np.array(moments, np.float32)
+    return np.array(laws, np.uint32), demands, np.array(moments, np.float32)
 
 
 def _packed_types(instances: Sequence[Instance]) -> PackedTypes:
@@ -87,19 +91,19 @@ def _packed_types(instances: Sequence[Instance]) -> PackedTypes:
     )
 
 
-def _problem(instance: Instance, matrix_start: int) -> tuple[float, ...]:
+def _problem(instance: Instance, number: int, matrix_start: int) -> tuple[float, ...]:
     # A pool does not keep the matrix of an instance that has only coordinates.
     is_plain = matrix_start == EUCLIDEAN
     longest = (geometry.euclidean(instance.layout) if is_plain else instance.distances).max()
     sizes = instance.num_customers, instance.capacity, instance.num_vehicles
-    return *sizes, OWN, matrix_start, 2 * float(longest) or 1.0
+    return *sizes, OWN, number, matrix_start, 2 * float(longest) or 1.0
 
 
 def pack(instances: Sequence[Instance]) -> tuple[Packed, Array]:
     """The instances in arrays, and their matrices."""
     problems, matrices, free = [], [], 0
-    for instance in instances:
-        problems.append(_problem(instance, EUCLIDEAN if instance.is_euclidean else free))
+    for number, instance in enumerate(instances):
+        problems.append(_problem(instance, number, EUCLIDEAN if instance.is_euclidean else free))
         if not instance.is_euclidean:
             matrices.append(instance.distances.ravel())
             free += len(matrices[-1])
@@ -114,7 +118,8 @@ def pack(instances: Sequence[Instance]) -> tuple[Packed, Array]:
         pickup=np.concatenate([np.append(0, each.pickup) for each in instances]).astype(np.int8),
         presence=np.concatenate([np.append(1.0, each.presence) for each in instances]),
         laws=laws,
-        demands=demands,
+        demands=DemandTable.of(demands),
+        ranges=ranges_of(demands),
         moments=moments,
         types=_packed_types(instances),
     )
@@ -125,17 +130,17 @@ def pack(instances: Sequence[Instance]) -> tuple[Packed, Array]:
 @lean_kernel
 def _load(
     packed: Packed,
-    in_turn: bool,
+    chosen: Array,
     keys: Array,
     rows: Array,
     into: tuple[World, Description, Calls],
 ) -> None:
-    """Give each of ``rows`` one of the instances, at random or ``in_turn``, and draw its day."""
+    """Give each of ``rows`` its ``chosen`` instance, or else one at random, and draw its day."""
     (world, description, calls), demands = into, packed.demands
     for place in range(len(rows)):
         row = rows[place]
         key = keys[row] = draws.scramble(keys[row])
-        index = place if in_turn else draws.pick(key, len(packed.problems))
+        index = chosen[place] if len(chosen) else draws.pick(key, len(packed.problems))
         first, end = packed.first_nodes[index], packed.first_nodes[index + 1]
         world.problems[row] = packed.problems[index]
         xy, laws, features = packed.xy[first:end], packed.laws[first:end], description.features
@@ -158,14 +163,12 @@ def _load(
 
 @without_dispatch
 @lean_kernel
-def _deal_days(
-    packed: Packed, in_turn: bool, keys: Array, rows: Array, world: World, beliefs: Beliefs
-) -> None:
+def _deal_days(packed: Packed, keys: Array, rows: Array, world: World, beliefs: Beliefs) -> None:
     """Draw the days of those of ``rows`` whose instance, just loaded, has day types."""
     types = packed.types
     for place in range(len(rows)):
         row = rows[place]
-        index = place if in_turn else draws.pick(keys[row], len(packed.problems))
+        index = world.problems[row].number
         first, nodes = types.first_types[index], packed.problems[index].num_customers + 1
         beliefs.counts[row] = count = types.first_types[index + 1] - first
         for kind in range(count):
@@ -173,15 +176,35 @@ def _deal_days(
         if count:
             numbers = types.numbers[packed.first_nodes[index] :]
             for node in range(nodes):
-                beliefs.profiles[node] = numbers[node]
+                beliefs.profiles[row, node] = numbers[node]
             deal(beliefs, row, keys[row], types.profiles, world.day[row, :nodes])
 
 
-def load(packed: Packed, in_turn: bool, worlds: Worlds, rows: Array, day_types: int) -> None:
+def load(packed: Packed, chosen: Array, worlds: Worlds, rows: Array, day_types: int) -> None:
     """Fill ``rows`` from instances that have at most this many ``day_types``."""
-    _load(packed, in_turn, worlds.keys, rows, worlds.arrays)
+    _load(packed, chosen, worlds.keys, rows, worlds.arrays)
     if day_types:
-        _deal_days(packed, in_turn, worlds.keys, rows, worlds.world, worlds.beliefs_for(day_types))
+        _deal_days(packed, worlds.keys, rows, worlds.world, worlds.beliefs_for(day_types))
+
+
+@without_dispatch
+@lean_kernel
+def _spread(by_node: Array, first_nodes: Array, chosen: Array, into: Array) -> None:
+    for place in range(len(chosen)):
+        own = by_node[first_nodes[chosen[place]] : first_nodes[chosen[place] + 1]]
+        for node in range(len(own)):
+            into[place, node] = own[node]
+
+
+def laws_in(packed: Packed, chosen: Array, worlds: Worlds, rows: Array) -> Laws:
+    """Of ``rows`` that play these ``chosen`` instances."""
+    numbers, profile_numbers = np.zeros((2, len(rows), worlds.world.day.shape[1]), np.uint32)
+    _spread(packed.laws, packed.first_nodes, chosen, numbers)
+    if len(packed.types.chances):
+        _spread(packed.types.numbers, packed.first_nodes, chosen, profile_numbers)
+    return Laws(
+        rows, numbers, packed.demands, packed.ranges, profile_numbers, packed.types.profiles
+    )
 
 
 def check_one_kind(instances: Sequence[Instance], what: str) -> None:
@@ -212,19 +235,37 @@ class Pool(InstanceSource):
             raise InputError("instances is empty; give at least one instance or path.")
         check_one_kind(self.instances, "number")
         self.bounds = Bounds.around(self.instances)
-        self._packed, self.matrices = pack(self.instances)
+        self.packed, self.matrices = pack(self.instances)
 
     def draw(self, worlds: Worlds, rows: Array) -> None:
-        load(self._packed, False, worlds, rows, self.bounds.most_day_types)
+        load(self.packed, _AT_RANDOM, worlds, rows, self.bounds.most_day_types)
 
     def instance(self, worlds: Worlds, row: int) -> Instance:
-        return self.instances[draws.pick(worlds.keys[row], len(self.instances))]
+        return self.instances[int(worlds.world.problems["number"][row])]
+
+    def _laws(self, worlds: Worlds, rows: Array) -> Laws:
+        return laws_in(self.packed, worlds.world.problems["number"][rows], worlds, rows)
 
     def __deepcopy__(self, memo: Any) -> "Pool":
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Pool, (self.instances,), {"bounds": self.bounds}
+
+
+class Lineup(Pool):
+    """Each row of one batch plays its own instance, in every episode."""
+
+    def __init__(self, by_row: Sequence[Instance]) -> None:
+        numbers = dict[int, int]()
+        self.chosen = np.array([numbers.setdefault(id(each), len(numbers)) for each in by_row])
+        super().__init__(list({id(each): each for each in by_row}.values()))
+
+    def draw(self, worlds: Worlds, rows: Array) -> None:
+        load(self.packed, self.chosen[rows], worlds, rows, self.bounds.most_day_types)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lineup, ([self.instances[each] for each in self.chosen],), {"bounds": self.bounds}
 
 
 def fixed_instance(source: object) -> Instance | None:

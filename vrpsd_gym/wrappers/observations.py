@@ -9,6 +9,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.errors import InputError
+from vrpsd_gym.interface.extras import PURE_RATES
 from vrpsd_gym.interface.normalized import CLIP, QUANTITIES, TIMES
 
 
@@ -27,16 +28,23 @@ def normalize_features(obs: Observation) -> Observation:
     radius = np.hypot(x, y).max(axis=-1, keepdims=True)
     radius = np.where(radius > 0, radius, 1)
     units = dict.fromkeys(QUANTITIES, obs["capacity"]) | dict.fromkeys(TIMES, radius)
+    units["distances"] = radius[..., None]
     changed = {"x": x / radius, "y": y / radius}
     changed |= {k: np.where(obs[k] < 0, -1, obs[k] / unit) for k, unit in units.items() if k in obs}
     if "vehicle" not in obs:
         changed["position"] = obs["position"] == np.arange(x.shape[-1])
-    return obs | {key: value.clip(-1, CLIP).astype(np.float32) for key, value in changed.items()}
+    changed = {key: value.clip(-1, CLIP) for key, value in changed.items()}
+    if "prices" in obs:
+        rates, times = np.split(obs["prices"], [PURE_RATES], axis=-1)
+        changed["prices"] = np.concatenate([rates, (times / radius).clip(max=CLIP)], axis=-1)
+    return obs | {key: value.astype(np.float32) for key, value in changed.items()}
 
 
 def flattened(obs: Any) -> Array:
     """One observation or a batch, in the order of Gymnasium's `flatten`."""
-    return np.concatenate([obs[key] for key in sorted(obs)], axis=-1, dtype=np.float32)
+    rows = min((np.shape(value)[:-1] for value in obs.values()), key=len)
+    parts = [np.reshape(obs[key], (*rows, -1)) for key in sorted(obs)]
+    return np.concatenate(parts, axis=-1, dtype=np.float32)
 
 
 def in_form(obs: Observation, form: str) -> Any:
@@ -75,7 +83,9 @@ class NormalizeFeatures(
         sample = {key: np.ones(space.shape or ()) for key, space in old.items()}
         self.observation_space = spaces.Dict(
             {
-                key: old[key] if value is sample[key] else spaces.Box(-1, CLIP, value.shape)
+                key: old[key]
+                if value is sample[key] or key == "prices"
+                else spaces.Box(-1, CLIP, value.shape)
                 for key, value in normalize_features(sample).items()
             }
         )
@@ -106,4 +116,4 @@ class FlatObservation(gym.ObservationWrapper[Array, Any, Observation], RecordCon
         )
 
     def observation(self, observation: Observation) -> Array:
-        return np.concatenate([observation[key] for key in self._keys], dtype=np.float32)
+        return np.concatenate([observation[key] for key in self._keys], None, dtype=np.float32)

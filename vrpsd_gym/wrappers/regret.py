@@ -8,7 +8,7 @@ from typing import Any, Protocol, SupportsFloat
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import VectorEnv, VectorWrapper
 
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.errors import InputError
@@ -158,46 +158,41 @@ class VectorRegretReward(VectorWrapper):
         self._base: Any = env.unwrapped
         self._solutions = _Solutions(solve, env)
         self._by_row: list[Any] = [None] * self.num_envs
-        self._ended = np.zeros(self.num_envs, bool)  # and not yet restarted
+        self._keys = np.zeros(self.num_envs, np.uint64)  # of the episodes that those are for
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         """Also solve the instances if need be, or raise `TooLargeError`."""
         obs, info = self.env.reset(seed=seed, options=options)
-        restarted = info["_invalid_action"]
-        self._ended &= ~restarted
-        self._solve(restarted)
+        self._solve(info["_invalid_action"])
         return obs, _with_distances(info, np.zeros(self.num_envs))
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         before, penalties = self._base.dict_observation(), self._base.penalties
+        acting = self._acting()
         obs, distances, terminated, truncated, info = self.env.step(actions)
         final = info.get("final_info", {})
         invalid = info["invalid_action"] | final.get("invalid_action", False)
         losses, taken = penalties * invalid, np.asarray(actions)
-        for solution, rows in self._acting():
+        for solution, rows in acting:
             own = {key: value[rows] for key, value in before.items()}
             values = solution.q_values(own)
             losses[rows] += _regrets(values, own["action_mask"], taken[rows], invalid[rows])
-
-        ended = terminated | truncated
-        if self._base.autoreset_mode is AutoresetMode.SAME_STEP:
-            self._solve(ended)
-        else:
-            self._solve(self._ended)
-            self._ended = ended
         if final:
+            ended = terminated | truncated
             info["final_info"] = _with_distances(final, distances * ended)
             distances = distances * ~ended
         return obs, -losses, terminated, truncated, _with_distances(info, distances)
 
-    def _solve(self, restarted: Array) -> None:
-        for row in np.flatnonzero(restarted).tolist():
+    def _solve(self, rows: Array) -> None:
+        for row in np.flatnonzero(rows).tolist():
             self._by_row[row] = self._solutions.of(self._base.get_instance(row))
+        np.copyto(self._keys, self._base._simulator.worlds.keys, where=rows)
 
     def _acting(self) -> list[tuple[Solution, Array]]:
-        """Each solution in use, with the envs that took an action on its instance."""
+        """Each solution in use, with the envs that are to take an action on its instance."""
+        self._solve(self._keys != self._base._simulator.worlds.keys)
         groups: dict[int, list[int]] = {}
-        for row in np.flatnonzero(~self._ended).tolist():
+        for row in np.flatnonzero(~self._base.ended).tolist():
             groups.setdefault(id(self._by_row[row]), []).append(row)
         return [(self._by_row[rows[0]], np.array(rows)) for rows in groups.values()]
 

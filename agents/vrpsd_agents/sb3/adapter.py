@@ -17,8 +17,10 @@ from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.checks import flag
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.padding import Layout
+from vrpsd_gym.fleet.observed import env_showing
 from vrpsd_gym.fleet.rules import TAKE
-from vrpsd_gym.ids import CORRELATED_ID, FLEET_IDS, SINGLE_ID, SINGLE_IDS
+from vrpsd_gym.ids import CORRELATED_ID, FLEET_IDS, SINGLE_IDS
+from vrpsd_gym.interface.extras import sized_for
 from vrpsd_gym.interface.spaces import Setup
 from vrpsd_gym.problem.features import CALLS, UNTIMED
 from vrpsd_gym.single.simulator import service_levels
@@ -26,13 +28,6 @@ from vrpsd_gym.single.simulator import service_levels
 
 def _has_loads(layout: Layout) -> bool:
     return layout.vehicles > 0 and layout.actions > layout.nodes + TAKE
-
-
-def _env_of(obs: Observation) -> str:
-    layout = Layout.of(obs)
-    if "seen" in obs:
-        return CORRELATED_ID
-    return FLEET_IDS[_has_loads(layout)] if layout.vehicles else SINGLE_ID
 
 
 def _envs_for(setup: Setup) -> tuple[str, ...]:
@@ -117,7 +112,7 @@ class Sb3Policy(BasePolicy):
 
     def act_batch(self, obs: Observation) -> Array:
         """An action for each row of the stacked ``obs``; `InputError` if they are another env's."""
-        if _env_of(obs) not in (envs := _envs_for(self._expected)):
+        if env_showing(obs) not in (envs := _envs_for(self._expected)):
             raise InputError(f'The model was trained in {envs[0]}; give env="{envs[0]}".')
         if not self._posterior:
             self._morning = self._morning or {
@@ -180,7 +175,8 @@ class Sb3Policy(BasePolicy):
     ) -> tuple[Setup, Any]:
         if needed.actions and matching.covers(setup, needed):
             return setup, self._network
-        own = setup._replace(layout=needed)
+        extras = ((name, sized_for(name, shape, needed.nodes)) for name, shape in setup.extras)
+        own = setup._replace(layout=needed, extras=tuple(extras))
         is_scaled = self._normalization is not None and self._normalization.norm_obs
         if needed.actions and not is_scaled:
             twin = matching.resized(self._network, own, self._wrapper, instance)

@@ -12,6 +12,7 @@ from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.padding import Layout, relaid
 from vrpsd_gym.fleet.rules import TOTALS
+from vrpsd_gym.interface.extras import EXTRAS, extras_of
 from vrpsd_gym.interface.spaces import Setup, observation_space
 from vrpsd_gym.wrappers import RegretReward
 from vrpsd_gym.wrappers.observations import flattened, in_form
@@ -37,7 +38,7 @@ class Relay(gym.Env[Any, Any]):
     """
 
     def __init__(self, setup: Setup, instance: Instance | None, discipline: str) -> None:
-        self.observation_space = observation_space(*setup)
+        self.observation_space = observation_space(setup)
         self.action_space = gym.spaces.Discrete(setup.layout.actions)
         self.instance, self._form = instance, setup.form
         self.current: Observation = {}
@@ -132,6 +133,7 @@ class Feed:
         discipline: str,
     ) -> None:
         self._setup, self._is_flat = setup, is_flat
+        self._extras = extras_of(instances, setup.extras, setup.layout.nodes)
         self._rows = [_WrappedRow(Relay(setup, i, discipline), wrap) for i in instances if wrap]
 
     def restart(self) -> None:
@@ -141,6 +143,7 @@ class Feed:
     def observe(self, obs: Observation) -> tuple[Any, Array]:
         """A batch of observations as the model takes them, and their masks."""
         obs = relaid(obs, self._setup.layout, self._setup.is_padded)
+        obs = {key: value for key, value in obs.items() if key not in EXTRAS} | self._extras
         if not self._setup.has_seen:
             obs.pop("seen", None)
         if not self._rows:

@@ -19,9 +19,11 @@ from vrpsd_agents.sb3.feed import (
     wrapped,
     wrappers_of,
 )
+from vrpsd_agents.sb3.vec_env import NativeVecEnv
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym.batch.padding import Layout
 from vrpsd_gym.fleet.rules import TAKE
+from vrpsd_gym.interface.extras import EXTRAS
 from vrpsd_gym.interface.normalized import OBSERVATIONS
 from vrpsd_gym.interface.spaces import Setup
 from vrpsd_gym.problem.features import UNTIMED
@@ -96,8 +98,10 @@ def _layouts(network: Any, wrap: Wrap | None, instance: Instance | None) -> Iter
 def training_setup(network: Any, wrap: Wrap | None, instance: Instance | None) -> Setup | None:
     """The env that has the model's spaces under ``wrap``, if there is one."""
     layouts = dict.fromkeys(_layouts(network, wrap, instance))
+    keys = getattr(network.observation_space, "spaces", {})
+    extras = tuple((name, keys[name].shape) for name in sorted(EXTRAS) if name in keys)
     setups = [
-        Setup(layout, is_padded, form, has_seen)
+        Setup(layout, is_padded, form, has_seen, extras)
         for has_seen, layout, is_padded, form in product(
             (False, True), layouts, (False, True), OBSERVATIONS
         )
@@ -190,6 +194,8 @@ def live_setup(model: Any, wrap: Wrap | None) -> Setup | None:
                 "wrap the single envs instead, and give that as wrapper=."
             )
         batch = batch.venv
+    if isinstance(batch, NativeVecEnv) and batch.batch.setup.extras:  # A flat space hides those.
+        return _first_match(model.policy, wrap, None, [batch.batch.setup])
     env = next(iter(getattr(batch, "envs", [])), None)
     if env is None or not hasattr(env.unwrapped, "dict_observation"):
         return None

@@ -7,8 +7,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from vrpsd_baselines._util.threads import core_count, thread_count
 from vrpsd_gym._util.memory import total_memory
+from vrpsd_gym._util.threads import core_count, thread_count
 
 _LIBRARIES = ("vrpsd-gym", "gymnasium", "numpy", "numba", "scipy", "pyvrp", "torch", "sb3-contrib")
 _PACKAGE = Path(__file__).parents[1]

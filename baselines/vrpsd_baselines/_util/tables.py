@@ -67,3 +67,32 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
         map(_csv_cell, row) for row in [header, *rows]
     )
     return buffer.getvalue()
+
+
+_IN_LATEX = {each: "\\" + each for each in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # These two could be taken for options of the line break before them.
+    "*": "{*}",
+    "±": r"$\pm$",
+}
+
+
+def latex_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A ``tabular`` that needs no package."""
+    escapes = str.maketrans(_IN_LATEX)
+    first, *others = (
+        " & ".join(printable(cell).translate(escapes) for cell in row) + r" \\"
+        for row in [header, *rows]
+    )
+    begin = rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}"
+    return "\n".join([begin, r"\hline", first, r"\hline", *others, r"\hline", r"\end{tabular}"])
+
+
+def markdown_text(text: str) -> str:
+    """So that it shows as written."""
+    return re.sub(r"[\\`*_\[\]<>&~$]", r"\\\g<0>", printable(text))

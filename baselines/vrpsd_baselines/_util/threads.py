@@ -1,34 +1,16 @@
 """Running compiled work on all cores, so that Ctrl-C still stops it."""
 
-import math
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import TypeVar
-
-import numba
 
 from vrpsd_baselines._util.budget import Budget
 from vrpsd_baselines._util.progress import Progress
-from vrpsd_gym._util import cgroups
 
 # Given a thread's number, a task does its work in short stretches and yields the size of each.
 Stretches = Callable[[int], Iterator[float]]
 T = TypeVar("T")
-
-
-def core_count() -> int:
-    """The cores that this process was given, by its affinity and by any quota."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min([allowed or 1, *map(math.ceil, cgroups.core_limits())])
-
-
-@cache
-def thread_count() -> int:
-    """All those cores, unless NUMBA_NUM_THREADS says fewer, as joblib sets it in workers."""
-    return min(int(numba.config.NUMBA_NUM_THREADS), core_count())
 
 
 def run_layers(layers: Iterable[Sequence[Stretches]], threads: int, progress: Progress) -> None:

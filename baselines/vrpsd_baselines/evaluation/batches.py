@@ -49,6 +49,7 @@ class _Rows:
             len(seeds),
             instance=instance,
             invalid_action="raise",
+            autoreset_mode="Disabled",
             **rules,
         )
         self._envs, self._instance = envs, instance
@@ -64,20 +65,16 @@ class _Rows:
         running = self.running
         if not running.any():
             return
-        # The env goes on to other days in the rows that have ended; nobody sees those.
-        idle = self._envs.action_masks().argmax(axis=1)
-        obs, rewards, over, _, info = self._envs.step(np.where(running, actions, idle))
-        self._costs -= rewards * running
-        for key, value in obs.items():
-            np.copyto(self.obs[key], value, where=running[:, None])
+        self.obs, rewards, over, _, info = self._envs.step(actions * running)
+        self._costs -= rewards
+        self.obs["action_mask"][over, 0] = 1  # An empty mask would give a softmax NaNs.
         for row in np.flatnonzero(running):
             self.days[row].actions.append(int(actions[row]))
         for row in np.flatnonzero(running & over):
             own = {key: value[row].item() for key, value in info.items()}
             totals = fleet_figures(own, self._instance)
             self.days[row].figures = {"cost": float(self._costs[row]), **totals}
-            self.obs["action_mask"][row, 0] = 1  # An empty mask would give a softmax NaNs.
-        self.running = running & ~over
+        self.running = ~over
 
 
 def _checked(actions: Any, count: int) -> Array:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_baselines.exact.fleet.states import STATE_KEYS
 from vrpsd_baselines.exact.solution import ExactSolution
 from vrpsd_gym import Instance
 from vrpsd_gym._util.types import Observation
+from vrpsd_gym.fleet.observed import STATE_KEYS
 from vrpsd_gym.fleet.rules import TOTALS
 from vrpsd_gym.ids import FLEET_IDS
 

@@ -82,20 +82,22 @@ def _play_day(
     policy: Policy, env: Any, seed: int, instance: Instance, stopwatch: Stopwatch, for_regret: bool
 ) -> PlayedDay:
     obs, setup = start_episode(policy, env, seed, instance)
-    day, cost, seconds, over = PlayedDay(), 0.0, 0.0, False
+    day, cost, seconds, decisions, over = PlayedDay(), 0.0, 0.0, 0, False
     while not over:
         if for_regret:
             day.note_state(obs)
         action, taken = stopwatch.timed(policy.act, obs)
-        obs, reward, over, _, info = env.step(action)
-        day.actions.append(operator.index(action))
-        cost, seconds = cost - reward, seconds + taken
+        obs, reward, terminated, truncated, info = env.step(action)
+        if for_regret:
+            day.actions.append(operator.index(action))
+        cost, seconds, decisions = cost - reward, seconds + taken, decisions + 1
+        over = terminated or truncated
     own = {key: getattr(policy, key, None) for key in OWN_FIGURES}
     day.figures = {
         "cost": cost,
         **fleet_figures(info, instance),
         **{key: float(value) for key, value in own.items() if value is not None},
-        "decisions": len(day.actions),
+        "decisions": decisions,
         "seconds": seconds,
         "setup_seconds": setup,
     }

@@ -2,12 +2,15 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
+from functools import cached_property
 from itertools import groupby
+from uuid import uuid4
 
 from vrpsd_baselines.evaluation.entrants import Entrant
 from vrpsd_baselines.evaluation.episodes import day_seed
-from vrpsd_baselines.evaluation.resuming.identity import Identity
+from vrpsd_baselines.evaluation.resuming.identity import Identity, identity_of
+from vrpsd_baselines.evaluation.variants import Variant
 from vrpsd_gym import Instance
 
 EPISODES_PER_PIECE = 100
@@ -24,6 +27,13 @@ class Terms:
     time_limit: float | None
     regret: bool
     bounds: bool
+    variant: Variant = field(default_factory=Variant)
+
+    @cached_property
+    def digest(self) -> tuple[object, ...]:
+        """With a user's env by its code. One that cannot be compared is never the same again."""
+        env = self.variant.make_env and (identity_of(self.variant.make_env).digest or uuid4())
+        return *astuple(replace(self, variant=Variant(None, self.variant.metrics))), env
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +43,7 @@ class Case:
     index: int
     instance: Instance
     solved: bool
+    told: Instance | None = None  # to the policies, if that is another
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +92,12 @@ class Job:
 def pieces_of(case: Case, entrants: Sequence[Entrant], episodes: int, terms: Terms) -> list[Piece]:
     instance, pieces = case.instance, list[Piece]()
     about = case.index, case.solved, instance.fingerprint, instance.name, instance.node_names
+    told = case.told and case.told.fingerprint
     for entrant in map(Entrant.portable, entrants):
         for first in range(0, episodes, EPISODES_PER_PIECE):
             days = range(episodes)[first : first + EPISODES_PER_PIECE]
             who = entrant.label, entrant.spec, entrant.batched
-            text = ascii((who, days, about, instance.unit, astuple(terms)))
+            text = ascii((who, days, about, instance.unit, told, terms.digest))
             pieces.append(
                 Piece(
                     hashlib.sha256(text.encode()).hexdigest()[:32], case, entrant, days, not pieces

@@ -1,13 +1,13 @@
 """Results as a table that a person reads."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from vrpsd_baselines._util.tables import decimals_for, figure, printable, text_table
 from vrpsd_baselines.evaluation.record import Record
-from vrpsd_baselines.evaluation.scores import excesses_of, scores_of
+from vrpsd_baselines.evaluation.scores import Groups, excesses_of, scores_of
 from vrpsd_gym.ids import SINGLE_IDS
 
 if TYPE_CHECKING:
@@ -35,15 +35,22 @@ def _title(results: Record) -> str:
         subject = f"Suite {settings['suite']}, {subject}"
     rules = f" ({settings['discipline']})" if settings["env"] in SINGLE_IDS else ""
     days = _count(settings["episodes"], "episode") + " each" * (len(instances) > 1)
+    rules += ", changed" * ("departs" in settings)
     return f"{subject}: {settings['env']}{rules}, {days}, seed {settings['seed']}"
 
 
-def _notes(results: Record, spec: str) -> list[str]:
+def _notes(results: Record, spec: str, groups: Groups, risk: float | None) -> list[str]:
     count = len(results.instances)
     notes = [
-        f"± is a 95% interval over {'instances' if count > 1 else 'episodes'}; "
-        "comparisons are paired."
+        f"± is a 95% interval over {'instances' if count > 1 else 'episodes'}"
+        f"{', and over the runs of a group' * bool(groups)}; comparisons are paired."
     ]
+    if risk is not None:
+        days, needed = results.settings["episodes"], math.ceil(round(1 / (1 - risk), 9))
+        notes.append(
+            f"The quantile and CVaR are at {risk:g}, over each instance's days, and then averaged."
+            + f" With under {needed} days, both are the dearest day, and too low." * (days < needed)
+        )
     for key, meaning in {
         "optimum": "Optimum: {}. The gap is the expected cost above it, estimated by regret.",
         "lower_bound": "Lower bound: {}. It is a bound, not the optimum; true gaps are smaller.",
@@ -93,8 +100,12 @@ def _ranks(results: Record, scores: "pd.DataFrame") -> tuple[dict[str, float], l
     )
 
 
-def _cells(row: "pd.Series", count: int, reference: str, spec: str) -> dict[str, str]:
+def _cells(row: "pd.Series", results: Record, reference: str, spec: str) -> dict[str, str]:
     """A policy's figures, by heading."""
+    count = len(results.instances)
+
+    def optional(key: str, spec: str) -> str:
+        return figure(row[key], row[f"{key}_margin"], spec) if key in row else ""
 
     def percent(key: str) -> str:
         covered = int(row.get(f"{key}_instances", count))
@@ -105,7 +116,10 @@ def _cells(row: "pd.Series", count: int, reference: str, spec: str) -> dict[str,
     share = figure(row["headroom_won"], row["headroom_won_margin"] or math.nan, ".0f", "%")
     plays = not math.isnan(row["ms_per_decision"])
     return {
+        "runs": figure(row.get("runs", math.nan), spec=".0f"),
         "cost": figure(row["cost"], row["cost_margin"], spec),
+        "quantile": optional("quantile", spec),
+        "CVaR": optional("cvar", spec),
         "exact cost": figure(row["expected_cost"], spec=spec),
         f"vs {reference}": figure(difference, row["difference_margin"], "+.2f", "%"),
         "gap to optimum": percent("gap"),
@@ -116,15 +130,32 @@ def _cells(row: "pd.Series", count: int, reference: str, spec: str) -> dict[str,
         "late vehicles": figure(row["breaches"], spec=".3f"),
         "longest shift / limit": figure(row["shift_ratio"], spec=".2f"),
         "at worst": figure(row["worst_shift_ratio"], spec=".2f"),
+        **{key: optional(key, ".4g") for key in results.settings.get("metrics", ())},
         "ms/decision": figure(row["ms_per_decision"], spec=".3f"),
         "set-up s": figure(row["setup_seconds"], spec=".2f") if plays else "",
     }
 
 
-def describe(results: Record, reference: str | None, ranked: bool) -> str:
-    scores, count = scores_of(results, reference), len(results.instances)
-    reference, spec = reference or scores.index[0], decimals_for(scores["cost"].min())
-    notes, order, ranks = _notes(results, spec), list(scores.index), dict[str, float]()
+class Report(NamedTuple):
+    title: str
+    rows: list[dict[str, str]]  # by heading
+    notes: list[str]
+
+    def __str__(self) -> str:
+        table = text_table(list(self.rows[0]), [list(row.values()) for row in self.rows], left=2)
+        return "\n\n".join([self.title, table, "\n".join(self.notes)])
+
+
+def report_of(
+    results: Record, reference: str | None, ranked: bool, groups: Groups, risk: float | None
+) -> Report:
+    scores, count = scores_of(results, reference, groups, risk), len(results.instances)
+    reference, spec = reference or scores.index[0], decimals_for(scores["cost"].abs().min())
+    notes, order, ranks = (
+        _notes(results, spec, groups, risk),
+        list(scores.index),
+        dict[str, float](),
+    )
     if len(bounded := scores[scores["above_bound_instances"] == count]):
         best = bounded.loc[bounded["above_bound"].idxmin()]
         excess = figure(best["above_bound"], best["above_bound_margin"], ".2f", "%")
@@ -143,9 +174,8 @@ def describe(results: Record, reference: str | None, ranked: bool) -> str:
         {
             "rank": f"{ranks[label]:.0f}" if label in ranks else "",
             "policy": label + " (incomplete)" * int(scores.loc[label, "instances"] < count),
-            **_cells(scores.loc[label], count, reference, spec),
+            **_cells(scores.loc[label], results, reference, spec),
         }
         for label in order
     ]
-    table = text_table(list(rows[0]), [list(row.values()) for row in rows], left=2)
-    return "\n\n".join([_title(results), table, "\n".join(notes)])
+    return Report(_title(results), rows, notes)

@@ -1,6 +1,7 @@
 """What an evaluation found, and its file format."""
 
 import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,12 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vrpsd_baselines._util.tables import csv_text
+from vrpsd_baselines.evaluation.merging import merged
+from vrpsd_baselines.evaluation.papers import as_latex, as_markdown
 from vrpsd_baselines.evaluation.record import Record
-from vrpsd_baselines.evaluation.report import describe
-from vrpsd_baselines.evaluation.scores import scores_of
+from vrpsd_baselines.evaluation.report import report_of
+from vrpsd_baselines.evaluation.scores import Groups, score_matrices, scores_of
 from vrpsd_gym import InputError
 from vrpsd_gym._util.checks import one_of
-from vrpsd_gym._util.types import PathLike
+from vrpsd_gym._util.types import Array, PathLike
 from vrpsd_gym.files.storage import format_record, naming, parse_record, read_text, write_atomically
 
 if TYPE_CHECKING:
@@ -36,7 +39,24 @@ class Results(Record):
         failures: The policy, instance and error of each run that raised.
     """
 
-    def scores(self, reference: str | None = None) -> "pd.DataFrame":
+    @classmethod
+    def merge(cls, results: Iterable["Results"]) -> "Results":
+        """Join evaluations that were run apart, such as one for each training seed.
+
+        Args:
+            results: Of the same instances and days; or of the same policies on other instances.
+
+        Returns:
+            All their runs, with the first's provenance. A run that several hold is kept once.
+
+        Raises:
+            InputError: Their rules or days differ, or one label stands for two policies.
+        """
+        return cls(**merged(list(results) if isinstance(results, Iterable) else []))
+
+    def scores(
+        self, reference: str | None = None, groups: Groups = None, risk: float | None = None
+    ) -> "pd.DataFrame":
         """Sum up each policy. A ``*_margin`` column is half a 95% interval.
 
         Intervals are over the instances or, where there is only one, the episodes.
@@ -56,22 +76,34 @@ class Results(Record):
         Args:
             reference: The label of the policy that the others are compared with; the first by
                 default.
+            groups: By name, the labels of several training runs of one method. One row takes their
+                place, and its intervals cover the runs as well.
+            risk: A level such as 0.95, for the columns ``quantile`` and ``cvar``. They are of each
+                instance's days, and then averaged. The CVaR is the mean of the dearest 5%.
 
         Returns:
-            One row per policy, by label.
+            One row per policy or group, by label.
 
         Raises:
-            InputError: No policy has that label.
+            InputError: No policy has such a label.
         """
-        return scores_of(self, reference)
+        return scores_of(self, reference, groups, risk)
 
-    def summary(self, reference: str | None = None, ranked: bool = False) -> str:
+    def summary(
+        self,
+        reference: str | None = None,
+        ranked: bool = False,
+        groups: Groups = None,
+        risk: float | None = None,
+    ) -> str:
         """Lay the scores out for reading.
 
         Args:
             reference: The label of the policy that the others are compared with; the first by
                 default.
             ranked: Whether to put the best policy first.
+            groups: As in `scores`.
+            risk: As in `scores`.
 
         Returns:
             A Markdown table, with its title and notes.
@@ -79,7 +111,52 @@ class Results(Record):
         Raises:
             InputError: No policy has that label.
         """
-        return describe(self, reference, ranked)
+        return str(report_of(self, reference, ranked, groups, risk))
+
+    def save_table(
+        self,
+        path: PathLike,
+        reference: str | None = None,
+        groups: Groups = None,
+        risk: float | None = None,
+    ) -> None:
+        """Write the scores for a paper.
+
+        Args:
+            path: Ends in .tex, .md or .csv. The last has every column of `scores`, unrounded.
+            reference: As in `scores`.
+            groups: As in `scores`.
+            risk: As in `scores`.
+
+        Raises:
+            InputError: It has another suffix, or no policy has such a label.
+            OSError: It cannot be written.
+        """
+        suffix = one_of(Path(path).suffix.lower(), "table file suffix", (".tex", ".md", ".csv"))
+        if suffix == ".csv":
+            frame = self.scores(reference, groups, risk).dropna(axis=1, how="all").reset_index()
+            text = csv_text(list(frame.columns), frame.itertuples(index=False))
+        else:
+            report = report_of(self, reference, False, groups, risk)
+            layout = as_latex if suffix == ".tex" else as_markdown
+            text = layout(report, self.settings.get("metrics", []))
+        write_atomically(path, text)
+
+    def to_rliable(self, groups: Groups = None, reference: str | None = None) -> dict[str, Array]:
+        """Give the scores as rliable takes them, in which more is better.
+
+        Args:
+            groups: As in `scores`. Any other policy is one run.
+            reference: A score is this policy's or group's cost over the run's. By default it is the
+                optimum's or, for an instance that is not solved, the lower bound's.
+
+        Returns:
+            For each policy or group, an array by run and instance. Hindsight is left out.
+
+        Raises:
+            InputError: No policy has such a label, or a score is unknown on some instance.
+        """
+        return score_matrices(self, groups, reference)
 
     def __str__(self) -> str:
         return self.summary()

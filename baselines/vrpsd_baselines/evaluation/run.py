@@ -66,6 +66,7 @@ class Evaluation:
                     self._run_on(workers.Cluster(scheduler), jobs)
                 elif processes > 1:
                     fresh = not all(each.is_shipped for each in self._entrants)
+                    fresh |= self._terms.variant.make_env is not None
                     self._run_on(workers.Processes(processes, fresh), jobs)
                 else:
                     for job in self._unfinished(jobs):

@@ -19,9 +19,9 @@ class Excesses(NamedTuple):
     by_policy: "pd.DataFrame"  # in percent of the best
     best: str | None  # the reference that stands in for the optimum, if that is unknown
 
-    def share(self, label: str) -> tuple[float, float]:
+    def share(self, labels: list[str]) -> tuple[float, float]:
         """In percent, with its margin: 0 for the fixed route, and 100 for the best."""
-        excess, margin = percent_above(self.by_policy[label], self.by_policy[FIXED_ROUTE])
+        excess, margin = percent_above(self.by_policy[labels].T, self.by_policy[FIXED_ROUTE])
         return 0.0 - excess, margin
 
     @property

@@ -16,6 +16,7 @@ from vrpsd_baselines.evaluation.days import PlayedDay
 from vrpsd_baselines.evaluation.episodes import make_env, play
 from vrpsd_baselines.evaluation.pieces import EPISODES_PER_PIECE, Case, Job, Piece
 from vrpsd_baselines.evaluation.resuming.reads import Reads, users_modules
+from vrpsd_baselines.evaluation.variants import Variant, play_variant
 from vrpsd_baselines.evaluation.yardsticks import Yardstick, bound_for
 from vrpsd_gym import InputError
 
@@ -99,16 +100,19 @@ class Worker:
 
     def _play(self, piece: Piece, for_regret: bool) -> Played:
         entrant, seeds, days = piece.entrant, piece.seeds(self._terms), []
-        env = self._env(piece.case)
+        env, told = self._env(piece.case), piece.case.told
+        variant, limit = self._terms.variant, self._terms.time_limit
         try:
             with self._recording(piece):
                 if entrant.batched and (played := self._play_batch([piece])):
                     return played[piece]
                 if entrant.is_hindsight:
                     source = hindsight.play(str(entrant.spec), env, seeds)
-                else:
-                    limit = self._terms.time_limit
+                elif variant == Variant() and told is None:
                     source = play(entrant.player(), env, seeds, for_regret, limit)
+                else:
+                    player = entrant.player()
+                    source = play_variant(player, env, variant, told, seeds, for_regret, limit)
                 for day in source:
                     days.append(day)
                     self._advance(1)

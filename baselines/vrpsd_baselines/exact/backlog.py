@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vrpsd_baselines._util.progress import Progress
-from vrpsd_baselines._util.threads import Stretches, run_layers, thread_count
+from vrpsd_baselines._util.threads import Stretches, run_layers
 from vrpsd_baselines.exact.moves import free_moves
 from vrpsd_baselines.exact.states import States
 from vrpsd_gym import InputError, Instance
@@ -34,6 +34,7 @@ from vrpsd_gym._jit.lanes import (
     spread,
     store,
 )
+from vrpsd_gym._util.threads import thread_count
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.single.rules import CFRNP, DISCIPLINES, MDP1, NP, UNSEEN
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from vrpsd_baselines._util.caches import instance_cache
 from vrpsd_baselines._util.progress import Progress
-from vrpsd_baselines._util.threads import run_layers, thread_count
+from vrpsd_baselines._util.threads import run_layers
 from vrpsd_baselines.exact.lattice import Lattice, lattice_of, members
 from vrpsd_baselines.exact.moves import next_choices, snp_moves
 from vrpsd_baselines.exact.states import States
@@ -21,6 +21,7 @@ from vrpsd_gym import Instance, TooLargeError
 from vrpsd_gym._jit import kernel
 from vrpsd_gym._jit.lanes import SINGLE_LANES, add, load, minimum, multiply_add, spread, store
 from vrpsd_gym._util.memory import format_bytes
+from vrpsd_gym._util.threads import thread_count
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.problem.features import PLAIN, require
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from vrpsd_baselines._util.progress import Progress
-from vrpsd_baselines._util.threads import Stretches, run_layers, thread_count
+from vrpsd_baselines._util.threads import Stretches, run_layers
 from vrpsd_baselines.exact.moves import next_choices, snp_moves
 from vrpsd_baselines.exact.states import States
 from vrpsd_baselines.routes.recursion import Model, largest, model_of
@@ -30,6 +30,7 @@ from vrpsd_gym._jit.lanes import (
     spread,
     store,
 )
+from vrpsd_gym._util.threads import thread_count
 from vrpsd_gym._util.types import Array
 
 _BLOCK_WORK = 300_000  # vector operations: enough to outweigh handing a block to a thread

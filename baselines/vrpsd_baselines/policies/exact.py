@@ -8,7 +8,7 @@ from vrpsd_baselines.policies.base import BasePolicy
 from vrpsd_gym import Instance
 from vrpsd_gym._util.memory import total_memory
 from vrpsd_gym._util.types import Array, Observation
-from vrpsd_gym.fleet.rules import TAKE
+from vrpsd_gym.fleet.observed import env_showing
 from vrpsd_gym.ids import CALLS_ID, FLEET_IDS, SINGLE_IDS
 from vrpsd_gym.problem.features import simplest_env
 
@@ -45,7 +45,7 @@ class ExactPolicy(BasePolicy):
     def _solution_for(self, obs: Observation) -> ExactSolution:
         env = _usual_env(self.instance)
         if isinstance(obs, dict) and "vehicle" in obs:
-            env = FLEET_IDS[obs["action_mask"].shape[-1] > obs["delta"].shape[-1] + TAKE]
+            env = env_showing(obs)
         if env != self.solution.env:
             self._solve(env)
         return self.solution

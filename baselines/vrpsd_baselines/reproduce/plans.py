@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from vrpsd_baselines._util.progress import Progress
-from vrpsd_baselines._util.threads import thread_count
 from vrpsd_baselines.reproduce import lsg18
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, Row, level
 from vrpsd_baselines.reproduce.data import DataFolder
 from vrpsd_baselines.reproduce.journal import Journal
 from vrpsd_baselines.reproduce.plan_sets import HOOGENDOORN_SPLIET, PlanSet, PublishedCost
 from vrpsd_baselines.search.planning import plan_routes
+from vrpsd_gym._util.threads import thread_count
 
 _LSG18_TITLE = "lsg18: plan_routes against the published optima"
 Routes = dict[str, list[list[int]]]  # by a row's setting

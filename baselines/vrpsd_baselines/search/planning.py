@@ -5,7 +5,6 @@ from functools import cache
 from vrpsd_baselines._util.budget import Budget
 from vrpsd_baselines._util.caches import instance_cache
 from vrpsd_baselines._util.progress import Progress
-from vrpsd_baselines._util.threads import thread_count
 from vrpsd_baselines.routes.fleet.outcomes import shift_caveats
 from vrpsd_baselines.routes.plans import Plan, checked_splits, route_load, vehicles_needed
 from vrpsd_baselines.routes.pricing import is_quick_to_price, price_plan
@@ -16,6 +15,7 @@ from vrpsd_baselines.search.task import PlanningTask
 from vrpsd_gym import InputError, Instance, generate
 from vrpsd_gym._util import limits
 from vrpsd_gym._util.checks import one_of, whole_number
+from vrpsd_gym._util.threads import thread_count
 from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.problem.features import UNTIMED, Names

@@ -6,18 +6,18 @@ from typing import Any
 from vrpsd_baselines._util.provenance import STORED_RESULTS
 from vrpsd_baselines.evaluation.results import Results, read_results
 from vrpsd_baselines.evaluation.runner import evaluate
-from vrpsd_baselines.suites.catalogue import Suite, get_suite
+from vrpsd_baselines.suites.catalogue import SUITES, Suite, get_suite
 from vrpsd_gym import InputError
 
 
 def evaluate_suite(
-    policies: Any, name: str, episodes: int | None = None, seed: int = 0, **options: Any
+    policies: Any, name: str | Suite, episodes: int | None = None, seed: int = 0, **options: Any
 ) -> Results:
     """Run `evaluate` on a suite, by default under its discipline and through its references' days.
 
     Args:
         policies: As in `evaluate`.
-        name: A suite, such as "volatile-v1".
+        name: A suite, such as "volatile-v1"; or a `Suite` of your own.
         episodes: Days per instance; by default the suite's.
         seed: Any other than 0 gives other days.
         options: Those of `evaluate`. ``regret=False`` skips the exact solutions, and so the gap.
@@ -29,11 +29,12 @@ def evaluate_suite(
     Raises:
         InputError: There is no such suite, or `evaluate` refuses the input.
     """
-    suite = get_suite(name)
+    suite = name if isinstance(name, Suite) else get_suite(name)
     days = suite.episodes if episodes is None else episodes
     regret, bounds = options.pop("regret", True), options.pop("bounds", True)
     discipline = options.setdefault("discipline", suite.discipline)
-    shipped = _shipped_bounds(suite, discipline) if bounds else None
+    is_usual = options.setdefault("env", suite.env_id) == suite.env_id
+    shipped = _shipped_bounds(suite, discipline) if bounds and is_usual else None
     if not suite.solved:
         options["largest_table"] = 0
     results = evaluate(
@@ -41,7 +42,6 @@ def evaluate_suite(
         suite.instances,
         days,
         seed,
-        env=suite.env_id,
         regret=regret,
         bounds=bounds and shipped is None,
         **options,
@@ -57,9 +57,7 @@ def evaluate_suite(
 
 def _shipped_bounds(suite: Suite, discipline: str) -> list[dict[str, float]] | None:
     """By instance, from the stored references, if they fit. A stored optimum is the best bound."""
-    try:
-        stored = reference_results(suite.name)
-    except FileNotFoundError:  # a suite's first scores
+    if (stored := _stored(suite.name)) is None:
         return None
     if (stored.settings["checksum"], stored.settings["discipline"]) != (suite.checksum, discipline):
         return None
@@ -68,6 +66,12 @@ def _shipped_bounds(suite: Suite, discipline: str) -> list[dict[str, float]] | N
         | {key: about[key] for key in about.keys() & {"confidence"}}
         for about in stored.instances
     ]
+
+
+def _stored(name: str) -> Results | None:
+    """A user's suite has none, and nor has a new one."""
+    is_stored = name in SUITES and (STORED_RESULTS / f"{name}.json").exists()
+    return reference_results(name) if is_stored else None
 
 
 def reference_results(name: str) -> Results:
@@ -89,18 +93,19 @@ def with_references(results: Results) -> Results:
         no table of episodes.
 
     Raises:
-        InputError: They are not a suite's, or were played under another discipline.
+        InputError: They are not a suite's, or were played in another env or discipline.
     """
     if "suite" not in results.settings:
         raise InputError("Only the results of evaluate_suite have references.")
-    try:
-        stored = reference_results(results.settings["suite"])
-    except FileNotFoundError:  # a suite's first scores
+    if (stored := _stored(results.settings["suite"])) is None:
         return results
+    if "departs" in results.settings or results.settings["env"] != stored.settings["env"]:
+        raise InputError("The suite's references played another env; score the baselines in yours.")
     if stored.settings["checksum"] != results.settings["checksum"]:
         raise InputError(
             f"The suite {results.settings['suite']} came out differently here than where its "
-            "references were scored, so they cannot be compared. Please report this."
+            "references were scored, so they cannot be compared. If it is your own, give it "
+            "another name; otherwise, please report this."
         )
     if stored.settings["discipline"] != results.settings["discipline"]:
         raise InputError(
@@ -123,7 +128,7 @@ def with_references(results: Results) -> Results:
             "policies": results.policies + others,
             "named": results.settings.get("named", []) + others,
             "stored": dict.fromkeys(others, stored.settings["episodes"]),
-            "notes": notes,
+            "notes": notes + results.settings.get("notes", []),
         },
         instances=instances,
         runs=results.runs + [run for run in stored.runs if run["policy"] in others],

@@ -8,21 +8,10 @@ from vrpsd_baselines.exact.states import Description, whole
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.padding import BY_VEHICLE
+from vrpsd_gym.fleet.observed import STATE_KEYS, write_state
 from vrpsd_gym.fleet.rules import TAKE, DayStates
 from vrpsd_gym.problem.clock import FINISHED, NEVER, WAITING, clock_of
 from vrpsd_gym.problem.day_types import UNSEEN
-
-STATE_KEYS = ("vehicle", "revealed", *BY_VEHICLE, "delta", "action_mask")
-
-
-def write_state(state: Observation, into: DayStates, row: int) -> None:
-    """All that `rules.resume` does not work out."""
-    for key in BY_VEHICLE:
-        into.vehicles[key][row] = state[key]
-    into.owed[row], ledger, active = state["delta"], into.ledgers[row], state["vehicle"].item()
-    ledger["active"], ledger["revealed"] = active, state["revealed"].item()
-    loads = state["action_mask"][len(state["delta"]) + TAKE :]
-    ledger["has_loaded"] = state["position"][active] == 0 and len(loads) and not loads.any()
 
 
 class FleetStateReader:

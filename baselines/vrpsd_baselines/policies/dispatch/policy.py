@@ -7,7 +7,6 @@ import numpy as np
 from vrpsd_baselines._util import clock
 from vrpsd_baselines._util.budget import Budget
 from vrpsd_baselines._util.random_stream import new_stream
-from vrpsd_baselines.exact.fleet.states import STATE_KEYS, write_state
 from vrpsd_baselines.policies.base import BasePolicy
 from vrpsd_baselines.policies.dispatch.rehearsal import rehearsed
 from vrpsd_baselines.policies.dispatch.replanning import search_from
@@ -20,6 +19,7 @@ from vrpsd_baselines.search.fleet.annealing import EFFORT_PER_ITERATION, MANY_CU
 from vrpsd_baselines.search.planning import cached_plan, default_iterations
 from vrpsd_gym._util.checks import whole_number
 from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.fleet.observed import STATE_KEYS, write_state
 from vrpsd_gym.fleet.rules import TAKE
 from vrpsd_gym.ids import FLEET_IDS
 
