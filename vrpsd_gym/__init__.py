@@ -12,6 +12,8 @@ from vrpsd_gym.fleet.generator import generate_fleet
 from vrpsd_gym.ids import namespaced
 from vrpsd_gym.problem.demand import Demand
 from vrpsd_gym.problem.instance import Instance
+from vrpsd_gym.problem.rich_fields import VehicleType
+from vrpsd_gym.rich.generator import generate_rich
 from vrpsd_gym.simulating import simulate_from
 from vrpsd_gym.single.generator import generate
 
@@ -26,9 +28,11 @@ __all__ = [
     "InputError",
     "Instance",
     "TooLargeError",
+    "VehicleType",
     "generate",
     "generate_correlated",
     "generate_fleet",
+    "generate_rich",
     "import_tables",
     "read_instance",
     "read_tables",
@@ -51,6 +55,7 @@ def _register() -> None:
         ("CorrelatedVRPSD-v0", "correlated", "CorrelatedVrpsd"),
         ("MultiVRPSD-v1", "fleet", "MultiVrpsdV1"),
         ("VRPSCDB-v1", "fleet", "VrpscdbV1"),
+        ("RichVRPSD-v0", "rich", "RichVrpsd"),
     ]:
         for alias in (env_id, namespaced(env_id)):
             gymnasium.register(

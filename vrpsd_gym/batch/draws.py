@@ -35,6 +35,13 @@ def uniform(key: np.uint64, node: int, purpose: int) -> float:
 
 
 @inline_kernel
+def normal(key: np.uint64, number: int) -> float:
+    """A standard normal number, by the method of Box and Muller."""
+    radius = math.sqrt(-2 * math.log(1 - uniform(key, number, X)))
+    return radius * math.cos(2 * math.pi * uniform(key, number, Y))
+
+
+@inline_kernel
 def pick(key: np.uint64, count: int) -> int:
     """Which of ``count`` equally likely instances or families this episode has."""
     return int(count * uniform(key, 0, CHOICE))

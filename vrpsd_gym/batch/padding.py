@@ -10,6 +10,8 @@ from vrpsd_gym.problem.clock import FINISHED
 
 BY_NODE = ("delta", "seen", "presence", "pickup", *FEATURES)
 BY_VEHICLE = ("position", "load", "deliverable", "status", "time")
+RICH_BY_NODE = ("window_start", "window_end", "service_time", "call_start", "call_end", "pending")
+RICH_BY_VEHICLE = ("capacities", "fixed_cost", "distance_cost", "time_cost", "used", "since")
 
 
 class Layout(NamedTuple):
@@ -60,9 +62,10 @@ def relaid(obs: Observation, layout: Layout, marked: bool = False) -> Observatio
         "x": obs["x"][..., :1],
         "y": obs["y"][..., :1],
         "status": FINISHED,
+        **dict.fromkeys(("window_end", "call_start", "call_end", "since"), -1),
     }
-    sizes = dict.fromkeys(BY_NODE, layout.nodes)
-    sizes |= dict.fromkeys(BY_VEHICLE, layout.vehicles) if layout.vehicles else {}
+    sizes = dict.fromkeys(BY_NODE + RICH_BY_NODE, layout.nodes)
+    sizes |= dict.fromkeys(BY_VEHICLE + RICH_BY_VEHICLE, layout.vehicles) if layout.vehicles else {}
     changed = {
         key: _cut_or_filled(value, sizes[key], fillers.get(key, 0)) if key in sizes else value
         for key, value in obs.items()

@@ -140,6 +140,13 @@ def distance(world: World, row: int, origin: int, target: int) -> float:
 
 
 @inline_kernel
+def mean_time(world: World, row: int, has_durations: bool, origin: int, target: int) -> float:
+    """An instance's matrix of durations follows that of its distances, as further rows."""
+    further = (world.problems[row].num_customers + 1) * (has_durations != 0)
+    return distance(world, row, origin + further, target)
+
+
+@inline_kernel
 def expect_move(world: World, delta: Array, row: Any, origin: int, target: int) -> None:
     """Start fetching what a drive will read. A large batch does not fit the nearer caches."""
     first = row * delta.shape[1]

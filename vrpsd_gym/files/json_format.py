@@ -7,12 +7,12 @@ import numpy as np
 from vrpsd_gym._util.checks import known_keys
 from vrpsd_gym.files.storage import format_record, parse_record
 from vrpsd_gym.problem.demand import Demand
-from vrpsd_gym.problem.instance import FIELDS, Instance
+from vrpsd_gym.problem.instance import FIELDS, RICH_FIELDS, Instance
 
 FORMAT = "vrpsd-instance"
-VERSION = 4
+VERSION = 5
 # An instance is written in the least version that holds it.
-_ADDED = {"lateness_rate": 2, "legend": 3, "day_types": 4}
+_ADDED = {"lateness_rate": 2, "legend": 3, "day_types": 4} | dict.fromkeys(RICH_FIELDS, 5)
 
 
 def _listed(demands: Sequence[Demand]) -> list[dict[int, float]]:
@@ -25,6 +25,9 @@ def dumps(instance: Instance) -> str:
         for field, value in instance.fields().items()
         if value is not None
     }
+    if instance.vehicle_types:
+        kinds = (each._asdict().items() for each in instance.vehicle_types)
+        record["vehicle_types"] = [{k: v for k, v in kind if v not in (None, "")} for kind in kinds]
     if instance.day_types:
         record["day_types"] = [
             {"chance": chance, "demands": _listed(demands)}

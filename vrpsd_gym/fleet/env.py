@@ -17,11 +17,17 @@ from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.sources.keywords import source_of
 
 
+def without_discipline(options: dict[str, Any], env_id: str) -> dict[str, Any]:
+    """A fleet's suite names "snp", so that one script can train for any suite."""
+    if options.get("discipline", "snp") != "snp":
+        raise InputError(f"{env_id} has no service disciplines; leave the discipline out.")
+    return {key: value for key, value in options.items() if key != "discipline"}
+
+
 def _simulator(
     env: type, instance: Any, options: dict[str, Any], settings: Settings
 ) -> FleetSimulator:
-    if options.pop("discipline", "snp") != "snp":  # A suite names that one for a fleet.
-        raise InputError(f"{settings.env_id} has no service disciplines; leave the discipline out.")
+    options = without_discipline(options, settings.env_id)
     if instance is None and options.get("instances") is None and settings.env_id == MULTI_ID:
         options = {"pickup_share": 0.0} | options
     return FleetSimulator(source_of(instance, options, fleet_family, env), settings)

@@ -2,10 +2,12 @@
 
 from vrpsd_gym._util.types import Observation
 from vrpsd_gym.batch.padding import BY_VEHICLE, Layout
+from vrpsd_gym.fleet.rich_rules import PENDING
 from vrpsd_gym.fleet.rules import TAKE, DayStates
-from vrpsd_gym.ids import CALLS_ID, CORRELATED_ID, MULTI_ID, SINGLE_ID
+from vrpsd_gym.ids import CALLS_ID, CORRELATED_ID, MULTI_ID, RICH_ID, SINGLE_ID
 
 STATE_KEYS = ("vehicle", "revealed", *BY_VEHICLE, "delta", "action_mask")
+RICH_STATE_KEYS = ("since", "used", "pending")
 
 
 def write_state(state: Observation, into: DayStates, row: int) -> None:
@@ -16,6 +18,10 @@ def write_state(state: Observation, into: DayStates, row: int) -> None:
     ledger["active"], ledger["revealed"] = active, state["revealed"].item()
     loads = state["action_mask"][len(state["delta"]) + TAKE :]
     ledger["has_loaded"] = state["position"][active] == 0 and len(loads) and not loads.any()
+    if "since" in (into.vehicles.dtype.names or ()):
+        vehicles = into.vehicles[row]
+        vehicles["since"], vehicles["legs"] = state["since"], state["used"]
+        vehicles["expected"], into.needs[row] = state["time"], PENDING * state["pending"]
 
 
 def env_showing(obs: Observation) -> str:
@@ -23,4 +29,6 @@ def env_showing(obs: Observation) -> str:
     nodes, vehicles, actions = Layout.of(obs)
     if not vehicles:
         return CORRELATED_ID if "seen" in obs else SINGLE_ID
+    if "pending" in obs:
+        return RICH_ID
     return CALLS_ID if actions > nodes + TAKE else MULTI_ID

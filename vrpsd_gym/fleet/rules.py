@@ -6,7 +6,8 @@ built from the functions of the first part, which also run in Python, on numbers
 
 A rule that is off is a neutral value: an absent limit is NEVER, a stop without handling takes no
 time, and a customer who always calls has a presence of 1. Conditions are often written as
-arithmetic, because a processor guesses their branches wrong.
+arithmetic, because a processor guesses their branches wrong. What RichVRPSD-v0 adds is in
+`rich_rules`, and is called from here.
 """
 
 from typing import Any, NamedTuple
@@ -17,13 +18,15 @@ from numba.extending import overload
 from vrpsd_gym._jit import inline_kernel, shared_with_kernels
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.batch import masks
+from vrpsd_gym.fleet import rich_rules
+from vrpsd_gym.fleet.rich_rules import capacity_of
 from vrpsd_gym.problem.clock import DRIVING, FINISHED, HANDLING, NEVER, WAITING, Clock
 from vrpsd_gym.problem.day_types import UNSEEN
 
 # The actions after the n + 1 nodes; action n + 1 + TAKE + k leaves the depot with k to deliver.
 WAIT, FINISH, TAKE = range(3)
 # What a vehicle needs for a customer to be worth driving to, as bits. No bit means closed.
-_NOTHING, _GOODS, _ROOM = 1, 2, 4
+_NOTHING, _GOODS, _ROOM = rich_rules.UNSEEN_NEED, 2, 4
 _FEW_LOADS = 128  # Writing this many entries is quicker than a mispredicted branch around them.
 
 
@@ -123,18 +126,23 @@ LEDGER = np.dtype(
         *((name, np.int64 if name == "breaches" else np.float64) for name in TOTALS),
     ]
 )
+RICH_VEHICLE = np.dtype([*VEHICLE.descr, *rich_rules.VEHICLE_FIELDS])
+RICH_LEDGER = np.dtype([*LEDGER.descr, *rich_rules.LEDGER_FIELDS])
 
 
 class Day(NamedTuple):
     """One fleet's day. Apart from ``vehicles``, the arrays are by node."""
 
     clock: Clock
-    capacity: int
+    capacity: int  # the largest
     splits: bool  # whether a vehicle that is short serves what it can
     pickup: Array
-    presence: Array
+    presence: Array  # 1 for a customer with a call window, for whom the cut-off means nothing
     demands: Array  # hidden, as are the calls
     calls: Array
+    rich: Any  # a `Rich`, or None
+    row: int  # of this instance in that
+    future: int  # likewise, of what is hidden
     ledger: Any  # a LEDGER record
     vehicles: Array  # VEHICLE records
     owed: Array  # UNSEEN until the first visit
@@ -150,10 +158,12 @@ class DayStates(NamedTuple):
     needs: Array
 
     @classmethod
-    def with_room(cls, days: int, vehicles: int, nodes: int, quantity: Any) -> "DayStates":
+    def with_room(
+        cls, days: int, vehicles: int, nodes: int, quantity: Any, is_rich: bool = False
+    ) -> "DayStates":
         return cls(
-            np.zeros(days, LEDGER),
-            np.zeros((days, vehicles), VEHICLE),
+            np.zeros(days, RICH_LEDGER if is_rich else LEDGER),
+            np.zeros((days, vehicles), RICH_VEHICLE if is_rich else VEHICLE),
             np.zeros((days, nodes), quantity),
             np.zeros((days, nodes), np.int8),
         )
@@ -171,26 +181,32 @@ def begin(day: Day, num_vehicles: int) -> None:
     for index in range(len(day.vehicles)):
         vehicle, is_real = day.vehicles[index], index < num_vehicles
         vehicle.time, vehicle.position, vehicle.status = 0.0, 0, DRIVING if is_real else FINISHED
-        vehicle.load = vehicle.deliverable = day.capacity * is_real
+        vehicle.load = vehicle.deliverable = capacity_of(day.rich, day, index) * is_real
     ledger.unserved, ledger.revealed = unserved, is_certain
     ledger.working = ledger.busy = num_vehicles
     ledger.active = ledger.has_loaded = 0
     ledger.cost = ledger.distance = ledger.waiting = ledger.handling = 0.0
+    rich_rules.begin(day.rich, day)
 
 
 @inline_kernel
 def resume(day: Day) -> None:
-    """Work out the rest of the state from what is observed: the vehicles, and what is owed."""
+    """Work out the rest of the state from what is observed: the vehicles, and what is owed.
+
+    Under the rich rules, `rich_rules.redraw` must follow, to set what is hidden.
+    """
     ledger = day.ledger
     ledger.unserved = ledger.working = ledger.busy = 0
     for node in range(len(day.owed)):
-        day.needs[node] = _NOTHING if day.owed[node] == UNSEEN else _needs(day, node)
+        if not rich_rules.is_pending(day.rich, day, node):
+            day.needs[node] = _NOTHING if day.owed[node] == UNSEEN else _needs(day, node)
         ledger.unserved += day.owed[node] != 0
     for index in range(len(day.vehicles)):
         vehicle = day.vehicles[index]
         ledger.working += vehicle.status != FINISHED
         ledger.busy += vehicle.status <= HANDLING
         day.needs[vehicle.position] *= vehicle.status > HANDLING
+    rich_rules.clear_accounts(day.rich, day)
     settle(day)
 
 
@@ -209,17 +225,19 @@ def _spend(vehicle: Any, until: float) -> float:
 @inline_kernel
 def settle(day: Day) -> float:
     """Bring the ledger's totals up to date. Return what the day has cost since the last call."""
-    time = extra_time = late_time = longest = 0.0
+    paid = extra_paid = extra_time = late_time = longest = 0.0
     clock, ledger, breaches = day.clock, day.ledger, 0
     for index in range(len(day.vehicles)):
-        shift = day.vehicles[index].time
-        time, longest = time + shift, _larger(longest, shift)
+        shift = rich_rules.known_time(day.rich, day.vehicles[index])
+        rate, longest = rich_rules.time_rate(day.rich, day, index), _larger(longest, shift)
+        paid, extra_paid = paid + rate * shift, extra_paid + rate * overtime(clock, shift)
         extra_time += overtime(clock, shift)
         late_time += lateness(clock, shift)
         breaches += lateness(clock, shift) > 0
     ledger.overtime, ledger.lateness = extra_time, late_time
     ledger.breaches, ledger.longest_shift = breaches, longest
-    before, ledger.cost = ledger.cost, cost_of(clock, time, extra_time, late_time, breaches)
+    before, ledger.cost = ledger.cost, cost_of(clock, paid, extra_paid, late_time, breaches)
+    ledger.cost += rich_rules.fees(day.rich, day)
     return float(ledger.cost - before)
 
 
@@ -230,9 +248,11 @@ def settle(day: Day) -> float:
 def drive(day: Day, target: int, length: float) -> None:
     """Set out for a node. A customer is closed to the other vehicles until this one has served."""
     vehicle = day.vehicles[day.ledger.active]
+    duration = rich_rules.set_out(day.rich, day, target, length)
     vehicle.position, vehicle.status, day.needs[target] = target, DRIVING, 0
     day.ledger.busy += 1
-    day.ledger.distance += _spend(vehicle, vehicle.time + length)
+    spent = _spend(vehicle, vehicle.time + duration)
+    day.ledger.distance += rich_rules.driven(day.rich, length, duration, spent)
 
 
 @inline_kernel
@@ -242,6 +262,7 @@ def wait(day: Day) -> None:
     for index in range(len(day.vehicles)):
         other = day.vehicles[index]
         until = min(until, other.time + NEVER * (other.status > HANDLING))
+    until = rich_rules.wait_until(day.rich, day, until)
     day.ledger.waiting += _spend(day.vehicles[day.ledger.active], until)
 
 
@@ -250,6 +271,7 @@ def finish(day: Day) -> None:
     """End the shift, and leave the rest to the others."""
     day.vehicles[day.ledger.active].status = FINISHED
     day.ledger.working -= 1
+    rich_rules.end_shift(day.rich, day, day.ledger.active)
 
 
 @inline_kernel
@@ -258,6 +280,7 @@ def take(day: Day, goods: int) -> None:
     vehicle = day.vehicles[day.ledger.active]
     vehicle.load = vehicle.deliverable = goods
     day.ledger.has_loaded = 1
+    rich_rules.note(day.rich, rich_rules.LOAD, vehicle.time, day.ledger.active, 0, goods)
 
 
 @inline_kernel
@@ -279,16 +302,21 @@ def obey(day: Day, action: int, distances: Array) -> bool:
 def write_mask(day: Day, mask: Array) -> None:
     """Say which orders are legal. ``mask`` is as this left it, or else all zeros."""
     ledger, vehicle, nodes = day.ledger, day.vehicles[day.ledger.active], len(day.needs)
-    has = _NOTHING + _GOODS * (vehicle.deliverable > 0) + _ROOM * (vehicle.load < day.capacity)
+    capacity = capacity_of(day.rich, day, ledger.active)
+    has = _NOTHING + _GOODS * (vehicle.deliverable > 0) + _ROOM * (vehicle.load < capacity)
     may_go_empty = masks.allow_matches(mask, day.needs, has, _NOTHING | _ROOM)
     mask[0] = 1
     mask[vehicle.position] = 0
     mask[nodes + WAIT] = (ledger.unserved > 0) & ((ledger.busy > 0) | (ledger.revealed == 0))
     mask[nodes + FINISH] = (vehicle.position == 0) & (ledger.working > 1)
     may_load, loads = (vehicle.position == 0) & (ledger.has_loaded == 0), nodes + TAKE
-    if len(mask) > loads and (day.capacity <= _FEW_LOADS or may_load | mask[loads + 1]):
+    if len(mask) > loads and (
+        day.capacity <= _FEW_LOADS or may_load | mask[loads] | mask[loads + 1]
+    ):
         masks.fill(mask, loads, day.capacity, may_load)
+        masks.fill(mask, loads + capacity, day.capacity - capacity, False)
         mask[loads] = may_load & may_go_empty
+    rich_rules.restrict(day.rich, day, mask, nodes + WAIT, nodes + FINISH)
 
 
 # 4. The events between two orders
@@ -319,6 +347,7 @@ def sees_demand(day: Day, vehicle: Any) -> bool:
     """Whether that event shows it a new demand, should the customer have called."""
     here, now = vehicle.position, vehicle.time
     starts = day.ledger.revealed or service_start(day.clock, now, day.presence[here]) <= now
+    starts &= rich_rules.opening(day.rich, day, here) <= now
     return bool(vehicle.status == DRIVING and day.owed[here] == UNSEEN and starts)
 
 
@@ -335,18 +364,20 @@ def _reveal(day: Day) -> None:
 
 
 @inline_kernel
-def _serve(day: Day, vehicle: Any, arrives: bool) -> float:
+def _serve(day: Day, index: int, arrives: bool) -> float:
     """If it ``arrives``, see the demand and move all the goods that can move. Return the time."""
+    vehicle = day.vehicles[index]
     here, load, goods = vehicle.position, vehicle.load, vehicle.deliverable
     before, collects = day.owed[here], day.pickup[here] != 0
     owed = _either(before == UNSEEN, day.demands[here], before)
-    amount = min(owed, servable(day.capacity, load, goods, collects))
+    amount = min(owed, servable(capacity_of(day.rich, day, index), load, goods, collects))
     amount *= arrives & (day.splits | (amount == owed))
     vehicle.load = load + _either(collects, amount, -amount)
     vehicle.deliverable = goods - _either(collects, 0, amount)
     day.owed[here] = owed - amount
     day.ledger.unserved -= (before != 0) & (owed == amount)
-    return float(stop_time(day.clock, amount > 0, (load > goods) & (not collects)))
+    further = rich_rules.serve(day.rich, day, index, before == UNSEEN, amount)
+    return float(stop_time(day.clock, amount > 0, (load > goods) & (not collects)) + further)
 
 
 @inline_kernel
@@ -356,23 +387,27 @@ def play_event(day: Day, index: int) -> bool:
     here, now = vehicle.position, vehicle.time
     if hears_calls(day, vehicle):
         _reveal(day)
+    rich_rules.pass_time(day.rich, day, index)
 
     # The depot unloads the pickups and fills the vehicle. With nobody left, the shift ends there.
-    vehicle.load = _either(here == 0, day.capacity, vehicle.load)
-    vehicle.deliverable = _either(here == 0, day.capacity, vehicle.deliverable)
+    capacity = capacity_of(day.rich, day, index)
+    vehicle.load = _either(here == 0, capacity, vehicle.load)
+    vehicle.deliverable = _either(here == 0, capacity, vehicle.deliverable)
     if (here | ledger.unserved) == 0:
         ledger.busy -= vehicle.status <= HANDLING
         vehicle.status = FINISHED
         ledger.working -= 1
+        rich_rules.end_shift(day.rich, day, index)
         return bool(ledger.working > 0)
 
     # At a customer, it waits until service can start, and then handles the goods.
     arrives = (here != 0) & (vehicle.status == DRIVING)
     start = now if ledger.revealed else service_start(day.clock, now, day.presence[here])
+    start = start if start > now else rich_rules.opening(day.rich, day, here)
     if arrives & (start > now):
         ledger.waiting += _spend(vehicle, start)
         return True
-    handling = _serve(day, vehicle, arrives)
+    handling = _serve(day, index, arrives)
     if handling > 0:
         vehicle.status = HANDLING
         ledger.handling += _spend(vehicle, now + handling)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from vrpsd_gym._jit import without_dispatch
 from vrpsd_gym._util import limits
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.worlds import Bounds, InstanceSource
@@ -25,13 +26,18 @@ class FleetSimulator(Simulator):
     RESET_OPTIONS = ("instance", "demands", "present")
     _BY_ROW: ClassVar[tuple[str, ...]] = ("_states", "_present", "_shown")
     _LEAST_PART = 1024
+    # A subclass whose batch has other types needs its own.
+    _start_rows = staticmethod(without_dispatch(stepping.start_rows))
+    _step_rows = staticmethod(without_dispatch(stepping.step_rows))
 
     def __init__(self, source: InstanceSource, settings: Settings) -> None:
         bounds = source.bounds
         self._load_choices = bounds.most_capacity * ("pickup" in ENV_SUPPORTS[settings.env_id])
         super().__init__(source, bounds.most_customers + 1 + TAKE + self._load_choices, settings)
         count, vehicles = self.count, bounds.most_vehicles
-        self._states = DayStates.with_room(count, vehicles, self.nodes, np.int32)
+        self._states = DayStates.with_room(
+            count, vehicles, self.nodes, np.int32, self.setup.is_rich
+        )
         self._present = np.zeros((count, self.nodes), np.int8)
         self._queues = Queues.with_room(count)
         self._shown = Shown(
@@ -103,13 +109,16 @@ class FleetSimulator(Simulator):
         return Start(demands=demands, present=present)
 
     def _begin(self, rows: Array, start: Start) -> None:
+        self._draw_calls(rows, start)
+        self._start_rows(self._batch, rows)
+
+    def _draw_calls(self, rows: Array, start: Start) -> None:
         stepping.draw_calls(self.worlds.keys, rows, self.worlds.calls.presence, self._present)
         if start.present is not None:
             self._present[rows, 1 : start.present.shape[1] + 1] = start.present[rows]
-        stepping.start_rows(self._batch, rows)
 
     def _advance(self, actions: Array, first: int, end: int) -> None:
-        stepping.step_rows(self._batch, actions, first, end)
+        self._step_rows(self._batch, actions, first, end)
 
     def taken(self, rows: Array, keys: Array) -> Self:
         twin = super().taken(rows, keys)

@@ -1,6 +1,6 @@
 """Playing the rules over the rows of a batch, and writing what the envs show of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from vrpsd_gym._jit import inline_kernel, lean_kernel, macro, without_dispatch
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.batch import draws, masks
 from vrpsd_gym.batch.worlds import Calls, World, distance, expect_move
-from vrpsd_gym.fleet import rules
+from vrpsd_gym.fleet import rich_rules, rules
 from vrpsd_gym.fleet.rules import FINISH, TAKE, WAIT, Day, DayStates
 from vrpsd_gym.interface.simulator import Outcome
 from vrpsd_gym.problem.clock import NEVER
@@ -58,10 +58,11 @@ class FleetBatch(NamedTuple):
     shown: Shown
     outcome: Outcome
     queues: Queues
+    rich: Any = None  # a `Rich`
 
 
 @macro
-def _day(batch: FleetBatch, row: int) -> Day:
+def day_in(batch: FleetBatch, row: int) -> Day:
     world, calls, states = batch.world, batch.calls, batch.states
     return Day(
         clock=calls.clocks[row],
@@ -71,6 +72,9 @@ def _day(batch: FleetBatch, row: int) -> Day:
         presence=calls.presence[row],
         demands=world.day[row],
         calls=batch.present[row],
+        rich=batch.rich,
+        row=row,
+        future=row,
         ledger=states.ledgers[row],
         vehicles=states.vehicles[row],
         owed=states.owed[row],
@@ -91,14 +95,14 @@ def _run_to_decisions(batch: FleetBatch, rows: Array, at: int) -> None:
         going_on = 0
         for index in range(count):
             row = pending[going_on] = pending[index]
-            going_on += rules.play_event(_day(batch, row), chosen[index])
+            going_on += rules.play_event(day_in(batch, row), chosen[index])
         count = going_on
 
 
 @inline_kernel
 def _show(batch: FleetBatch, row: int) -> float:
     """Bring the mask, the observation and the totals up to date. Return the new cost."""
-    day, mask, fleet = _day(batch, row), batch.outcome.masks[row], batch.shown.fleets[row]
+    day, mask, fleet = day_in(batch, row), batch.outcome.masks[row], batch.shown.fleets[row]
     if day.ledger.working:
         rules.write_mask(day, mask)
     else:
@@ -109,7 +113,8 @@ def _show(batch: FleetBatch, row: int) -> float:
     fleet.vehicle, fleet.revealed = day.ledger.active, day.ledger.revealed
     for index in range(len(day.vehicles)):
         own, shown = day.vehicles[index], batch.shown.vehicles[row, index]
-        shown.time, shown.position, shown.status = own.time, own.position, own.status
+        shown.time = rich_rules.known_time(day.rich, own)
+        shown.position, shown.status = own.position, own.status
         shown.load, shown.deliverable = own.load, own.deliverable
     return rules.settle(day)
 
@@ -133,7 +138,6 @@ def _position(states: DayStates, row: int) -> int:
     return int(states.vehicles[row, states.ledgers[row].active].position)
 
 
-@without_dispatch
 @lean_kernel
 def step_rows(batch: FleetBatch, actions: Array, first: int, end: int) -> None:
     """Give the active vehicle of each running env in a range its order."""
@@ -153,17 +157,17 @@ def step_rows(batch: FleetBatch, actions: Array, first: int, end: int) -> None:
         row, soon = driving[index], driving[min(index + _LOOKAHEAD, drives - 1)]
         expect_move(batch.world, states.owed, soon, _position(states, soon), orders[soon])
         length = distance(batch.world, row, _position(states, row), orders[row])
-        rules.drive(_day(batch, row), orders[row], length)
+        rules.drive(day_in(batch, row), orders[row], length)
     for index in range(stays):
         row = driving[drives + index] = staying[index]
         if orders[row] == nodes + WAIT:
-            rules.wait(_day(batch, row))
+            rules.wait(day_in(batch, row))
         elif states.ledgers[row].working:
-            rules.finish(_day(batch, row))
+            rules.finish(day_in(batch, row))
     _run_to_decisions(batch, driving[: drives + stays], 2 * first)
     for index in range(loads):
         row = driving[drives + stays + index] = loading[index]
-        rules.take(_day(batch, row), orders[row] - nodes - TAKE)
+        rules.take(day_in(batch, row), orders[row] - nodes - TAKE)
 
     for index in range(drives + stays + loads):
         row = driving[index]
@@ -182,13 +186,12 @@ def draw_calls(keys: Array, rows: Array, presence: Array, present: Array) -> Non
             present[row, node] = draws.uniform(key, node, draws.CALL) < presence[row, node]
 
 
-@without_dispatch
 @lean_kernel
 def start_rows(batch: FleetBatch, rows: Array) -> None:
     shown, outcome = batch.shown, batch.outcome
     for index in range(len(rows)):
         row = rows[index]
-        day, mask = _day(batch, row), outcome.masks[row]
+        day, mask = day_in(batch, row), outcome.masks[row]
         rules.begin(day, batch.world.problems[row].num_vehicles)
         rules.run_to_decision(day)
         shown.fleets[row].capacity, shown.fleets[row].revealed = day.capacity, 0
@@ -208,7 +211,7 @@ def start_rows(batch: FleetBatch, rows: Array) -> None:
 def resume_rows(batch: FleetBatch) -> None:
     """Work out the rest of each state from what is observed."""
     for row in range(len(batch.present)):
-        day, mask = _day(batch, row), batch.outcome.masks[row]
+        day, mask = day_in(batch, row), batch.outcome.masks[row]
         rules.resume(day)
         masks.fill(mask, 0, len(mask), False)
         batch.shown.fleets[row].revealed = 0

@@ -10,14 +10,34 @@ from gymnasium import spaces
 from vrpsd_gym._jit import lean_kernel
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.draws import straight_line
+from vrpsd_gym.batch.padding import RICH_BY_NODE, RICH_BY_VEHICLE
 from vrpsd_gym.batch.worlds import FEATURES
 from vrpsd_gym.interface.extras import EXTRAS, PURE_RATES
 
 OBSERVATIONS = ("dict", "normalized", "flat")
-QUANTITIES = ("load", "deliverable", "delta", "seen", "demand_mean", "demand_std", "capacity")
-TIMES = ("time", "limits", "distances")
+QUANTITIES = (
+    "load",
+    "deliverable",
+    "delta",
+    "seen",
+    "demand_mean",
+    "demand_std",
+    *("capacity", "capacities"),
+)
+TIMES = (
+    *("time", "limits", "distances", "durations", "since", "fixed_cost", "duration_limit"),
+    *("window_start", "window_end", "service_time", "call_start", "call_end"),
+)
 CLIP = 100.0
-_FIXED_IN_AN_EPISODE = (*FEATURES, "capacity", "padding", "pickup", "limits", *EXTRAS)
+_FIXED_IN_AN_EPISODE = (
+    *FEATURES,
+    "capacity",
+    "padding",
+    "pickup",
+    "limits",
+    *EXTRAS,
+    *{*RICH_BY_NODE, *RICH_BY_VEHICLE} - {"pending", "used", "since"},
+)
 
 
 @lean_kernel
@@ -68,7 +88,7 @@ def normalized_space(raw: spaces.Dict) -> spaces.Dict:
         shape = space.shape or ()
         if key == "position" and "vehicle" not in raw.spaces:
             boxes[key] = spaces.Box(-1, CLIP, raw["delta"].shape)
-        elif key in (*QUANTITIES, *TIMES, "x", "y"):
+        elif key in (*QUANTITIES, *TIMES, "x", "y", "unserved_cost"):
             boxes[key] = spaces.Box(-1, CLIP, shape)
         else:
             boxes[key] = spaces.Box(0, float(np.max(getattr(space, "high", 1))), shape)
@@ -122,6 +142,8 @@ class NormalizedRows:
             if key in QUANTITIES or key in TIMES:
                 units = self._radii if key in TIMES else self._capacities
                 _divide(values, units, rows, self.flat, columns.start)
+            elif key == "unserved_cost":  # of a full load
+                _divide(values, self._radii / self._capacities, rows, self.flat, columns.start)
             elif key == "prices":
                 _copy(values, rows, self.flat, columns.start)
                 times = values[:, PURE_RATES:]

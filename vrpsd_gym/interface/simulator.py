@@ -21,7 +21,7 @@ from vrpsd_gym.batch.worlds import FEATURES, Bounds, InstanceSource, Worlds
 from vrpsd_gym.errors import IllegalActionError, InputError, TooLargeError
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.files.storage import naming
-from vrpsd_gym.ids import FLEET_IDS
+from vrpsd_gym.ids import ALL_FLEET_IDS, RICH_ID
 from vrpsd_gym.interface import spaces
 from vrpsd_gym.interface.extras import blank_extras, check_extras, extra_shapes, show_extras
 from vrpsd_gym.interface.normalized import OBSERVATIONS, NormalizedRows
@@ -82,7 +82,7 @@ class Simulator(ABC):
 
     def __init__(self, source: InstanceSource, num_actions: int, settings: Settings) -> None:
         self.env_id, self.supports = settings.env_id, ENV_SUPPORTS[settings.env_id]
-        is_fleet, has_seen = self.env_id in FLEET_IDS, "day_types" in self.supports
+        is_fleet, has_seen = self.env_id in ALL_FLEET_IDS, "day_types" in self.supports
         self.count = whole_number(settings.num_envs, "num_envs", 1)
         self.invalid_action = one_of(
             settings.invalid_action, "invalid_action", ("penalize", "raise")
@@ -92,8 +92,10 @@ class Simulator(ABC):
         self.nodes = self.bounds.most_customers + 1
         self.layout = Layout(self.nodes, self.bounds.most_vehicles * is_fleet, num_actions)
         self.is_padded = self.bounds.fewest_customers < self.bounds.most_customers
-        shapes = extra_shapes(settings.extras, self.bounds, is_fleet)
-        self.setup = spaces.Setup(self.layout, self.is_padded, self.form, has_seen, shapes)
+        shapes = extra_shapes(settings.extras, self.bounds, self.env_id)
+        self.setup = spaces.Setup(
+            self.layout, self.is_padded, self.form, has_seen, shapes, self.env_id == RICH_ID
+        )
         self._check_size()
         self._check_bounds(self.bounds)
         self.worlds = Worlds(source, self.count, is_fleet, self._admit)
@@ -188,6 +190,10 @@ class Simulator(ABC):
         return *self.setup, *self.keywords.values()
 
     @property
+    def _has_durations(self) -> Array | None:
+        return None
+
+    @property
     def penalties(self) -> Array:
         """By env, what an illegal action costs on top of the one that replaces it."""
         return self.worlds.world.problems["penalty"]
@@ -232,7 +238,7 @@ class Simulator(ABC):
             self.worlds.world.day[rows, 1 : start.demands.shape[1] + 1] = start.demands[rows]
         self._begin(rows, start)
         if self._extras:
-            show_extras(self._extras, self.worlds, rows)
+            show_extras(self._extras, self.worlds, rows, self._has_durations)
         if self._rows is not None:
             self._rows.show_start(self.observation, rows)
 
@@ -328,7 +334,10 @@ class Simulator(ABC):
             )
         most = limits.MAX_BATCH_CELLS // (self.nodes + self.num_actions)
         whole_number(self.count, "For this size of instance, num_envs", 1, most)
-        each = _BYTES_PER_NODE * self.nodes + _BYTES_PER_ACTION * self.num_actions
+        each = (
+            _BYTES_PER_NODE * self.nodes * (1 + self.setup.is_rich)
+            + _BYTES_PER_ACTION * self.num_actions
+        )
         if self.form != "dict":
             each += _BYTES_PER_NORMALIZED_VALUE * (8 * self.nodes + self.num_actions)
         each += _BYTES_PER_NORMALIZED_VALUE * sum(prod(shape) for _, shape in self.setup.extras)

@@ -7,7 +7,7 @@ from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
 
 from vrpsd_gym._util import limits
-from vrpsd_gym.batch.padding import Layout
+from vrpsd_gym.batch.padding import RICH_BY_NODE, RICH_BY_VEHICLE, Layout
 from vrpsd_gym.interface.extras import Shapes
 from vrpsd_gym.interface.normalized import normalized_space
 from vrpsd_gym.problem.clock import FINISHED, NEVER
@@ -23,6 +23,7 @@ class Setup(NamedTuple):
     form: str
     has_seen: bool = False  # the key "seen", of CorrelatedVRPSD-v0
     extras: Shapes = ()
+    is_rich: bool = False
 
 
 class _PositiveBox(spaces.Box):
@@ -49,8 +50,19 @@ def _real(high: float, size: int, low: float = 0) -> spaces.Box:
     return spaces.Box(low, high, (size,), np.float32)
 
 
+def rich_spaces(nodes: int, vehicles: int) -> dict[str, spaces.Space[Any]]:
+    """The keys that only RichVRPSD-v0 has."""
+    sizes = dict.fromkeys(RICH_BY_NODE, nodes) | dict.fromkeys(RICH_BY_VEHICLE, vehicles)
+    sizes |= dict.fromkeys(("window_rate", "travel_cv", "duration_limit", "unserved_cost"), 1)
+    return {key: _real(NEVER, size, low=-1) for key, size in sizes.items()} | {
+        "pending": spaces.MultiBinary(nodes),
+        "used": spaces.MultiBinary(vehicles),
+        "capacities": _whole(_MOST, vehicles),
+    }
+
+
 def dict_space(setup: Setup) -> spaces.Dict:
-    layout, is_padded, _, has_seen, extras = setup
+    layout, is_padded, _, has_seen, extras, is_rich = setup
     nodes, vehicles, reach = layout.nodes, layout.vehicles, 4 * limits.MAX_LENGTH
     parts: dict[str, spaces.Space[Any]] = {
         "position": _whole(nodes - 1, vehicles or 1),
@@ -81,7 +93,7 @@ def dict_space(setup: Setup) -> spaces.Dict:
         "pickup": spaces.MultiBinary(nodes),
         "limits": _real(NEVER, 3, low=-1),
     }
-    return spaces.Dict(parts)
+    return spaces.Dict(parts | rich_spaces(nodes, vehicles) if is_rich else parts)
 
 
 def observation_space(setup: Setup) -> spaces.Space[Any]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from vrpsd_gym._util.checks import one_of
 from vrpsd_gym.errors import InputError
-from vrpsd_gym.ids import CALLS_ID, CORRELATED_ID, MULTI_ID, SINGLE_ID, plain
+from vrpsd_gym.ids import CALLS_ID, CORRELATED_ID, MULTI_ID, RICH_ID, SINGLE_ID, plain
 
 
 class Feature(NamedTuple):
@@ -22,25 +22,41 @@ MODELLED = {
     "shift_limit": Feature("a shift limit", None),
     "handling_time": Feature("a handling time", 0),
     "day_types": Feature("day types", None),
+    "vehicle_types": Feature("kinds of vehicle", None),
+    "distance_cost": Feature("a cost rate for distance", 0.0),
+    "time_cost": Feature("a cost rate for time", 1.0),
+    "time_windows": Feature("time windows", None),
+    "service_times": Feature("service times", None),
+    "durations": Feature("travel times apart from distances", None),
+    "travel_cv": Feature("random travel times", 0.0),
+    "call_windows": Feature("calls during the day", None),
+    "duration_limit": Feature("a limit on a route's duration", None),
+    "unserved_cost": Feature("a cost for unserved demand", None),
 }
 CALLS = frozenset({"pickup", "presence"})
 CLOCK = frozenset({"overtime_limit", "shift_limit", "handling_time"})
+RICH = frozenset(
+    {"vehicle_types", "distance_cost", "time_cost", "time_windows", "service_times", "durations"}
+    | {"travel_cv", "call_windows", "duration_limit", "unserved_cost"}
+)
 
 # What most methods support. These sets never grow, so whatever names one refuses a new feature.
 PLAIN = frozenset({"num_vehicles"})  # Where only distance counts, one vehicle can do it all.
 UNTIMED = PLAIN | {"day_types"}
 FLEET = PLAIN | CLOCK | CALLS
-ENV_SUPPORTS = {SINGLE_ID: PLAIN, CORRELATED_ID: UNTIMED, MULTI_ID: PLAIN | CLOCK, CALLS_ID: FLEET}
+ENV_SUPPORTS = {
+    SINGLE_ID: PLAIN,
+    CORRELATED_ID: UNTIMED,
+    MULTI_ID: PLAIN | CLOCK,
+    CALLS_ID: FLEET,
+    RICH_ID: FLEET | RICH,
+}
 
-# Files state these, and no instance can hold them.
+# Files state these, and no field of an instance is named so.
 UNMODELLED = {
-    "time_windows": "time windows",
-    "service_times": "service times",
-    "duration_limit": "a limit on a route's length",
     "release_times": "release times",
     "prizes": "prizes",
     "backhauls": "backhauls",
-    "vehicle_types": "vehicles of different capacities",
     "vehicle_costs": "fixed costs or cost rates of vehicles",
     "open_routes": "open routes, which do not begin and end at the depot",
     "paired_loads": "loads carried between customers, or both ways at one",

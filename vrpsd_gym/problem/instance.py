@@ -13,25 +13,30 @@ from vrpsd_gym._util import limits
 from vrpsd_gym._util.checks import known_keys, real_array, real_number, whole_number
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.errors import HindsightWarning, InputError
-from vrpsd_gym.problem import geometry
+from vrpsd_gym.problem import geometry, rich_fields
 from vrpsd_gym.problem.day_types import UNSEEN, DayType, TypeTable, checked_day_types
 from vrpsd_gym.problem.demand import DemandTable, checked_demands
 from vrpsd_gym.problem.features import (
     CALLS,
     CLOCK,
     MODELLED,
+    RICH,
     UNTIMED,
     Names,
     checked_features,
     require,
 )
 from vrpsd_gym.problem.legend import Legend
+from vrpsd_gym.problem.rich_fields import VehicleType
 
+# Each with its default, at which it is left out of files and fingerprints.
+RICH_FIELDS = {name: MODELLED[name].off for name in MODELLED if name in RICH} | {"window_rate": 5.0}
 _LABELS = ("name", "node_names", "unit")
 FIELDS = (
     *("coords", "distances", "demands", "capacity", "num_vehicles", "pickup", "presence"),
     *("cutoff", "overtime_limit", "shift_limit", "overtime_factor", "relief_penalty"),
     *("handling_time", "shuffle_time", "lateness_rate", *_LABELS, "legend", "day_types"),
+    *RICH_FIELDS,
 )
 
 
@@ -63,6 +68,20 @@ class Instance:
         day_types: In place of ``demands``, for days that are busy or quiet as a whole: pairs of a
             chance and a list like ``demands``. Each day has one type, and its demands are
             independent given that. ``demands`` then holds each customer's over all days.
+        vehicle_types: In place of ``capacity`` and ``num_vehicles``: a `VehicleType` or its fields
+            for each kind. Those two then hold the largest capacity and the total.
+        distance_cost: What a vehicle costs for each unit of distance.
+        time_cost: What it costs for each unit of time until it finishes.
+        time_windows: Per customer, the earliest and the latest start of service, or None.
+        service_times: Per customer, the time that a stop takes if goods change hands.
+        window_rate: What each unit of time costs by which service starts after its window.
+        durations: The mean time of driving from row to column; by default the distances.
+        travel_cv: Each leg's time is lognormal, with this coefficient of variation.
+        call_windows: Per customer, None or the span in which it calls, at a uniform time, if it
+            calls at all. No vehicle sets out for it sooner.
+        duration_limit: No vehicle sets out on a leg from which it could not be back by this time.
+        unserved_cost: Of each unit that is not served. Given this or a ``duration_limit``, the
+            fleet may end the day with work left. By default it is twice the dearest round trip.
 
     Raises:
         InputError: A field is invalid, or beyond the limits on size.
@@ -91,6 +110,17 @@ class Instance:
         unit: float = 1.0,
         legend: Legend | Mapping[str, Any] | None = None,
         day_types: Iterable[Any] | None = None,
+        vehicle_types: Sequence[Any] | None = None,
+        distance_cost: float | None = 0.0,
+        time_cost: float | None = 1.0,
+        time_windows: Any = None,
+        service_times: Any = None,
+        window_rate: float | None = 5.0,
+        durations: Any = None,
+        travel_cv: float | None = 0.0,
+        call_windows: Any = None,
+        duration_limit: float | None = None,
+        unserved_cost: float | None = None,
         **unknown: Any,
     ) -> None:
         known_keys(unknown, "instance field", FIELDS)
@@ -105,11 +135,14 @@ class Instance:
         else:
             self.demands = self.type_table.demands(self.type_table.chances)
         self.num_customers = count = len(self.demands)
+        self.vehicle_types = rich_fields.checked_vehicle_types(vehicle_types)
+        if self.vehicle_types:
+            capacity, num_vehicles = _fleet_size(self.vehicle_types, capacity, num_vehicles)
         self.capacity = whole_number(capacity, "capacity", 1, limits.MAX_QUANTITY)
         if coords is None and distances is None:
             raise InputError("An instance needs coords, distances, or both.")
         self.coords = None if coords is None else _coords(coords, count)
-        self._matrix = None if distances is None else _matrix(distances, count)
+        self._matrix = None if distances is None else _matrix(distances, "distances", count)
 
         vehicles = 1 if num_vehicles is None else num_vehicles
         self.num_vehicles = whole_number(vehicles, "num_vehicles", 1, limits.MAX_VEHICLES)
@@ -126,14 +159,26 @@ class Instance:
         self.handling_time = real_number(handling_time, "handling_time")
         self.shuffle_time = real_number(shuffle_time, "shuffle_time")
 
+        self.distance_cost = _or_default(distance_cost, "distance_cost")
+        self.time_cost = _or_default(time_cost, "time_cost")
+        self.time_windows = rich_fields.checked_windows(time_windows, "time_windows", count)
+        self.service_times = rich_fields.checked_service_times(service_times, count)
+        self.window_rate = _or_default(window_rate, "window_rate")
+        self.durations = None if durations is None else _matrix(durations, "durations", count)
+        self.travel_cv = real_number(_or_default(travel_cv, "travel_cv"), "travel_cv", 0, 10)
+        self.call_windows = rich_fields.checked_windows(call_windows, "call_windows", count)
+        self.duration_limit = _optional(duration_limit, "duration_limit")
+        self.unserved_cost = _optional(unserved_cost, "unserved_cost")
+
         self.name = str(name)
         self.node_names = _node_names(node_names, count)
         self.unit = real_number(unit, "unit", 1e-12)
         self.legend = Legend.checked(legend, count + 1)
         if self.day_types and not self.features <= UNTIMED:
             raise InputError(
-                "No env models day_types together with pickups, presence or time limits; leave "
-                "those out, and give a customer who may be absent a demand that may be 0."
+                "No env models day_types together with pickups, presence, time limits or the "
+                "fields of RichVRPSD-v0; leave those out, and give a customer who may be absent a "
+                "demand that may be 0."
             )
         self._sealed = True
 
@@ -143,6 +188,21 @@ class Instance:
         if self._matrix is not None:
             return self._matrix
         return _read_only(geometry.euclidean(self.layout))
+
+    @property
+    def mean_times(self) -> Array:
+        """The matrix of mean driving times: the ``durations``, or else the distances."""
+        return self.distances if self.durations is None else self.durations
+
+    @cached_property
+    def vehicles(self) -> tuple[VehicleType, ...]:
+        """Each vehicle's kind, in the order that the envs number them, with its rates filled in."""
+        rates = {"distance_cost": self.distance_cost, "time_cost": self.time_cost}
+        return tuple(
+            VehicleType(**rates | {k: v for k, v in kind._asdict().items() if v is not None})
+            for kind in self.vehicle_types or [VehicleType(self.capacity, self.num_vehicles)]
+            for _ in range(kind.count)
+        )
 
     @cached_property
     def layout(self) -> Array:
@@ -251,11 +311,16 @@ class Instance:
         Raises:
             InputError: A name is no feature's.
         """
-        dropped = self.features & checked_features(features)
-        if not dropped:
-            return self
-        fields = inspect.signature(Instance).parameters
-        return self.replace(**{name: fields[name].default for name in dropped})
+        names, fields = checked_features(features), inspect.signature(Instance).parameters
+        names |= {"distance_cost", "time_cost"} if "vehicle_costs" in names else set()
+        changes = {name: fields[name].default for name in self.features & names}
+        if (kinds := self.vehicle_types) and "vehicle_types" not in names:
+            if "vehicle_costs" in names:
+                kinds = tuple(VehicleType(k.capacity, k.count, name=k.name) for k in kinds)
+            if changes.pop("num_vehicles", None):
+                kinds = (max(kinds, key=lambda kind: kind.capacity)._replace(count=1),)
+            changes |= {"vehicle_types": kinds} if kinds != self.vehicle_types else {}
+        return self.replace(**changes) if changes else self
 
     @property
     def has_calls(self) -> bool:
@@ -288,6 +353,10 @@ class Instance:
         """The keywords with which `Instance` makes it again."""
         stored: dict[str, Any] = {"distances": self._matrix, "legend": self.legend.record() or None}
         stored |= {"demands": None} if self.day_types else {}
+        stored |= {"capacity": None, "num_vehicles": None} if self.vehicle_types else {}
+        stored |= {
+            name: None for name, off in RICH_FIELDS.items() if np.all(getattr(self, name) == off)
+        }
         return {
             field: stored[field] if field in stored else getattr(self, field) for field in FIELDS
         }
@@ -308,6 +377,10 @@ class Instance:
             changes = {"legend": None} | changes
         if "day_types" in changes:
             changes = {"demands": self.demands if changes["day_types"] is None else None} | changes
+        if changes.get("vehicle_types", True) is None:
+            changes = {"capacity": self.capacity, "num_vehicles": self.num_vehicles} | changes
+        elif "vehicle_types" in changes:
+            changes = {"capacity": None, "num_vehicles": None} | changes
         return Instance(**{**self.fields(), **changes})
 
     def __eq__(self, other: object) -> bool:
@@ -347,6 +420,8 @@ def _numbers(field: str, value: Any) -> Iterable[Any]:
     """Those that stand for a field in the fingerprint."""
     if field == "day_types":
         return [part for chance, own in value for part in (chance, *DemandTable.of(own))]
+    if field in ("vehicle_types", "time_windows", "call_windows"):
+        return [rich_fields.numbers_in(value)]
     return DemandTable.of(value) if field == "demands" else [value]
 
 
@@ -357,6 +432,20 @@ def _read_only(array: Array) -> Array:
 
 def _optional(value: Any, field: str) -> float | None:
     return None if value is None or value == np.inf else real_number(value, field)
+
+
+def _or_default(value: Any, field: str) -> float:
+    return real_number(RICH_FIELDS[field] if value is None else value, field)
+
+
+def _fleet_size(kinds: Sequence[VehicleType], capacity: Any, vehicles: Any) -> tuple[int, int]:
+    largest, total = max(kind.capacity for kind in kinds), sum(kind.count for kind in kinds)
+    if capacity not in (None, largest) or vehicles not in (None, 1, total):
+        raise InputError(
+            "vehicle_types stands in place of capacity and num_vehicles; leave those out, and "
+            "change the kinds instead."
+        )
+    return largest, total
 
 
 def _check_shape(array: Array, field: str, shape: tuple[int, ...], count: int, per: str) -> None:
@@ -373,10 +462,10 @@ def _coords(coords: Any, count: int) -> Array:
     return _read_only(array)
 
 
-def _matrix(distances: Any, count: int) -> Array:
-    array = real_array(distances, "distances", 0, limits.MAX_LENGTH)
+def _matrix(distances: Any, field: str, count: int) -> Array:
+    array = real_array(distances, field, 0, limits.MAX_LENGTH)
     per = "one row and column per node, the depot first"
-    _check_shape(array, "distances", (count + 1, count + 1), count, per)
+    _check_shape(array, field, (count + 1, count + 1), count, per)
     np.fill_diagonal(array, 0)
     return _read_only(array)
 

@@ -5,6 +5,7 @@ from vrpsd_gym.sources.families import Families
 from vrpsd_gym.sources.family import CorrelatedFamily, Family, FleetFamily
 from vrpsd_gym.sources.function import SeedFunction
 from vrpsd_gym.sources.pool import Pool
+from vrpsd_gym.sources.rich_family import RichFamily
 
 __all__ = [
     "CorrelatedFamily",
@@ -13,5 +14,6 @@ __all__ = [
     "FleetFamily",
     "InstanceSource",
     "Pool",
+    "RichFamily",
     "SeedFunction",
 ]

@@ -320,7 +320,8 @@ class Families(InstanceSource):
             fields["day_types"] = _day_types(family, key)
         else:
             fields["demands"] = [laws[_law_of(key, node, len(laws))] for node in range(1, nodes)]
-        return Instance(worlds.world.xy[row, :nodes], capacity=family.capacity, **fields)
+        drawn = Instance(worlds.world.xy[row, :nodes], capacity=family.capacity, **fields)
+        return family.completed(drawn, key)
 
     def _laws(self, worlds: Worlds, rows: Array) -> Laws:
         numbers = np.zeros((len(rows), worlds.world.day.shape[1]), np.uint32)

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from vrpsd_gym.problem.clock import LATENESS_RATE, Clock
 from vrpsd_gym.problem.demand import Demand
 from vrpsd_gym.problem.features import CALLS, CLOCK
+from vrpsd_gym.problem.instance import Instance
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,10 @@ class Family:
     def has_clock(self) -> bool:
         """Whether the cost depends on time as well as distance."""
         return bool(self.features & CLOCK)
+
+    def completed(self, instance: Instance, key: np.uint64) -> Instance:
+        """The ``instance`` with this ``key``, with any fields that a subclass draws by itself."""
+        return instance
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from vrpsd_gym._util.types import Array
 from vrpsd_gym.batch.worlds import EUCLIDEAN, NO_MATRICES, Bounds, InstanceSource, Worlds
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.problem.instance import Instance
-from vrpsd_gym.sources.pool import check_one_kind, load, pack
+from vrpsd_gym.sources.pool import check_one_kind, load, matrices_of, pack
 
 _FEW_PROBES, _MANY_PROBES = 16, 256
 
@@ -56,7 +56,7 @@ class SeedFunction(InstanceSource):
         for problem, row, instance in zip(packed.problems, rows.tolist(), made, strict=True):
             self._drawn[row] = instance
             if problem["matrix_start"] != EUCLIDEAN:
-                problem["matrix_start"] = self._stored(worlds, row, instance.distances.ravel())
+                problem["matrix_start"] = self._stored(worlds, row, matrices_of(instance))
         load(packed, np.arange(len(rows)), worlds, rows, max(each.num_day_types for each in made))
 
     def instance(self, worlds: Worlds, row: int) -> Instance:
@@ -65,11 +65,14 @@ class SeedFunction(InstanceSource):
     def _stored(self, worlds: Worlds, row: int, matrix: Array) -> int:
         """Put a matrix in its env's place, and return where that begins."""
         count, nodes = worlds.world.day.shape
+        room = nodes**2 * (1 + ("durations" in self.bounds.features))
+        if len(matrix) > room:
+            raise InputError("The function gave durations for a later seed, but not for the first.")
         if not self._by_row.size:
-            check_room(8 * count * nodes**2, f"A distance matrix for each of {count:,} envs")
-            self._keep_matrices(np.zeros((count, nodes**2)))
+            check_room(8 * count * room, f"A distance matrix for each of {count:,} envs")
+            self._keep_matrices(np.zeros((count, room)))
         self._by_row[row, : len(matrix)] = matrix
-        return int(row * nodes**2)
+        return int(row * room)
 
     def _keep_matrices(self, by_row: Array) -> None:
         self._by_row = by_row

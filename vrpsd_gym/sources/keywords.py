@@ -23,7 +23,7 @@ from vrpsd_gym.sources.pool import Pool
 _SOURCE_KEYWORDS = ("instance", "instances", "max_customers", "max_capacity", "ignore")
 _FLEET_FIELDS = (
     *("num_vehicles", "cutoff", "overtime_factor"),
-    *("relief_penalty", "lateness_rate", "shuffle_time"),
+    *("relief_penalty", "lateness_rate", "shuffle_time", "window_rate"),
 )
 
 

@@ -99,14 +99,22 @@ def _problem(instance: Instance, number: int, matrix_start: int) -> tuple[float,
     return *sizes, OWN, number, matrix_start, 2 * float(longest) or 1.0
 
 
+def matrices_of(instance: Instance) -> Array:
+    """Flat: its distances and any durations, unless the coordinates give both."""
+    if instance.durations is not None:
+        return np.concatenate([instance.distances, instance.durations], axis=None)
+    return NO_MATRICES if instance.is_euclidean else instance.distances.ravel()
+
+
 def pack(instances: Sequence[Instance]) -> tuple[Packed, Array]:
     """The instances in arrays, and their matrices."""
     problems, matrices, free = [], [], 0
     for number, instance in enumerate(instances):
-        problems.append(_problem(instance, number, EUCLIDEAN if instance.is_euclidean else free))
-        if not instance.is_euclidean:
-            matrices.append(instance.distances.ravel())
-            free += len(matrices[-1])
+        own = matrices_of(instance)
+        problems.append(_problem(instance, number, free if len(own) else EUCLIDEAN))
+        if len(own):
+            matrices.append(own)
+            free += len(own)
     joined = matrices[0] if len(matrices) == 1 else np.concatenate([NO_MATRICES, *matrices])
     joined.flags.writeable = False
     laws, demands, moments = _distinct_demands(instances)
@@ -215,7 +223,7 @@ def check_one_kind(instances: Sequence[Instance], what: str) -> None:
         raise InputError(
             f"instances mixes kinds of problem: {what} {plain.index(True)} is for one vehicle "
             f"(VRPSD-v0), and {what} {timed.index(True)} has time limits, pickups or customers "
-            "who may be absent (MultiVRPSD or VRPSCDB). Make an env for each kind."
+            "who may be absent, or the like (a fleet env). Make an env for each kind."
         )
 
 

@@ -28,7 +28,8 @@ def normalize_features(obs: Observation) -> Observation:
     radius = np.hypot(x, y).max(axis=-1, keepdims=True)
     radius = np.where(radius > 0, radius, 1)
     units = dict.fromkeys(QUANTITIES, obs["capacity"]) | dict.fromkeys(TIMES, radius)
-    units["distances"] = radius[..., None]
+    units |= dict.fromkeys(("distances", "durations"), radius[..., None])
+    units["unserved_cost"] = radius / obs["capacity"]
     changed = {"x": x / radius, "y": y / radius}
     changed |= {k: np.where(obs[k] < 0, -1, obs[k] / unit) for k, unit in units.items() if k in obs}
     if "vehicle" not in obs:

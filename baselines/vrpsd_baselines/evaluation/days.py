@@ -9,11 +9,12 @@ import numpy as np
 from vrpsd_baselines.exact.solution import ExactSolution
 from vrpsd_gym import Instance
 from vrpsd_gym._util.types import Observation
-from vrpsd_gym.fleet.observed import STATE_KEYS
+from vrpsd_gym.fleet import rich_rules
+from vrpsd_gym.fleet.observed import RICH_STATE_KEYS, STATE_KEYS
 from vrpsd_gym.fleet.rules import TOTALS
-from vrpsd_gym.ids import FLEET_IDS
+from vrpsd_gym.ids import ALL_FLEET_IDS
 
-_STATE_KEYS = (*STATE_KEYS, "seen")  # A fleet's include one vehicle's.
+_STATE_KEYS = (*STATE_KEYS, *RICH_STATE_KEYS, "seen")  # A fleet's include one vehicle's.
 
 
 @dataclass
@@ -34,7 +35,7 @@ def fleet_figures(info: Mapping[str, Any], instance: Instance) -> dict[str, floa
 
     That is given twice, as condensed results keep the mean of one and the most of the other.
     """
-    figures = {key: info[key] for key in TOTALS if key in info}
+    figures = {key: info[key] for key in (*TOTALS, *rich_rules.TOTALS) if key in info}
     if "longest_shift" in figures and instance.shift_limit:
         ratio = figures["longest_shift"] / instance.shift_limit
         figures |= {"shift_ratio": ratio, "worst_shift_ratio": ratio}
@@ -67,7 +68,7 @@ def add_regret(days: Sequence[PlayedDay], solution: ExactSolution) -> None:
 
     The mean of that is the policy's expected cost above the optimum.
     """
-    regrets = (_fleet_regrets if solution.env in FLEET_IDS else _regrets)(days, solution)
+    regrets = (_fleet_regrets if solution.env in ALL_FLEET_IDS else _regrets)(days, solution)
     for day, regret in zip(days, regrets, strict=True):
         day.figures = {"cost": day.figures["cost"], "regret": regret} | day.figures
         day.states, day.actions = [], []

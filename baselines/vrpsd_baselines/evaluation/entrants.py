@@ -15,7 +15,7 @@ from vrpsd_baselines.policies.exact import ExactPolicy
 from vrpsd_baselines.policies.registry import check_policy, make_policy, policy_names
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.checks import one_of
-from vrpsd_gym.ids import FLEET_IDS, SINGLE_ID, SINGLE_IDS, plain
+from vrpsd_gym.ids import ALL_FLEET_IDS, SINGLE_ID, SINGLE_IDS, plain
 from vrpsd_gym.problem.features import simplest_env
 
 
@@ -98,9 +98,9 @@ def entrants_of(policies: Any, watched: bool = False) -> list[Entrant]:
 def choose_env(instances: Sequence[Instance], env: str | None) -> str:
     """``env``, or else the simplest that models the instances. The policies have no say."""
     if env is not None:
-        return one_of(plain(env), "env", (*SINGLE_IDS, *FLEET_IDS))
+        return one_of(plain(env), "env", (*SINGLE_IDS, *ALL_FLEET_IDS))
     # The last env refuses what none models.
-    needed = [simplest_env(instance.features) or FLEET_IDS[-1] for instance in instances]
+    needed = [simplest_env(instance.features) or ALL_FLEET_IDS[-1] for instance in instances]
     alone = [each in SINGLE_IDS for each in needed]
     if any(alone) and not all(alone):
         one, other = alone.index(True), alone.index(False)
@@ -108,7 +108,7 @@ def choose_env(instances: Sequence[Instance], env: str | None) -> str:
             f"Instance {one} is played in {needed[one]}, and instance {other} in {needed[other]}; "
             "take them apart, or name one env for all with env (--env)."
         )
-    return max(needed, key=(*SINGLE_IDS, *FLEET_IDS).index, default=SINGLE_ID)
+    return max(needed, key=(*SINGLE_IDS, *ALL_FLEET_IDS).index, default=SINGLE_ID)
 
 
 def check_entry(
@@ -116,7 +116,7 @@ def check_entry(
 ) -> dict[str, SystemExit]:
     """Raise if a policy refuses an instance. Return, by label, those that exit instead."""
     exits = {}
-    if env_id in FLEET_IDS and discipline != "snp":
+    if env_id in ALL_FLEET_IDS and discipline != "snp":
         raise InputError(f"{env_id} has no service disciplines; leave the discipline out.")
     references = hindsight.FOR_ONE_VEHICLE if env_id in SINGLE_IDS else hindsight.FOR_FLEETS
     for entrant in entrants:

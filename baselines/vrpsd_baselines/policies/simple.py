@@ -6,7 +6,7 @@ from vrpsd_baselines.policies.base import BasePolicy
 from vrpsd_gym._util.checks import whole_number
 from vrpsd_gym._util.types import Observation
 from vrpsd_gym.fleet.rules import FINISH, TAKE, WAIT
-from vrpsd_gym.ids import FLEET_IDS, SINGLE_IDS
+from vrpsd_gym.ids import ALL_FLEET_IDS, SINGLE_IDS
 from vrpsd_gym.problem.clock import HANDLING
 
 
@@ -18,7 +18,7 @@ class RandomPolicy(BasePolicy):
     """
 
     name = "random"
-    envs = (*SINGLE_IDS, *FLEET_IDS)
+    envs = (*SINGLE_IDS, *ALL_FLEET_IDS)
 
     def __init__(self, seed: int = 0) -> None:
         self._seed = whole_number(seed, "seed")
@@ -41,7 +41,7 @@ class NearestPolicy(BasePolicy):
     """
 
     name = "nearest"
-    envs = (*SINGLE_IDS, *FLEET_IDS)
+    envs = (*SINGLE_IDS, *ALL_FLEET_IDS)
 
     def _act(self, obs: Observation) -> int:
         if "vehicle" in obs:
@@ -55,7 +55,7 @@ class NearestPolicy(BasePolicy):
     def _dispatch(self, obs: Observation) -> int:
         me, mask, nodes = obs["vehicle"].item(), obs["action_mask"], len(obs["delta"])
         position, collects = obs["position"][me], obs["pickup"] != 0
-        waiting = (obs["delta"] != 0) & (obs["presence"] == 1)
+        waiting = (obs["delta"] != 0) & (obs["presence"] == 1) & (obs.get("pending", 0) == 0)
         busy_others = (obs["status"] <= HANDLING) & (np.arange(len(obs["status"])) != me)
         waiting[obs["position"][busy_others]] = False
         if (
@@ -64,13 +64,15 @@ class NearestPolicy(BasePolicy):
             and mask[nodes + TAKE : nodes + TAKE + 1].any()
         ):
             return nodes + TAKE
-        able = np.where(collects, obs["load"][me] < obs["capacity"], obs["deliverable"][me] > 0)
+        capacity = obs["capacities"][me] if "capacities" in obs else obs["capacity"]
+        able = np.where(collects, obs["load"][me] < capacity, obs["deliverable"][me] > 0)
         legal = np.flatnonzero(waiting & able & (mask[:nodes] != 0))
         if len(legal):
             return int(legal[self.instance.distances[position, legal].argmin()])
         if position:
             return 0
-        for action in (WAIT, FINISH) if not obs["revealed"].item() else (FINISH, WAIT):
+        may_call = not obs["revealed"].item() or np.any(obs.get("pending", 0))
+        for action in (WAIT, FINISH) if may_call else (FINISH, WAIT):
             if mask[nodes + action]:
                 return nodes + action
         return int(mask.argmax())

@@ -15,6 +15,7 @@ from vrpsd_gym._util.types import Array
 from vrpsd_gym.fleet import rules
 from vrpsd_gym.fleet.rules import Day, DayStates
 from vrpsd_gym.problem.clock import Clock, clock_of
+from vrpsd_gym.rich.rows import rich_of
 
 
 class Shifts(NamedTuple):
@@ -30,6 +31,7 @@ class Shifts(NamedTuple):
     demands: Array
     calls: Array
     states: DayStates  # a row for each day, or one that the days use in turn
+    rich: Any = None  # a `Rich` whose futures are the days, where the places are the nodes
 
     @classmethod
     def of(
@@ -54,6 +56,16 @@ class Shifts(NamedTuple):
         )
 
     @classmethod
+    def of_rich(cls, instance: Instance, days: Realisations, rows: int) -> "Shifts":
+        """`of_fleet` under the rich rules. The call times and the keys are yet to be set."""
+        nodes, rich = instance.num_customers + 1, rich_of(instance, len(days.calls))
+        states = DayStates.with_room(rows, instance.num_vehicles, nodes, np.int64, is_rich=True)
+        own = cls.of(instance, range(1, nodes), days, 0)._replace(states=states, rich=rich)
+        has_window = (rich.stops["calls_from"][0] >= 0) & (own.presence > 0)
+        own.presence[has_window], own.calls[:, has_window] = 1, True
+        return own
+
+    @classmethod
     def of_fleet(cls, instance: Instance, days: Realisations, rows: int) -> "Shifts":
         """With every vehicle, and the nodes as places. ``days`` are by customer."""
         nodes = instance.num_customers + 1
@@ -73,6 +85,9 @@ def day_in(shifts: Shifts, index: int, row: int) -> Day:
         presence=shifts.presence,
         demands=shifts.demands[index],
         calls=shifts.calls[index],
+        rich=shifts.rich,
+        row=0,
+        future=index,
         ledger=states.ledgers[row],
         vehicles=states.vehicles[row],
         owed=states.owed[row],
