@@ -24,6 +24,7 @@ MOVED = {
 }
 NEW_DEFAULTS = {
     "read_instance": {"demand": "None", "rounding": "None", "scenarios": "None"},
+    "Instance": {"num_vehicles": "None"},
     "Sheet": {"outlook": repr(Forecast())},
     "FleetAecEnv": {"env_id": "'VRPSCDB-v1'"},
 }

@@ -123,7 +123,8 @@ def set_out(rich: Any, day: Any, target: int, length: float) -> float:
     if sigma == 0:
         return mean
     vehicle.since, vehicle.expected = vehicle.time, vehicle.time + mean
-    key = draws.scramble(rich.keys[day.future] + np.uint64(index))
+    # Scrambling the key itself would give that of the next episode.
+    key = draws.scramble(~rich.keys[day.future] + np.uint64(index + 1))
     return stretched(mean, sigma, draws.normal(key, vehicle.legs))
 
 
@@ -241,13 +242,16 @@ def pass_time(rich: Any, day: Any, index: int) -> None:
         _hear(rich, day, now)
     for other in range(len(day.vehicles)):
         vehicle = day.vehicles[other]
-        if vehicle.status == WAITING and vehicle.since != CERTAIN and (is_news or other == index):
+        wakes = is_news or vehicle.time <= now
+        if vehicle.status == WAITING and vehicle.since != CERTAIN and wakes:
             day.ledger.waiting += now - vehicle.since
             vehicle.time, vehicle.since = now, CERTAIN
     vehicle = day.vehicles[index]
     vehicle.since = CERTAIN
     if vehicle.status == DRIVING and vehicle.legs:
         note(rich, ARRIVE, now, index, vehicle.position, 0)
+    elif vehicle.position == 0 and vehicle.load < capacity_of(rich, day, index):
+        note(rich, LOAD, now, index, 0, capacity_of(rich, day, index))  # It waited, and is filled.
 
 
 # 5. The duration limit, and what is left
@@ -379,7 +383,7 @@ def redraw(rich: Any, day: Any) -> None:
     _hear(rich, day, -1.0)
     for index in range(len(day.vehicles)):
         vehicle = day.vehicles[index]
-        mean = vehicle.expected - vehicle.since
+        mean, vehicle.legs = vehicle.expected - vehicle.since, min(vehicle.legs, 1)  # as observed
         if vehicle.since != CERTAIN and vehicle.status == WAITING:
             vehicle.time = max(_alarm(rich, day, vehicle), now)
         elif vehicle.since != CERTAIN and mean > 0:

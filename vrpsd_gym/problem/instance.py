@@ -49,7 +49,7 @@ class Instance:
         capacity: What a vehicle holds (Q).
         distances: The cost of driving from row to column; Euclidean by default. It may be
             asymmetric or break the triangle inequality. The diagonal is read as zero.
-        num_vehicles: The size of the fleet (m).
+        num_vehicles: The size of the fleet (m); 1 by default.
         pickup: Per customer, whether goods are collected there rather than delivered.
         presence: Per customer, the probability that it calls on a given day (φ).
         cutoff: The time at which the day's calls become known (W); at the start by default.
@@ -94,7 +94,7 @@ class Instance:
         capacity: int | None = None,
         *,
         distances: Any = None,
-        num_vehicles: int | None = 1,
+        num_vehicles: int | None = None,
         pickup: Any = None,
         presence: Any = None,
         cutoff: float | None = None,
@@ -317,7 +317,7 @@ class Instance:
         if (kinds := self.vehicle_types) and "vehicle_types" not in names:
             if "vehicle_costs" in names:
                 kinds = tuple(VehicleType(k.capacity, k.count, name=k.name) for k in kinds)
-            if changes.pop("num_vehicles", None):
+            if "num_vehicles" in changes:
                 kinds = (max(kinds, key=lambda kind: kind.capacity)._replace(count=1),)
             changes |= {"vehicle_types": kinds} if kinds != self.vehicle_types else {}
         return self.replace(**changes) if changes else self
@@ -440,7 +440,7 @@ def _or_default(value: Any, field: str) -> float:
 
 def _fleet_size(kinds: Sequence[VehicleType], capacity: Any, vehicles: Any) -> tuple[int, int]:
     largest, total = max(kind.capacity for kind in kinds), sum(kind.count for kind in kinds)
-    if capacity not in (None, largest) or vehicles not in (None, 1, total):
+    if capacity not in (None, largest) or vehicles not in (None, total):
         raise InputError(
             "vehicle_types stands in place of capacity and num_vehicles; leave those out, and "
             "change the kinds instead."

@@ -26,7 +26,7 @@ def _simulator(
     extras = settings.extras
     if extras is None:
         extras = ["distances", "durations"] * ("durations" in source.bounds.features)
-        extras += ["distances"] * bool(len(source.matrices))
+        extras += ["distances"] * getattr(source, "has_matrices", len(source.matrices) > 0)
     if isinstance(extras, Iterable):
         extras = ["prices", *([extras] if isinstance(extras, str) else extras)]
     return RichSimulator(source, settings._replace(extras=extras), issubclass(env, RoutingEnv))
@@ -89,7 +89,7 @@ class RichVrpsdEnv(RoutingEnv[RichSimulator]):
                 places[vehicle] = node
             who = None if vehicle == NOBODY else vehicle
             events.append(Event(time, EVENT_KINDS[kind], who, node, quantity))
-        return events
+        return sorted(events, key=lambda event: event.time)  # Calls are heard by node.
 
     def _viewer(self) -> Any:
         from vrpsd_gym.rendering.fleet import FleetViewer

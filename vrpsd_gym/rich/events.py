@@ -9,8 +9,8 @@ class Event(NamedTuple):
     Attributes:
         time: When it happened.
         kind: A vehicle may "depart" for the node, "arrive" there, "serve" it a quantity, "load"
-            only that much at the depot, or "finish". A customer may "call". A "demand" is logged
-            when it is first seen or, for one that never is, at the end of the day.
+            that much at the depot, which otherwise fills it, or "finish". A customer may "call". A
+            "demand" is logged when it is first seen or, if it never is, at the end of the day.
         vehicle: Its number from 0, or None.
         node: The place that it is about.
         quantity: 0 where there is none.

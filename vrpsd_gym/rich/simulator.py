@@ -7,6 +7,7 @@ import numpy as np
 
 from vrpsd_gym._jit import lean_kernel, without_dispatch
 from vrpsd_gym._util.types import Array, Observation
+from vrpsd_gym.batch import draws
 from vrpsd_gym.batch.worlds import MEAN, InstanceSource
 from vrpsd_gym.fleet import rich_rules, stepping
 from vrpsd_gym.fleet.rich_rules import EVENT, Rich
@@ -15,7 +16,7 @@ from vrpsd_gym.fleet.simulator import FleetSimulator
 from vrpsd_gym.fleet.stepping import FleetBatch, day_in
 from vrpsd_gym.interface.simulator import Settings, Start
 from vrpsd_gym.problem.clock import NEVER
-from vrpsd_gym.problem.terms import Terms
+from vrpsd_gym.problem.terms import NO_CALL_WINDOW, Terms
 from vrpsd_gym.rich.rows import NO_LOG, fill_rows, templates_for
 from vrpsd_gym.rich.showing import RichShown, show_instances, show_states
 
@@ -26,6 +27,26 @@ def _redraw_times(batch: FleetBatch) -> None:
     for row in range(len(batch.present)):
         if not batch.outcome.over[row]:
             rich_rules.redraw(batch.rich, day_in(batch, row))
+
+
+@without_dispatch
+@lean_kernel
+def _call_as_given(batch: FleetBatch, rows: Array) -> None:
+    """One who was not drawn to call, but is to, also does so at a uniform time in its window."""
+    times = batch.rich.call_times
+    for row in rows:
+        for node in range(times.shape[1]):
+            stop = batch.rich.stops[row, node]
+            if stop.calls_from == NO_CALL_WINDOW or stop.presence == 0:
+                continue
+            if not batch.present[row, node]:
+                times[row, node] = NEVER
+            elif times[row, node] == NEVER:
+                share = (1 - draws.uniform(batch.rich.keys[row], node, draws.CALL)) / (
+                    1 - stop.presence
+                )
+                times[row, node] = stop.calls_from + share * (stop.calls_until - stop.calls_from)
+            batch.present[row, node] = 1
 
 
 class RichSimulator(FleetSimulator):
@@ -75,7 +96,7 @@ class RichSimulator(FleetSimulator):
         fill_rows(*chosen, rows, batch.rich, worlds.calls, worlds.description.features[MEAN])
         self._draw_calls(rows, start)
         if start.present is not None:
-            self._call_as_given(rows)
+            _call_as_given(batch, rows)
         self._start_rows(batch, rows)
         show_instances(batch, self._rich_shown, rows)
         self.events = self._logged()
@@ -86,14 +107,6 @@ class RichSimulator(FleetSimulator):
             return []
         count, self._log["quantity"][0] = self._log["quantity"][0], 0
         return list(self._log[1 : count + 1].tolist())
-
-    def _call_as_given(self, rows: Array) -> None:
-        """One who was not drawn to call, but is to, does so in the middle of its window."""
-        stops, times, calls = self._terms.stops[rows], self._call_times[rows], self._present[rows]
-        has_window = (stops["calls_from"] >= 0) & (stops["presence"] > 0)
-        times = np.where(times < NEVER, times, (stops["calls_from"] + stops["calls_until"]) / 2)
-        self._call_times[rows] = np.where(calls, times, NEVER)
-        self._present[rows] = calls | has_window
 
     def _advance(self, actions: Array, first: int, end: int) -> None:
         batch = self._batch
@@ -108,7 +121,7 @@ class RichSimulator(FleetSimulator):
 
     def redraw(self, keys: Array) -> None:
         super().redraw(keys)
-        self._keys[:] = keys
+        self._keys[:], self._rich_shown.heard[:] = keys, -1
         _redraw_times(self._batch)
 
     def _resume(self, obs: Observation) -> None:

@@ -36,6 +36,7 @@ class SeedFunction(InstanceSource):
             probes += [self(seed) for seed in range(_FEW_PROBES, _MANY_PROBES)]
         check_one_kind(probes, "the one for seed")
         self.bounds = Bounds.around(probes)
+        self.has_matrices = not all(each.is_euclidean for each in probes)
         self._drawn: dict[int, Instance] = {}
         self._keep_matrices(np.zeros((0, 0)))
 
