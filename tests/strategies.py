@@ -127,3 +127,36 @@ def random_day(env, seed, options=None):
         history.append(obs)
         total += reward
     return history, actions, total, info
+
+
+def random_mix(seed, size=5):
+    """A `tiny_fleet` with each rich field on in about half the cases, and often whole times."""
+    rng = np.random.default_rng([seed, 1])
+    instance = tiny_fleet(seed, size, calls=rng.random() < 0.5)
+    whole = not (instance.distances % 1).any()
+
+    def times(most, *shape):
+        values = most * rng.random(shape)
+        return (np.floor(values) if whole else values).tolist()
+
+    def windows(start, width):
+        starts = times(start, size)
+        return [(each, each + times(width)) if rng.random() < 0.6 else None for each in starts]
+
+    kinds = [
+        {"capacity": int(rng.integers(1, 6)), "count": count, "fixed_cost": times(4)}
+        | {"distance_cost": rng.choice([None, 0.5]), "time_cost": rng.choice([None, 2.0])}
+        for count in rng.integers(1, 3, rng.integers(1, 3)).tolist()
+    ]
+    choices = [
+        {"vehicle_types": kinds},
+        {"distance_cost": 1.5, "time_cost": rng.choice([0, 0.5])},
+        {"time_windows": windows(10, 4), "window_rate": rng.choice([None, 2.0])},
+        {"service_times": times(2, size)},
+        {"durations": times(4, size + 1, size + 1)},
+        {"travel_cv": 0.6},
+        {"call_windows": windows(4, 8), "presence": rng.choice([1, 1, 0.4, 0.7, 0], size)},
+        {"duration_limit": 3 + times(20)},
+        {"unserved_cost": times(6)},
+    ]
+    return instance.replace(**{k: v for on in choices if rng.random() < 0.5 for k, v in on.items()})

@@ -13,7 +13,9 @@ from vrpsd_gym.ids import namespaced
 from vrpsd_gym.problem.demand import Demand
 from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.problem.rich_fields import VehicleType
+from vrpsd_gym.rich.events import Event
 from vrpsd_gym.rich.generator import generate_rich
+from vrpsd_gym.rich.validation import validate_day
 from vrpsd_gym.simulating import simulate_from
 from vrpsd_gym.single.generator import generate
 
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "Demand",
+    "Event",
     "HindsightWarning",
     "IgnoredConstraintWarning",
     "InputError",
@@ -37,6 +40,7 @@ __all__ = [
     "read_instance",
     "read_tables",
     "simulate_from",
+    "validate_day",
     "write_instance",
 ]
 
