@@ -23,7 +23,7 @@ BATCH, STEPS, ROUNDS = 1024, 500, 4
 UNIT = "M steps/s"
 
 
-def _random_action(env: Any, obs: Any, rng: np.random.Generator) -> Any:
+def random_action(env: Any, obs: Any, rng: np.random.Generator) -> Any:
     if hasattr(env.unwrapped, "action_masks"):
         masks = env.unwrapped.action_masks()
     elif isinstance(obs, dict):
@@ -37,7 +37,7 @@ def single_rate(env_id: str, **options: Any) -> float:
     env, rng, actions = gym.make(env_id, **options), np.random.default_rng(0), []
     obs, _ = env.reset(seed=0)
     for _ in range(50_000):
-        actions.append(int(_random_action(env, obs, rng)))
+        actions.append(int(random_action(env, obs, rng)))
         obs, _, terminated, truncated, _ = env.step(actions[-1])
         obs = env.reset()[0] if terminated or truncated else obs
 
@@ -51,11 +51,11 @@ def single_rate(env_id: str, **options: Any) -> float:
     return len(actions) / seconds(replay, 8) / 1e6
 
 
-def batch_rate(env_id: str, **options: Any) -> float:
-    envs, rng, actions = gym.make_vec(env_id, BATCH, **options), np.random.default_rng(0), []
+def batch_rate(env_id: str, count: int = BATCH, steps: int = STEPS, **options: Any) -> float:
+    envs, rng, actions = gym.make_vec(env_id, count, **options), np.random.default_rng(0), []
     obs, _ = envs.reset(seed=0)
-    for _ in range(STEPS):
-        actions.append(_random_action(envs, obs, rng))
+    for _ in range(steps):
+        actions.append(random_action(envs, obs, rng))
         obs = envs.step(actions[-1])[0]
 
     def replay() -> None:
@@ -63,19 +63,19 @@ def batch_rate(env_id: str, **options: Any) -> float:
         for action in actions:
             envs.step(action)
 
-    return BATCH * STEPS / seconds(replay, 20) / 1e6
+    return count * steps / seconds(replay, 20) / 1e6
 
 
-def rl4co_rate(size: int) -> float:
+def rl4co_rate(size: int, count: int = BATCH, device: str = "cpu", repeats: int = 20) -> float:
     """Envs that have finished count as stepping until the whole batch is done."""
     import torch
     from rl4co.envs import CVRPEnv
 
-    env, actions = CVRPEnv(generator_params={"num_loc": size}), []
+    env, actions = CVRPEnv(generator_params={"num_loc": size}).to(device), []
 
     def play(choose: Any) -> None:
         torch.manual_seed(0)
-        state, step = env.reset(batch_size=[BATCH]), 0
+        state, step = env.reset(batch_size=[count]).to(device), 0
         while not state["done"].all():
             state.set("action", choose(state, step))
             state, step = env.step(state)["next"], step + 1
@@ -85,7 +85,8 @@ def rl4co_rate(size: int) -> float:
         return actions[-1]
 
     play(record)
-    return BATCH * len(actions) / seconds(lambda: play(lambda _, step: actions[step]), 20) / 1e6
+    elapsed = seconds(lambda: play(lambda _, step: actions[step]), repeats)
+    return count * len(actions) / elapsed / 1e6
 
 
 def jumanji_rate(size: int) -> float:
@@ -100,7 +101,7 @@ def jumanji_rate(size: int) -> float:
     state = first
     for _ in range(STEPS // 5):
         mask = np.asarray(time_step.observation.action_mask)
-        actions.append(jax.numpy.asarray(_random_action(env, {"action_mask": mask}, rng)))
+        actions.append(jax.numpy.asarray(random_action(env, {"action_mask": mask}, rng)))
         state, time_step = step(state, actions[-1])
 
     def replay() -> None:

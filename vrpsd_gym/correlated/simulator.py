@@ -61,6 +61,14 @@ def _see(
                     _show(world, beliefs, features, row)
 
 
+@without_dispatch
+@lean_kernel
+def _keep_seen(seen: Array, day: Array) -> None:
+    for cell in range(len(day)):
+        drawn, shown = day[cell], seen[cell]
+        day[cell] = drawn if shown == UNSEEN else shown
+
+
 class CorrelatedSimulator(VrpsdSimulator):
     _BY_ROW = ("state", "_seen")
     _LEAST_PART = 2048
@@ -117,7 +125,7 @@ class CorrelatedSimulator(VrpsdSimulator):
     def _redraw(self, laws: Laws, keys: Array) -> None:
         super()._redraw(laws, keys)
         redraw_types(laws, keys, self.worlds.world, self.worlds.beliefs)
-        np.copyto(self.worlds.world.day, self._seen, where=self._seen != UNSEEN)
+        _keep_seen(self._seen.reshape(-1), self.worlds.world.day.reshape(-1))
 
     def _resume(self, obs: Observation) -> None:
         super()._resume(obs)

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from vrpsd_gym._util.checks import known_keys, one_of, whole_number
 from vrpsd_gym._util.limits import MAX_BATCH_CELLS
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.laws import fresh_keys
+from vrpsd_gym.batch.rows import keep_pages
 from vrpsd_gym.errors import EpisodeOverError, IllegalActionError, InputError
 from vrpsd_gym.interface.simulator import Simulator, Start
 from vrpsd_gym.interface.spaces import observation_space
@@ -60,7 +62,8 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
             simulator.setup,
         )
         self.copy = copy
-        vars(self).update(simulator.keywords)
+        for name, value in simulator.keywords.items():
+            setattr(self, name, value)
         self._simulator, self._autoreset = simulator, Start()
         self._most_steps = None
         if max_episode_steps is not None and max_episode_steps != -1:  # -1 is Gymnasium's "none".
@@ -69,17 +72,22 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
         self._is_cut_short = np.zeros(self.num_envs, bool)  # truncated, and not terminated
         self._everyone, self._started = np.ones(self.num_envs, bool), False
 
-    def __getattr__(self, name: str) -> Any:
-        """The spaces are made on first use, since that takes far longer than a fork."""
-        if name.removeprefix("single_") not in ("observation_space", "action_space"):
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        if name == "single_observation_space":
-            space = observation_space(self.setup)
-        elif name == "single_action_space":
-            space = spaces.Discrete(self.setup.layout.actions)
-        else:
-            space = batch_space(getattr(self, f"single_{name}"), self.num_envs)
-        return vars(self).setdefault(name, space)
+    # The spaces are made on first use, since that takes far longer than a fork.
+    @cached_property
+    def single_observation_space(self) -> spaces.Space[Any]:  # type: ignore[override]
+        return observation_space(self.setup)
+
+    @cached_property
+    def single_action_space(self) -> spaces.Space[Any]:  # type: ignore[override]
+        return spaces.Discrete(self.setup.layout.actions)
+
+    @cached_property
+    def observation_space(self) -> spaces.Space[Any]:  # type: ignore[override]
+        return batch_space(self.single_observation_space, self.num_envs)
+
+    @cached_property
+    def action_space(self) -> spaces.Space[Any]:  # type: ignore[override]
+        return batch_space(self.single_action_space, self.num_envs)
 
     def get_instance(self, index: int) -> Instance:
         """The instance that env number ``index`` is playing."""
@@ -207,15 +215,18 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
             super().reset(seed=seeds[0])
         if not self._started:
             simulator.worlds.keys[:] = self.np_random.integers(2**63, size=self.num_envs)
-        seeded = {row: value for row in rows.tolist() if (value := seeds[row]) is not None}
-        simulator.worlds.seed(np.array(list(seeded), np.int64), list(seeded.values()))
+        if is_shared := seed is not None and np.ndim(seed) == 0:
+            simulator.worlds.keys[rows] = (seeds[0] or 0) % 2**64
+            simulator.worlds.branch(rows, rows.astype(np.uint64))  # so that env k's is s + k
+        elif seed is not None:
+            seeded = {row: value for row in rows.tolist() if (value := seeds[row]) is not None}
+            simulator.worlds.seed(np.array(list(seeded), np.int64), list(seeded.values()))
         self._start(rows, start)
-        if seed is not None and not np.iterable(seed):
+        if is_shared:
             simulator.worlds.branch(rows, rows.astype(np.uint64) * _ROW_STRIDE)
         self._autoreset, self._started = Start(start.guest), True
-        return simulator.observe(copy=self.copy), self._info(
-            np.isin(np.arange(self.num_envs), rows)
-        )
+        reported = self._everyone.copy() if chosen is None else np.asarray(chosen)
+        return simulator.observe(copy=self.copy), self._info(reported)
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         """Take one action in each env. An error leaves every env as it was.
@@ -299,11 +310,9 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
         return np.flatnonzero(chosen)
 
     def _seeds(self, seed: Any) -> list[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
+        """One for each env, or a single one for all."""
         if np.ndim(seed) == 0:
-            first = whole_number(seed, "seed")
-            return [first + row for row in range(self.num_envs)]
+            return [None if seed is None else whole_number(seed, "seed")]
         if len(seed) != self.num_envs:
             raise InputError(f"seed lists {len(seed)} seeds; give one, or {self.num_envs}.")
         return [None if each is None else whole_number(each, "seed") for each in seed]
@@ -317,6 +326,7 @@ def forked(
     keys = fresh_keys(
         secrets.randbits(63) if seed is None else whole_number(seed, "seed"), len(rows)
     )
+    keep_pages(len(rows) * simulator.nodes)
     twin = simulator.taken(rows, keys)
     twin.redraw(keys)
     envs = RoutingVectorEnv(twin, copy, AutoresetMode.DISABLED)

@@ -10,6 +10,7 @@ import numpy as np
 from vrpsd_gym._jit import inline_kernel, lean_kernel, shared_with_kernels, without_dispatch
 from vrpsd_gym._jit.lanes import prefetch
 from vrpsd_gym._util.types import Array
+from vrpsd_gym.batch.masks import fill
 from vrpsd_gym.batch.worlds import World, distance, expect_move
 from vrpsd_gym.interface.simulator import Outcome
 from vrpsd_gym.problem import day_types
@@ -48,21 +49,29 @@ def full_service(discipline: int, load: int, owed: int) -> int:
 
 
 @inline_kernel
+def _unsigned(index: int) -> Any:
+    """Such an index is not checked for being negative."""
+    return np.uint32(index)
+
+
+@inline_kernel
 def _write_mask(state: RouteStates, row: int, masks: Array) -> None:
     vehicle, owed, discipline = state.vehicles[row], state.delta[row], state.discipline
     here, bound = vehicle.position, vehicle.bound_to
+    if bound:
+        fill(masks[row], 0, masks.shape[1], False)
+        masks[row, 0 if here else bound] = 1
+        return
     full = full_service(discipline, vehicle.load, owed[here])
     for level in range(state.levels):
         mask, amount = masks[row, level * len(owed) :], level - 1 if level else full
-        free = not bound and (level == 0 or 1 - vehicle.first_visit <= amount < full)
+        free = level == 0 or 1 - vehicle.first_visit <= amount < full
         load = vehicle.load - amount
         most = load if discipline == CFRNP or load == 0 else 2**30  # the most it could start on
         for node in range(len(owed)):
             mask[node] = free & (owed[node] != 0) & (owed[node] <= most)
         mask[0] = free and level == 0
         mask[here] = 0
-    if bound:
-        masks[row, 0 if here else bound] = 1
 
 
 @inline_kernel
@@ -72,16 +81,16 @@ def step_row(world: World, state: RouteStates, outcome: Outcome, row: int, actio
     The lowest legal action stands in for an illegal one.
     """
     vehicle, delta, masks = state.vehicles[row], state.delta, outcome.masks
-    nodes, invalid = delta.shape[1], masks[row, action] == 0
+    nodes, invalid = delta.shape[1], masks[row, _unsigned(action)] == 0
     if invalid:
         action = 0
         while action + 1 < nodes and not masks[row, action]:
             action += 1
-    here, load, was_bound = vehicle.position, vehicle.load, vehicle.bound_to
+    here, load, was_bound = _unsigned(vehicle.position), vehicle.load, vehicle.bound_to
     owed = delta[row, here]
-    amount, target = full_service(state.discipline, load, owed), action
+    amount, target = full_service(state.discipline, load, owed), _unsigned(action)
     if action >= nodes:
-        amount, target = action // nodes - 1, action % nodes
+        amount, target = action // nodes - 1, _unsigned(action % nodes)
     delta[row, here] = owed - amount
     first = delta[row, target] == UNSEEN
     found = delta[row, target] + first * (world.day[row, target] - UNSEEN)
@@ -125,7 +134,7 @@ def step_rows(
     world: World, state: RouteStates, outcome: Outcome, actions: Array, first: int, end: int
 ) -> None:
     for index in range(end - first):
-        row: Any = np.uint32(first + index)  # Unsigned, it is not checked for being negative.
+        row = _unsigned(first + index)
         soon = np.uint32(min(row + _LOOKAHEAD, end - 1))
         expect_move(world, state.delta, soon, state.vehicles[soon].position, actions[soon])
         prefetch(outcome.masks, soon * outcome.masks.shape[1] + actions[soon])

@@ -106,7 +106,7 @@ def _law(demand: Demand) -> tuple[float, float, int, int]:
 
 @inline_kernel
 def _law_of(key: np.uint64, node: int, laws: int) -> int:
-    return int(laws * draws.uniform(key, node, draws.CLASS))
+    return int(np.int32(laws * draws.uniform(key, node, draws.CLASS)))
 
 
 @inline_kernel
@@ -213,10 +213,14 @@ def _deal_days(
 def _write_classes(shapes: Array, keys: Array, rows: Array, problems: Array, into: Array) -> None:
     for place in range(len(rows)):
         key, problem, own = keys[rows[place]], problems[rows[place]], into[place]
+        if place and key == keys[rows[place - 1]]:  # A fork's copies are adjacent.
+            for node in range(len(own)):
+                own[node] = into[place - 1, node]
+            continue
         shape = shapes[problem.number]
         first, choices = 1 + shape.first_law, shape.laws // max(shape.day_types, 1)
         nodes = problem.num_customers + 1
-        for node in range(1, nodes):
+        for node in range(1, 0 if shape.by_district else nodes):
             own[node] = first + _law_of(key, node, choices)
         for node in range(1, nodes * shape.by_district):
             own[node] = first + _class_of(key, node, choices, True)
@@ -326,7 +330,7 @@ class Families(InstanceSource):
         numbers = np.zeros((len(rows), worlds.world.day.shape[1]), np.uint32)
         _write_classes(self.table.shapes, worlds.keys, rows, worlds.world.problems, numbers)
         own, profiles, demands, ranges = self._classes
-        profile_numbers = own[numbers.clip(1) - 1] if self.bounds.most_day_types else numbers
+        profile_numbers = np.roll(own, 1).take(numbers) if self.bounds.most_day_types else numbers
         return Laws(rows, numbers, demands, ranges, profile_numbers, profiles)
 
     def __deepcopy__(self, memo: Any) -> "Families":
