@@ -87,6 +87,38 @@ def test_the_project_s_own_forms_need_no_wrapper(env_id, options, wrap, tmp_path
         assert_acts_alike(Sb3Policy(source), model, env)
 
 
+@pytest.mark.parametrize("form", ["dict", "flat"])
+@pytest.mark.parametrize(
+    ("env_id", "instance", "extras"),
+    [
+        ("VRPSD-v0", POOL[2], ["distances", "demand_pmf"]),
+        ("CorrelatedVRPSD-v0", POOL[1], ["distances"]),
+        ("MultiVRPSD-v1", generate_fleet(num_customers=4, pickup_share=0), ["prices"]),
+        ("VRPSCDB-v1", FLEETS[0], ["distances", "demand_pmf", "prices"]),
+    ],
+)
+def test_a_model_trained_with_extras_is_scored(env_id, instance, extras, form, tmp_path):
+    def make(instance):
+        return gym.make(env_id, instance=instance, extras=extras, observation=form)
+
+    class Direct:
+        def reset(self, instance):
+            pass
+
+        def act(self, obs):
+            masks = (obs if form == "dict" else gym.spaces.unflatten(space, obs))["action_mask"]
+            return int(model.predict(obs, deterministic=True, action_masks=masks != 0)[0])
+
+    model = tiny(make(instance), steps=16)
+    space = gym.make(env_id, instance=instance, extras=extras, observation="normalized")
+    space = space.observation_space
+    expected = evaluate([Direct()], instance, 8, env=make, regret=False, bounds=False)
+    for source in (model, saved(model, tmp_path)):
+        assert_acts_alike(Sb3Policy(source), model, make(instance))
+        scored = evaluate([Sb3Policy(source)], instance, 8, env=env_id, regret=False, bounds=False)
+        assert scored.to_frame()["cost"].tolist() == pytest.approx(expected.to_frame()["cost"])
+
+
 @pytest.mark.parametrize("wrap", [timed, stacked, shifted, mirrored])
 def test_wrappers_are_replayed_if_given_and_named_if_not(wrap):
     env = wrap(gym.make("VRPSD-v0", num_customers=5))

@@ -58,7 +58,7 @@ def test_another_reward_is_scored_without_gap_bound_or_exact_cost(jobs, tmp_path
     "make_env",
     [
         lambda each: Counting(each, 9.0, free=8),  # Only a poor policy takes that many moves.
-        lambda each: gym.make("VRPSD-v0", instance=each.replace(capacity=each.capacity + 1)),
+        lambda each: gym.make("VRPSD-v0", instance=each.replace(capacity=each.capacity - 1)),
         lambda each: gym.make("VRPSD-v0", instance=each, max_episode_steps=5),
     ],
 )
@@ -122,7 +122,7 @@ def test_a_misinformed_policy_pays_the_true_cost_of_its_plan():
     row = evaluate(["apriori"], instance, 300, believed=halved).scores().iloc[0]
     optimum = solve_exact(instance).value
     assert np.isnan(row["expected_cost"])
-    assert row["cost"] + row["cost_margin"] > expected_cost(instance, planner.plan.routes)
+    assert row["cost"] + row["cost_margin"] > expected_cost(instance, [planner.route])
     assert row["gap"] > 1
     assert row["cost"] == pytest.approx(optimum * (1 + row["gap"] / 100), abs=row["cost_margin"])
 

@@ -126,14 +126,17 @@ def test_a_fork_of_a_batch_is_that_of_each_row_and_outlives_it(env_id, options):
 
 
 def test_no_fork_depends_on_the_hidden_day():
-    costs = []
+    days = []
     for demands, present in (([1, 1, 1], [1, 1, 0]), ([1, 2, 3], [1, 0, 1])):
         env = gym.make("VRPSCDB-v1", instance=CALLED).unwrapped
-        env.reset(seed=len(costs), options={"demands": demands, "present": present})
+        env.reset(seed=len(days), options={"demands": demands, "present": present})
         env.step(1)
-        costs.append(played_out(*env.fork(50, seed=0), first_customer).tolist())
-    assert costs[0] == costs[1]
-    assert len(set(costs[0])) > 2
+        forks, obs = env.fork(50, seed=0)
+        costs = played_out(forks, obs, first_customer)
+        days.append(np.column_stack([costs, forks.dict_observation()["presence"]]))
+    assert days[0].tolist() == days[1].tolist()
+    assert len(np.unique(days[0][:, 1:], axis=0)) == 4
+    assert np.ptp(days[0][:, 0]) > 0
 
 
 def test_a_fork_s_seed_does_not_repeat_the_day_of_a_reset_s():

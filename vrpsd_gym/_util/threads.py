@@ -64,7 +64,8 @@ def in_parts(task: Callable[[int, int], None], rows: int, least: int) -> None:
     """Call ``task(first, end)`` side by side on ranges of about ``least`` rows or more."""
     parts = min(rows // least, thread_count()) if rows >= 2 * least else 1
     if parts == 1:
-        return task(0, rows)
+        task(0, rows)
+        return
     ends = [round(rows * (k + _HEAD_START) / (parts + _HEAD_START)) for k in range(1, parts + 1)]
     others, waiting = [_Part(task, *part) for part in pairwise(ends)], _queue(os.getpid())
     for other in others:

@@ -215,7 +215,7 @@ class RoutingVectorEnv(VectorEnv[Any, Array, Array]):
             super().reset(seed=seeds[0])
         if not self._started:
             simulator.worlds.keys[:] = self.np_random.integers(2**63, size=self.num_envs)
-        if is_shared := seed is not None and np.ndim(seed) == 0:
+        if is_shared := seed is not None and not np.iterable(seed):
             simulator.worlds.keys[rows] = (seeds[0] or 0) % 2**64
             simulator.worlds.branch(rows, rows.astype(np.uint64))  # so that env k's is s + k
         elif seed is not None:

@@ -19,6 +19,7 @@ from vrpsd_agents.sb3.feed import (
     wrapped,
     wrappers_of,
 )
+from vrpsd_agents.sb3.flat import flat_shapes
 from vrpsd_agents.sb3.vec_env import NativeVecEnv
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym.batch.padding import Layout
@@ -57,23 +58,6 @@ def _spaces_of(setup: Setup, wrap: Wrap | None, instance: Instance | None) -> tu
     return env.observation_space, env.action_space
 
 
-def _flat_layouts(size: int, actions: int) -> Iterator[Layout]:
-    """Those whose observation may have this size. `dict_space` has the keys counted here."""
-    for nodes in range(2, actions + 1):
-        rest = size - actions - 5 * nodes  # less the mask, and the keys that every node has
-        # One vehicle has three numbers and a position, which is a number or a one-hot. Beyond
-        # those, it may have "padding" and "seen".
-        optional = (0, nodes, 2 * nodes)
-        sizes = {3 + position + extra for position in (1, nodes) for extra in optional}
-        if actions % nodes == 0 and rest in sizes:
-            yield Layout(nodes, 0, actions)
-        # A fleet has six numbers, two more for each node or three with "padding", and five for
-        # each vehicle.
-        for by_vehicle in (rest - 6 - 2 * nodes, rest - 6 - 3 * nodes):
-            if by_vehicle > 0 and by_vehicle % 5 == 0 and actions >= nodes + TAKE:
-                yield Layout(nodes, by_vehicle // 5, actions)
-
-
 def _layouts(network: Any, wrap: Wrap | None, instance: Instance | None) -> Iterator[Layout]:
     """Those worth trying. Only the ``instance`` tells what a wrapper has hidden."""
     space, actions = network.observation_space, int(network.action_space.n)
@@ -82,9 +66,7 @@ def _layouts(network: Any, wrap: Wrap | None, instance: Instance | None) -> Iter
         nodes = keys["delta"].shape[-1]
         vehicles = keys["status"].shape[-1] if "status" in keys else 0
         yield Layout(nodes, vehicles, actions)
-    elif wrap is None:
-        yield from () if keys else _flat_layouts(spaces.flatdim(space), actions)
-    elif instance is not None:
+    elif wrap is not None and instance is not None:
         nodes, vehicles = instance.num_customers + 1, instance.num_vehicles
         sizes = range(nodes, actions + 1)
         # The last of each is for an ActionWrapper that changed the number of actions.
@@ -97,13 +79,15 @@ def _layouts(network: Any, wrap: Wrap | None, instance: Instance | None) -> Iter
 
 def training_setup(network: Any, wrap: Wrap | None, instance: Instance | None) -> Setup | None:
     """The env that has the model's spaces under ``wrap``, if there is one."""
-    layouts = dict.fromkeys(_layouts(network, wrap, instance))
-    keys = getattr(network.observation_space, "spaces", {})
+    space, keys = network.observation_space, getattr(network.observation_space, "spaces", {})
     extras = tuple((name, keys[name].shape) for name in sorted(EXTRAS) if name in keys)
+    shapes = [(layout, extras) for layout in dict.fromkeys(_layouts(network, wrap, instance))]
+    if wrap is None and isinstance(space, spaces.Box):
+        shapes += flat_shapes(space, int(network.action_space.n))
     setups = [
-        Setup(layout, is_padded, form, has_seen, extras)
-        for has_seen, layout, is_padded, form in product(
-            (False, True), layouts, (False, True), OBSERVATIONS
+        Setup(layout, is_padded, form, has_seen, own)
+        for has_seen, (layout, own), is_padded, form in product(
+            (False, True), shapes, (False, True), OBSERVATIONS
         )
         if not (has_seen and layout.vehicles)
     ]
