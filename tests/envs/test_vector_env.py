@@ -210,3 +210,18 @@ def test_worker_processes_run_after_a_parallel_solve(method):
     envs.reset()
     assert envs.step([1, 2])[1] == pytest.approx(expected)
     envs.close()
+
+
+def test_a_helper_thread_s_error_reaches_the_caller_and_the_helper_lives_on(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    done = np.zeros(100, int)
+
+    def task(first, end):
+        done[first:end] += 1
+        if first and done[-1] == 1:
+            raise MemoryError
+
+    with pytest.raises(MemoryError):
+        threads.in_parts(task, 100, 10)
+    threads.in_parts(task, 100, 10)
+    assert (done == 2).all()
