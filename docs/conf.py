@@ -36,7 +36,9 @@ SECTIONS = {
     "Start here": "concepts train-and-score compare-a-method plan-from-orders glossary",
     "Notebooks": "/notebooks/*",
     "Environments": "vrpsd-v0 correlated multivrpsd vrpscdb",
-    "Training and scoring": "training agents adding-a-policy scoring reporting",
+    "Training and scoring": (
+        "training tensors agents adding-a-policy search scoring variants statistics reporting"
+    ),
     "Baselines": "policies exact bounds guarantees",
     "Your own data": "importing sheets data-formats",
     "Results": "leaderboard results literature reproductions",
