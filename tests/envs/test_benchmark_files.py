@@ -163,21 +163,6 @@ def test_sizes_beyond_the_limits_are_refused(read, tmp_path):
         read_instance(tmp_path / "huge.vrp")
 
 
-def test_solomon_s_windows_and_service_times_are_dropped_only_on_purpose(read):
-    text = "S1\n\nVEHICLE\nNUMBER CAPACITY\n 2 10\n\nCUSTOMER\nCUST NO. XCOORD.\n"
-    text += "0 0 0 0 0 9 0\n1 1.5 2 3 0 9 1\n"
-    with pytest.raises(
-        InputError, match=r"time windows.*service times.*--ignore time_windows,serv"
-    ):
-        read(text)
-    with pytest.raises(InputError, match=r'ignore=\["service_times"\]'):
-        read(text, ignore="time_windows")
-    instance = read(text, ignore=TIMES)
-    assert (instance.num_vehicles, instance.distances[0, 1]) == (2, 2.5)
-    with pytest.raises(InputError, match="line 10"):
-        read(text[:-6], ignore=TIMES)
-
-
 def test_every_benchmark_file_agrees_with_the_vrplib_package(benchmark_dir):
     paths = [path for path in benchmark_dir.glob("*/*") if path.suffix != ".sol"]
     assert paths
@@ -219,7 +204,6 @@ def test_names_after_the_coordinates_are_read(read):
     ("old", "new", "message"),
     [
         ("CAPACITY : 10", "CAPACITY : 10\nTYPE : OCVRP", "open routes"),
-        ("CAPACITY : 10", "CAPACITY_SECTION\n1 10\n2 20", "different capacities"),
         ("CAPACITY : 10", "CAPACITY : 10 40", "several limits"),
         ("DEMAND_SECTION", "PICKUP_AND_DELIVERY_SECTION", "between customers"),
         ("3 5", "3 5 2", "several dimensions"),
@@ -241,16 +225,8 @@ def test_a_feature_that_is_not_supported_is_named(read, old, new, message):
         ("ENERGY_CAPACITY : 90", "unknown_fields"),
         ("STATIONS_SECTION\n3", "unknown_fields"),
         ("TYPE : OVRP", "open_routes"),
-        ("DISTANCE : 200", "duration_limit"),
-        ("VEHICLES_MAX_DURATION : 200", "duration_limit"),
-        ("SERVICE_TIME : 10", "service_times"),
-        ("TIME_WINDOW_SECTION\n1 0 9\n2 0 9\n3 0 9\n4 0 9", "time_windows"),
         ("BACKHAUL_SECTION\n2\n-1", "backhauls"),
-        (
-            "TYPE : HFVRP\nVEHICLE_KINDS : 2\nCAPACITIES\n30 50\nNUMBER_OF_VEHICLES\n3 3",
-            "vehicle_types",
-        ),
-        ("FIXED_COSTS\n10 25\nVARIABLE_COSTS\n1.0 1.4", "vehicle_costs"),
+        ("TYPE : HFVRP", "vehicle_types"),
     ],
 )
 def test_a_feature_is_refused_with_the_option_that_drops_it(read, lines, feature):

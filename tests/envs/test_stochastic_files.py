@@ -120,7 +120,7 @@ def test_other_distances(read):
         (
             "</fleet>",
             ("<vehicle_profile><capacity>9</capacity></vehicle_profile></fleet>"),
-            "different capacities",
+            "kinds of vehicle",
         ),
         ('node="9"', 'link="9"', "arc routing"),
         (POISSON, POISSON + '<parameter name="shift">2</parameter>', "its shift of 2"),

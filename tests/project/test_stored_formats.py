@@ -13,6 +13,7 @@ from vrpsd_baselines.reproduce import read_comparison
 from vrpsd_gym import generate, generate_fleet, read_instance, write_instance
 from vrpsd_gym.files.days import read_days
 from vrpsd_gym.files.storage import parse_record
+from vrpsd_gym.problem.features import RICH
 
 FORMATS = ROOT / "tests/data/formats"
 SLACKS = {4: 1.4642857142857142, 6: 1.4335714285714285}  # by number of customers
@@ -52,6 +53,18 @@ def test_instance_version_4():
     stored = read_instance(FORMATS / "instance-4.json")
     assert [chance for chance, _ in stored.day_types] == [0.75, 0.25]
     assert dict(stored.demands[0]) == {1: 0.375, 2: 0.375, 6: 0.25}
+
+
+def test_instance_version_5_is_written_only_for_rich_fields(tmp_path):
+    stored = read_instance(FORMATS / "instance-5.json")
+    assert [kind[:5] for kind in stored.vehicles] == [(7, 2, 0, 0.5, 2)] * 2 + [(12, 1, 30, 1, 2)]
+    assert (stored.time_windows, stored.call_windows) == (((0, 40), None), (None, (0, 60)))
+    assert (stored.service_times, stored.window_rate, stored.durations[1, 2]) == ((5, 0), 3, 4)
+    assert (stored.travel_cv, stored.duration_limit, stored.unserved_cost) == (0.3, 103.05, 9)
+    write_instance(stored, tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_text() == (FORMATS / "instance-5.json").read_text()
+    write_instance(stored.without(RICH).replace(window_rate=None), tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text())["version"] == 1
 
 
 def test_comparison_version_2():

@@ -35,6 +35,10 @@ def read_instance(
 ) -> Instance:
     """Read a JSON, VRPLIB, Solomon, VRP-REP or Novoa file, told apart by its contents.
 
+    A Solomon or VRPLIB file with time windows, service times, a limit on a route or several kinds
+    of vehicle gives an instance for RichVRPSD-v0. Its cost is the distance, its windows are hard,
+    and the end of its depot's window is the ``duration_limit``.
+
     A JSON file is already a complete instance, so it takes only ``capacity`` and ``ignore``.
 
     Args:
@@ -54,7 +58,7 @@ def read_instance(
         The instance.
 
     Raises:
-        InputError: The file is damaged, too large, or states a feature that is neither modelled nor
+        InputError: The file is damaged, too large, or states a feature that is neither read nor
             ignored; or an option does not apply to it. The message names the line and the remedy.
         OSError: The file cannot be read.
     """
@@ -67,7 +71,8 @@ def read_instance(
         if re.match(r"\s*[{\[]", text) or Path(path).suffix.lower() == ".json":
             return _as_asked(json_format.loads(text), reading).without(ignored)
         parse = next((parse for fits, parse in _FORMATS if fits(text)), parse_vrplib)
-        return parse(text, ignored).to_instance(Path(path), reading).without(ignored)
+        instance = parse(text, ignored).to_instance(Path(path), reading)
+        return instance.without(ignored - {"vehicle_costs"})  # Its cost stays the distance.
 
 
 def _as_asked(stored: Instance, reading: Reading) -> Instance:

@@ -1,7 +1,7 @@
 """What a benchmark file states, and the stochastic instance made from it."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from vrpsd_gym._util.types import Array
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.problem import geometry
 from vrpsd_gym.problem.demand import Demand
+from vrpsd_gym.problem.features import how_to_ignore
 from vrpsd_gym.problem.instance import Instance
 
 _FINER = "give whole numbers, or count in smaller steps with unit (--unit), such as 0.1."
@@ -82,6 +83,8 @@ class Benchmark:
         quantities: Each customer's number or distribution, with its line.
         as_rounded: The distances by the file's own rule for rounding, if it has one.
         scenarios: Reads them, if the file lists any.
+        times: Its windows, service times and limit, as keywords of `Instance`.
+        kinds: Its vehicle types. A capacity is in the file's measure, and may be left out.
     """
 
     name: str
@@ -93,6 +96,8 @@ class Benchmark:
     node_names: list[str] | None = None
     as_rounded: Array | None = None
     scenarios: Callable[[], Scenarios] | None = None
+    times: Mapping[str, Any] | None = None
+    kinds: Sequence[Mapping[str, Any]] = ()
 
     def _day_types(self, reading: Reading) -> list[tuple[float, list[Demand]]] | None:
         """Each scenario as a day type with known demands, if they are to be read so."""
@@ -149,19 +154,38 @@ class Benchmark:
             exact = geometry.euclidean(self.coords)
         return None if exact is None else geometry.rounded(exact, rounding)
 
-    def to_instance(self, path: Path, reading: Reading) -> Instance:
+    def _fleet(self, reading: Reading) -> dict[str, Any]:
         capacity = self.capacity if reading.capacity is None else reading.capacity
-        if capacity is None:
+        has_capacities = any("capacity" in kind for kind in self.kinds)
+        if has_capacities and reading.capacity is not None:
+            raise InputError(
+                "its vehicles have capacities of their own; leave out capacity (--capacity), or "
+                f"give {how_to_ignore(['vehicle_types', 'vehicle_costs'])}."
+            )
+        if capacity is None and not has_capacities:
             raise InputError("its CAPACITY is missing; give one with capacity (--capacity).")
-        day_types = self._day_types(reading)
+        if not self.kinds:
+            units = capacity_in_units(capacity, reading.unit)
+            return {"capacity": units, "num_vehicles": self.vehicles}
+        kinds = [
+            {**kind, "capacity": capacity_in_units(kind.get("capacity", capacity), reading.unit)}
+            for kind in self.kinds
+        ]
+        return {"vehicle_types": kinds}
+
+    def to_instance(self, path: Path, reading: Reading) -> Instance:
+        fleet, day_types = self._fleet(reading), self._day_types(reading)
+        # A benchmark's cost is its distance. Without these fields, that equals the time.
+        rates: dict[str, Any] = {"distance_cost": 1, "time_cost": 0}
         return Instance(
             self.coords,
             None if day_types else self._demands(reading.demand, reading.unit),
-            capacity_in_units(capacity, reading.unit),
             distances=self._distances(reading.rounding),
-            num_vehicles=self.vehicles,
             name=self.name or path.stem,
             node_names=self.node_names,
             unit=reading.unit,
             day_types=day_types,
+            **fleet,
+            **(self.times or {}),
+            **(rates if self.times or self.kinds else {}),
         )

@@ -9,7 +9,7 @@ from vrpsd_gym._util.checks import whole_number
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.benchmark import Benchmark
 from vrpsd_gym.files.numbers import NumberReader
-from vrpsd_gym.files.vrplib import split_numbers
+from vrpsd_gym.files.vrplib_keys import split_numbers
 from vrpsd_gym.problem.demand import Demand
 
 _COLUMNS = 5  # the customer's number, x, y, and its least and greatest demand

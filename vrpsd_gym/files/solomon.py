@@ -8,9 +8,9 @@ from vrpsd_gym._util import limits
 from vrpsd_gym._util.checks import whole_number
 from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.benchmark import Benchmark
+from vrpsd_gym.files.hours import service_fields, window_fields
 from vrpsd_gym.files.numbers import NumberReader
-from vrpsd_gym.files.vrplib import split_numbers
-from vrpsd_gym.problem.features import refuse_stated
+from vrpsd_gym.files.vrplib_keys import split_numbers
 
 _FLEET_HEADER = re.compile(r"^[ \t]*NUMBER[ \t;]+CAPACITY[ \t;]*$", re.IGNORECASE | re.MULTILINE)
 _COLUMNS = 7  # node, x, y, demand, ready time, due date, service time
@@ -49,9 +49,11 @@ def parse_solomon(text: str, ignore: frozenset[str]) -> Benchmark:
             raise InputError(f"line {row[-1]:.0f}: expected node {expected}; list each node once.")
     if table[0, 3] != 0:
         raise InputError(f"line {table[0, -1]:.0f}: the depot has a demand; set it to 0.")
-    stated = {"time_windows": "the DUE DATE column"} if table[:, 4:6].any() else {}
-    stated |= {"service_times": "the SERVICE TIME column"} if table[:, 6].any() else {}
-    refuse_stated(stated, ignore)
+    times, places = {}, table[:, -1].astype(int)
+    if table[:, 4:6].any() and "time_windows" not in ignore:
+        times |= window_fields(table[:, 4:6], places)
+    if "service_times" not in ignore:
+        times |= service_fields(table[:, 6], places)
     return Benchmark(
         name=titles[-1] if titles else "",
         coords=table[:, 1:3],
@@ -59,4 +61,5 @@ def parse_solomon(text: str, ignore: frozenset[str]) -> Benchmark:
         quantities=[(float(row[3]), int(row[-1])) for row in table[1:]],
         capacity=capacity,
         vehicles=whole_number(vehicles, f"line {rows[0][0]}: the number of vehicles", 1),
+        times=times,
     )

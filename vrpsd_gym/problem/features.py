@@ -109,6 +109,6 @@ def refuse_stated(places: Mapping[str, str], ignore: frozenset[str]) -> None:
     if names := [name for name in places if name not in ignore]:
         stated = "; ".join(f"{places[name]} means {_WORDS[name]}" for name in names)
         raise InputError(
-            f"{stated}. The model does not support that. To drop it on purpose, give "
+            f"{stated}. This reader does not support that. To drop it on purpose, give "
             f"{how_to_ignore(names)}."
         )
