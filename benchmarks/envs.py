@@ -51,11 +51,13 @@ def single_rate(env_id: str, **options: Any) -> float:
     return len(actions) / seconds(replay, 8) / 1e6
 
 
-def batch_rate(env_id: str, count: int = BATCH, steps: int = STEPS, **options: Any) -> float:
+def batch_rate(
+    env_id: str, count: int = BATCH, steps: int = STEPS, choose: Any = random_action, **options: Any
+) -> float:
     envs, rng, actions = gym.make_vec(env_id, count, **options), np.random.default_rng(0), []
     obs, _ = envs.reset(seed=0)
     for _ in range(steps):
-        actions.append(random_action(envs, obs, rng))
+        actions.append(choose(envs, obs, rng))
         obs = envs.step(actions[-1])[0]
 
     def replay() -> None:
@@ -66,12 +68,14 @@ def batch_rate(env_id: str, count: int = BATCH, steps: int = STEPS, **options: A
     return count * steps / seconds(replay, 20) / 1e6
 
 
-def rl4co_rate(size: int, count: int = BATCH, device: str = "cpu", repeats: int = 20) -> float:
+def rl4co_rate(
+    size: int, count: int = BATCH, device: str = "cpu", repeats: int = 20, name: str = "CVRPEnv"
+) -> float:
     """Envs that have finished count as stepping until the whole batch is done."""
     import torch
-    from rl4co.envs import CVRPEnv
+    from rl4co import envs
 
-    env, actions = CVRPEnv(generator_params={"num_loc": size}).to(device), []
+    env, actions = getattr(envs, name)(generator_params={"num_loc": size}).to(device), []
 
     def play(choose: Any) -> None:
         torch.manual_seed(0)

@@ -13,7 +13,7 @@ from reference import outcomes
 from vrpsd_agents.ppo.network import PointerPolicy
 from vrpsd_agents.sb3 import NativeVecEnv, Sb3Policy
 from vrpsd_baselines import evaluate, solve_exact
-from vrpsd_gym import InputError, generate, generate_fleet
+from vrpsd_gym import InputError, generate, generate_fleet, generate_rich
 from vrpsd_gym.wrappers import FlatObservation, NormalizeFeatures, RegretReward
 
 POOL = [generate(size) for size in (3, 5, 6)]
@@ -231,3 +231,32 @@ def test_a_model_resumes_until_it_is_retrained(tmp_path):
         assert np.array_equal(by_name[0], live[0])
         costs.append(live[0])
     assert costs[0] != costs[1]
+
+
+RICH_FLEETS = [generate_rich(num_customers=size, num_vehicles=size // 2) for size in (4, 6)]
+TIMED_FLEETS = [each.replace(durations=0.9 * each.distances) for each in RICH_FLEETS]
+
+
+@pytest.mark.parametrize(
+    ("options", "policy"),
+    [
+        ({"num_customers": 5}, PointerPolicy),
+        ({"instances": TIMED_FLEETS}, PointerPolicy),
+        ({"num_customers": 5, "observation": "flat"}, None),
+        ({"instances": TIMED_FLEETS, "observation": "flat"}, None),
+        ({"instances": RICH_FLEETS, "observation": "normalized"}, None),
+    ],
+)
+def test_a_model_of_the_rich_env_live_and_saved(options, policy, tmp_path):
+    model = tiny(NativeVecEnv("RichVRPSD-v0", 2, **options), policy, steps=32)
+    for each in (model, saved(model, tmp_path)):
+        assert_acts_alike(Sb3Policy(each), model, gym.make("RichVRPSD-v0", **options))
+
+
+def test_a_model_plays_rich_instances_only_if_it_was_trained_on_them():
+    instance = generate_rich(num_customers=7)
+    rich = Sb3Policy(tiny(NativeVecEnv("RichVRPSD-v0", 2, num_customers=4), PointerPolicy))
+    assert not evaluate(rich, instance, 2, regret=False, bounds=False).failures
+    plain = Sb3Policy(tiny(NativeVecEnv("VRPSCDB-v1", 2, num_customers=4), PointerPolicy))
+    with pytest.raises(InputError, match="time windows"):
+        evaluate(plain, instance, 2)

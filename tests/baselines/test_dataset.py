@@ -7,7 +7,10 @@ from user_policies import Broken
 from vrpsd_baselines import write_dataset
 from vrpsd_baselines.evaluation.dataset import NoQValuesWarning
 from vrpsd_baselines.suites import get_suite
-from vrpsd_gym import InputError, generate, generate_fleet, write_instance
+from vrpsd_gym import InputError, generate, generate_fleet, generate_rich, write_instance
+
+RICH = [generate_rich(num_customers=size, num_vehicles=size // 2) for size in (4, 6)]
+RICH[0] = RICH[0].replace(durations=0.9 * RICH[0].distances)
 
 
 @pytest.fixture(autouse=True)
@@ -39,6 +42,8 @@ def test_the_command_writes_q_values_that_the_plain_recursion_confirms(vrpsd, tm
         ("random", [generate(3), generate(5)], {"discipline": "mdp1"}),
         ("ndp", [generate(3), generate(5)], {"observation": "flat"}),
         ("random", [generate_fleet(num_customers=n, num_vehicles=n // 2) for n in (4, 6)], {}),
+        ("random", RICH, {"q_values": False}),
+        ("nearest", RICH, {"q_values": False, "observation": "flat"}),
     ],
 )
 def test_episodes_of_mixed_sizes_replay_in_the_recovered_env(policy, problems, options):

@@ -140,7 +140,7 @@ def test_multi_vrpsd_has_an_overtime_limit_and_refuses_pickups():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # PettingZoo dislikes every Dict observation.
-@pytest.mark.parametrize("env_id", ["VRPSCDB-v1", "MultiVRPSD-v1"])
+@pytest.mark.parametrize("env_id", ["VRPSCDB-v1", "MultiVRPSD-v1", "RichVRPSD-v0"])
 def test_the_aec_view(env_id):
     api_test(FleetAecEnv(env_id), num_cycles=200)
     _, actions, total, _ = random_day(gym.make(env_id), 0)

@@ -74,7 +74,7 @@ def test_text_tells_failures_from_preventive_restocks():
     assert pictured.render().dtype == np.uint8  # A name read as mathematics would have raised.
 
 
-@pytest.mark.parametrize("env_id", ["VRPSD-v0", "VRPSCDB-v1"])
+@pytest.mark.parametrize("env_id", ["VRPSD-v0", "VRPSCDB-v1", "RichVRPSD-v0"])
 def test_record_video_writes_an_episode(env_id, tmp_path):
     plain = gym.make(env_id, num_customers=3, render_mode="rgb_array")
     env, rng = gym.wrappers.RecordVideo(plain, str(tmp_path / "video")), np.random.default_rng(0)
@@ -85,3 +85,31 @@ def test_record_video_writes_an_episode(env_id, tmp_path):
     assert (plain.render() != first).any()
     env.close()
     assert next((tmp_path / "video").glob("*.mp4")).stat().st_size > 1000
+
+
+def test_a_rich_day_shows_its_real_times_and_nothing_of_the_future():
+    instance = Instance(
+        [[0, 0], [1, 0], [0, 90], [0, -1]], [1, 1, 1], 4, num_vehicles=2, travel_cv=0.3,
+        time_windows=[None, (95, 120), None], call_windows=[None, None, (50, 60)],
+        presence=[1, 1, 0.5], duration_limit=300,
+    )  # fmt: skip
+    env = gym.make("RichVRPSD-v0", instance=instance, render_mode="ansi").unwrapped
+    pictured = gym.make("RichVRPSD-v0", instance=instance, render_mode="rgb_array").unwrapped
+    env.reset(seed=0)
+    now = [env.step(action) for action in (1, 2)][-1][0]["time"][0]
+    assert now != 1
+    assert env.render().splitlines()[1:] == [
+        f"vehicle 1 (3 to deliver, 0 collected): depot -> 1 at {now:.4g}",
+        "vehicle 2 (4 to deliver, 0 collected): depot -> 2 (on the way)",
+        "unseen: 2, 3",
+        "owed: none",
+        "may yet call: 3",
+        "windows: 2 (95–120)",
+        "duration limit: 300",
+    ]
+    pictures = []
+    for seed in range(2):
+        env.np_random = np.random.default_rng(seed)  # Another future.
+        pictured.set_state(env.get_state())
+        pictures.append(pictured.render())
+    assert np.array_equal(*pictures)

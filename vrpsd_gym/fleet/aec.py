@@ -9,7 +9,7 @@ import numpy as np
 from vrpsd_gym._util.checks import one_of
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.errors import EpisodeOverError
-from vrpsd_gym.ids import FLEET_IDS, namespaced, plain
+from vrpsd_gym.ids import ALL_FLEET_IDS, namespaced, plain
 from vrpsd_gym.wrappers import FlatObservation
 
 try:
@@ -28,7 +28,7 @@ class FleetAecEnv(AECEnv):  # type: ignore[misc]
     agent is given an equal share of every reward, so the shares sum to the dispatcher's.
 
     Args:
-        env_id: "VRPSCDB-v1" or "MultiVRPSD-v1".
+        env_id: "VRPSCDB-v1", "MultiVRPSD-v1" or "RichVRPSD-v0".
         options: That env's keywords.
 
     Raises:
@@ -37,7 +37,7 @@ class FleetAecEnv(AECEnv):  # type: ignore[misc]
 
     def __init__(self, env_id: str = "VRPSCDB-v1", **options: Any) -> None:
         super().__init__()
-        one_of(plain(env_id), "env_id", FLEET_IDS)
+        one_of(plain(env_id), "env_id", ALL_FLEET_IDS)
         one_of(options.get("observation", "dict"), "observation for the AEC view:", ["dict"])
         self.dispatcher = cast(Any, gym.make(namespaced(env_id), **options).unwrapped)
         self._flat = FlatObservation(self.dispatcher)

@@ -13,7 +13,7 @@ from vrpsd_gym.problem.instance import Instance
 from vrpsd_gym.rendering import map as ground
 
 
-class _Leg(NamedTuple):
+class Leg(NamedTuple):
     origin: int
     target: int
     departure: float
@@ -27,15 +27,13 @@ class FleetViewer:
 
     def __init__(self, instance: Instance, history: list[Observation]) -> None:
         self._instance, self._now = instance, history[-1]
-        self.legs: list[list[_Leg]] = [[] for _ in range(instance.num_vehicles)]
+        self.legs: list[list[Leg]] = [[] for _ in range(instance.num_vehicles)]
         for before, after in pairwise(history):
             me = before["vehicle"].item()
             here, there = int(before["position"][me]), int(after["position"][me])
             if here != there:
                 time = float(before["time"][me])
-                self.legs[me].append(
-                    _Leg(here, there, time, time + instance.distances[here, there])
-                )
+                self.legs[me].append(Leg(here, there, time, time + instance.distances[here, there]))
 
     def _status(self) -> str:
         now = self._now
@@ -51,11 +49,14 @@ class FleetViewer:
         goods = self._now["deliverable"][me]
         return f"{goods} to deliver, {self._now['load'][me] - goods} collected"
 
+    def _route(self, me: int) -> str:
+        nodes = [0, *(leg.target for leg in self.legs[me])]
+        return " -> ".join(map(self._instance.node_name, nodes))
+
     def text(self) -> str:
         instance, lines = self._instance, [self._status()]
-        for me, legs in enumerate(self.legs):
-            stops = " -> ".join(map(instance.node_name, [0, *(leg.target for leg in legs)]))
-            lines.append(f"vehicle {me + 1} ({self._load(me)}): {stops}")
+        for me in range(len(self.legs)):
+            lines.append(f"vehicle {me + 1} ({self._load(me)}): {self._route(me)}")
         return "\n".join([*lines, *ground.customers_text(instance, self._now["delta"])])
 
     def draw(self, figure: Figure) -> None:
@@ -69,13 +70,24 @@ class FleetViewer:
             ground.draw_legs(
                 axes, instance, [leg[:2] for leg in legs[done:]], colors=shade, linestyles=":"
             )
-        ground.draw_customers(axes, instance, now["delta"], now["presence"] == 0)
-        ground.draw_legend(axes, 6)
+        self._draw_customers(axes)
         axes.set_title(self._status(), fontsize=10)
         self._draw_timeline(figure.add_axes((0.56, 0.13, 0.42, 0.78)))
 
+    def _draw_customers(self, axes: Axes) -> None:
+        ground.draw_customers(axes, self._instance, self._now["delta"], self._now["presence"] == 0)
+        ground.draw_legend(axes, 6)
+
+    def _limits(self) -> list[tuple[str, float | None, str]]:
+        """Each one's label, time and colour."""
+        return [
+            ("calls known", self._instance.cutoff, ground.GREY),
+            ("overtime", self._instance.overtime_limit, ground.INK),
+            ("late", self._instance.shift_limit, ground.OWED),
+        ]
+
     def _draw_timeline(self, axes: Axes) -> None:
-        instance, ends = self._instance, self._now["time"]
+        ends = self._now["time"]
         for me, legs in enumerate(self.legs):
             axes.barh(me, ends[me], 0.3, color="#dddddd")
             spans = [(leg.departure, leg.arrival - leg.departure) for leg in legs]
@@ -86,14 +98,7 @@ class FleetViewer:
                 axes.annotate(
                     self._load(me), (0, me - 0.15), (3, 3), textcoords="offset points", fontsize=8
                 )
-        limits = {
-            "calls known": instance.cutoff,
-            "overtime": instance.overtime_limit,
-            "late": instance.shift_limit,
-        }
-        for (label, time), shade in zip(
-            limits.items(), (ground.GREY, ground.INK, ground.OWED), strict=True
-        ):
+        for label, time, shade in self._limits():
             if time:
                 axes.axvline(time, color=shade, ls="--", lw=1)
                 axes.text(
@@ -105,7 +110,7 @@ class FleetViewer:
                     color=shade,
                     fontsize=8,
                 )
-        latest = max(float(ends.max()), *(time or 0 for time in limits.values()))
+        latest = max(float(ends.max()), *(time or 0 for _, time, _ in self._limits()))
         axes.set(xlim=(0, 1.05 * latest or 1), ylim=(len(ends) - 0.5, -0.6))
         rows = np.arange(len(ends))[:: 1 + len(ends) // 25]
         axes.set_yticks(rows, [f"vehicle {me + 1}" for me in rows])

@@ -1,6 +1,6 @@
 """The map that every picture shares."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,8 +74,14 @@ def draw_labels(axes: Axes, instance: Instance, labels: Sequence[tuple[int, str,
         )
 
 
-def draw_customers(axes: Axes, instance: Instance, delta: Array, absent: Array) -> None:
-    """Unseen, owed and served customers; pickups are triangles."""
+def draw_customers(
+    axes: Axes,
+    instance: Instance,
+    delta: Array,
+    absent: Array,
+    notes: Mapping[int, str] | None = None,
+) -> None:
+    """Unseen, owed and served customers; pickups are triangles. ``notes`` follow their labels."""
     customers, collects = np.arange(len(delta)) > 0, np.concatenate([[False], instance.pickup])
     states = {
         "unseen": (delta < 0, "white", INK),
@@ -97,6 +103,8 @@ def draw_customers(axes: Axes, instance: Instance, delta: Array, absent: Array) 
         for node, owed in enumerate(delta.tolist())
         if node and (owed > 0 or instance.num_customers <= LABELLED_UP_TO)
     ]
+    if notes:
+        labels = [(n, f"{text} ({notes[n]})" if n in notes else text, c) for n, text, c in labels]
     draw_labels(axes, instance, labels)
 
 

@@ -92,9 +92,9 @@ class RichVrpsdEnv(RoutingEnv[RichSimulator]):
         return sorted(events, key=lambda event: event.time)  # Calls are heard by node.
 
     def _viewer(self) -> Any:
-        from vrpsd_gym.rendering.fleet import FleetViewer
+        from vrpsd_gym.rendering.rich import RichViewer
 
-        return FleetViewer(self.instance, self._history)
+        return RichViewer(self.instance, self._history[-1], self.events)
 
 
 class RichVrpsdVectorEnv(RoutingVectorEnv):

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from vrpsd_agents.ppo.paths import Hint, path_hints
+from vrpsd_agents.ppo.rich_features import rich_features
 from vrpsd_gym.problem.clock import FINISHED
 
 SINGLE_FEATURES, FLEET_FEATURES, SECTOR_FEATURES = 20, 34, 14
@@ -141,7 +142,8 @@ def fleet_tokens(obs: Batch, sectors: bool) -> tuple[Tensor, Tensor]:
         obs[key].gather(1, me) for key in ("position", "load", "deliverable", "time")
     )
     collects, is_open = obs["pickup"] != 0, obs["delta"] != 0
-    able = torch.where(collects, capacity - load, goods)
+    holds = obs["capacities"].gather(1, me) if "capacities" in obs else capacity
+    able = torch.where(collects, holds - load, goods)
     others = (obs["status"] != FINISHED).scatter(1, me, False)
     rivals = (places[:, :, None] - places.gather(1, obs["position"].long())[:, None]).abs()
     rivals = (rivals + ((obs["time"] - now) / scale)[:, None]).masked_fill(~others[:, None], 5)
@@ -168,4 +170,6 @@ def fleet_tokens(obs: Batch, sectors: bool) -> tuple[Tensor, Tensor]:
     ]
     if sectors:
         features += _sectors(obs, places, position.long(), able, obs["delta"])
+    if "pending" in obs:
+        features += rich_features(obs, places, scale)
     return _stacked(features), is_open

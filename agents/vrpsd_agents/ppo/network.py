@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from vrpsd_agents.ppo import features
 from vrpsd_agents.ppo.paths import HINTS, Hint
+from vrpsd_agents.ppo.rich_features import RICH_FEATURES
 from vrpsd_gym import InputError
 from vrpsd_gym.fleet.rules import TAKE
 
@@ -22,14 +23,22 @@ class Pointer(nn.Module):
 
     For a fleet, the summary also scores waiting, finishing, and a smooth curve over the loads.
     ``sectors`` adds features of how the demand lies around the depot. ``paths`` adds, for one
-    vehicle, those of a short path through the customers, whose length steadies the critic.
+    vehicle, those of a short path through the customers, whose length steadies the critic. ``rich``
+    adds those of RichVRPSD-v0.
     """
 
-    def __init__(self, width: int, fleet: bool, sectors: bool = False, paths: bool = False) -> None:
+    def __init__(
+        self,
+        width: int,
+        fleet: bool,
+        sectors: bool = False,
+        paths: bool = False,
+        rich: bool = False,
+    ) -> None:
         super().__init__()
         self.fleet, self.sectors, self.paths = fleet, sectors, paths and not fleet
         inputs = features.FLEET_FEATURES if fleet else features.SINGLE_FEATURES
-        inputs += sectors * features.SECTOR_FEATURES + self.paths * HINTS
+        inputs += sectors * features.SECTOR_FEATURES + self.paths * HINTS + rich * RICH_FEATURES
         self.embed = nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width))
         self.summarise = nn.Sequential(nn.Linear(3 * width, 2 * width), nn.ReLU())
         self.query, self.score = nn.Linear(2 * width, width), nn.Linear(width, 1)
@@ -119,7 +128,8 @@ class PointerPolicy(MaskableActorCriticPolicy):
         space = self.observation_space
         if not isinstance(space, spaces.Dict) or isinstance(space["action_mask"], spaces.Box):
             raise InputError('PointerPolicy normalises by itself; train it on observation="dict".')
-        pointer = Pointer(fleet="vehicle" in space.spaces, **self._shape)
+        keys = space.spaces
+        pointer = Pointer(fleet="vehicle" in keys, rich="pending" in keys, **self._shape)
         self.mlp_extractor = _Heads(pointer)  # type: ignore[assignment]
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}

@@ -19,7 +19,7 @@ from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.padding import Layout
 from vrpsd_gym.fleet.observed import env_showing
 from vrpsd_gym.fleet.rules import TAKE
-from vrpsd_gym.ids import CORRELATED_ID, FLEET_IDS, SINGLE_IDS
+from vrpsd_gym.ids import ALL_FLEET_IDS, CORRELATED_ID, FLEET_IDS, RICH_ID, SINGLE_IDS
 from vrpsd_gym.interface.extras import sized_for
 from vrpsd_gym.interface.spaces import Setup
 from vrpsd_gym.problem.features import CALLS, UNTIMED
@@ -34,6 +34,8 @@ def _envs_for(setup: Setup) -> tuple[str, ...]:
     """Those that offer every action and observation of a model's own env."""
     if not (layout := setup.layout).vehicles:
         return (CORRELATED_ID,) if setup.has_seen else SINGLE_IDS
+    if setup.is_rich:
+        return (RICH_ID,)
     return tuple(each for each in FLEET_IDS if not _has_loads(layout) or "VRPSCDB" in each)
 
 
@@ -95,7 +97,7 @@ class Sb3Policy(BasePolicy):
         self._setup = matching.live_setup(self.model, self._wrapper) or matching.training_setup(
             self._network, self._wrapper, None
         )
-        self.envs = _envs_for(self._setup) if self._setup else (*SINGLE_IDS, *FLEET_IDS)
+        self.envs = _envs_for(self._setup) if self._setup else (*SINGLE_IDS, *ALL_FLEET_IDS)
 
     def check_instance(self, instance: Instance, discipline: str) -> None:
         """Raise `InputError` unless the model's spaces cover ``instance`` under ``discipline``."""

@@ -11,6 +11,7 @@ from stable_baselines3.common.monitor import Monitor
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.padding import Layout, relaid
+from vrpsd_gym.fleet import rich_rules
 from vrpsd_gym.fleet.rules import TOTALS
 from vrpsd_gym.interface.extras import EXTRAS, extras_of
 from vrpsd_gym.interface.spaces import Setup, observation_space
@@ -45,7 +46,7 @@ class Relay(gym.Env[Any, Any]):
         self.last_action: Any = None
         self._info: dict[str, Any] = {"invalid_action": False}
         if setup.layout.vehicles:
-            self._info |= dict.fromkeys(TOTALS, math.nan)
+            self._info |= dict.fromkeys(TOTALS + rich_rules.TOTALS * setup.is_rich, math.nan)
         else:
             self.discipline = discipline
 

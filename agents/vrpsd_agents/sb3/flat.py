@@ -20,10 +20,11 @@ def _layouts(size: int, nodes: int, actions: int) -> Iterator[Layout]:
     if actions % nodes == 0 and rest in sizes:
         yield Layout(nodes, 0, actions)
     # A fleet has six numbers, two more for each node or three with "padding", and five for
-    # each vehicle.
-    for by_vehicle in (rest - 6 - 2 * nodes, rest - 6 - 3 * nodes):
-        if by_vehicle > 0 and by_vehicle % 5 == 0 and actions >= nodes + TAKE:
-            yield Layout(nodes, by_vehicle // 5, actions)
+    # each vehicle. RichVRPSD-v0 has four, six and six more.
+    for (numbers, by_node, each), padding in product([(6, 2, 5), (10, 8, 11)], (0, 1)):
+        by_vehicle = rest - numbers - (by_node + padding) * nodes
+        if by_vehicle > 0 and by_vehicle % each == 0 and actions >= nodes + TAKE:
+            yield Layout(nodes, by_vehicle // each, actions)
 
 
 def _chances(space: spaces.Box, actions: int) -> int:
@@ -35,14 +36,15 @@ def _chances(space: spaces.Box, actions: int) -> int:
 def flat_shapes(space: spaces.Box, actions: int) -> list[tuple[Layout, Shapes]]:
     """The layouts and extras that add up to the size of ``space``, with the fewest extras first."""
     size, chances, found = prod(space.shape), _chances(space, actions), []
-    for nodes, wanted in product(range(2, actions + 1), product((False, True), repeat=3)):
+    for nodes, wanted in product(range(2, actions + 1), product((False, True), repeat=4)):
         every = (
             ("demand_pmf", (nodes, chances // nodes)),
             ("distances", (nodes, nodes)),
+            ("durations", (nodes, nodes)),
             ("prices", (len(PRICES),)),
         )
         extras = tuple(each for each, is_in in zip(every, wanted, strict=True) if is_in)
         if not wanted[0] or (chances and chances % nodes == 0):
             layouts = _layouts(size - sum(prod(shape) for _, shape in extras), nodes, actions)
-            found += [(each, extras) for each in layouts if each.vehicles or not wanted[2]]
+            found += [(each, extras) for each in layouts if each.vehicles or not any(wanted[2:])]
     return sorted(found, key=lambda each: len(each[1]))

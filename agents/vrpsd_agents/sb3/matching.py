@@ -24,7 +24,7 @@ from vrpsd_agents.sb3.vec_env import NativeVecEnv
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym.batch.padding import Layout
 from vrpsd_gym.fleet.rules import TAKE
-from vrpsd_gym.interface.extras import EXTRAS
+from vrpsd_gym.interface.extras import EXTRAS, PRICES
 from vrpsd_gym.interface.normalized import OBSERVATIONS
 from vrpsd_gym.interface.spaces import Setup
 from vrpsd_gym.problem.features import UNTIMED
@@ -90,6 +90,12 @@ def training_setup(network: Any, wrap: Wrap | None, instance: Instance | None) -
             (False, True), shapes, (False, True), OBSERVATIONS
         )
         if not (has_seen and layout.vehicles)
+    ]
+    prices = {("prices", (len(PRICES),))}  # RichVRPSD-v0 always shows them.
+    setups += [
+        each._replace(is_rich=True, extras=tuple(sorted({*each.extras} | prices)))
+        for each in setups
+        if each.layout.vehicles
     ]
     return _first_match(network, wrap, instance, setups)
 

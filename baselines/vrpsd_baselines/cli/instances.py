@@ -1,6 +1,7 @@
 """`vrpsd generate` and `render`."""
 
 import io
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -10,16 +11,35 @@ from vrpsd_baselines._util.progress import Progress
 from vrpsd_baselines.cli import options, reading
 from vrpsd_baselines.evaluation.entrants import check_entry, choose_env, entrants_of
 from vrpsd_baselines.evaluation.episodes import make_env, start_episode
-from vrpsd_gym import InputError, Instance, generate, generate_fleet
-from vrpsd_gym.correlated.generator import CORRELATED_DEMANDS, generate_correlated
+from vrpsd_gym import InputError, Instance
+from vrpsd_gym._util.checks import one_of
+from vrpsd_gym.correlated.generator import CORRELATED_DEMANDS
 from vrpsd_gym.files import json_format, write_instance
 from vrpsd_gym.files.storage import write_atomically
-from vrpsd_gym.ids import CORRELATED_ID, FLEET_IDS
+from vrpsd_gym.ids import (
+    ALL_FLEET_IDS,
+    CALLS_ID,
+    CORRELATED_ID,
+    MULTI_ID,
+    RICH_ID,
+    SINGLE_ID,
+    SINGLE_IDS,
+    plain,
+)
 
 JsonOutput = Annotated[
     Path | None, Option("--output", "-o", help="A .json file; else it is printed.")
 ]
 _MOST_FRAMES = 150
+_SHAPE = ("num_customers", "capacity", "demand", "depot")
+_FLEET = ("num_vehicles", "pickup_share", "env_version")
+_RICH = ("window_share", "service_time", "travel_cv", "mixed", "call_share", "limit")
+_OWN_OPTIONS = {  # of `generate`, beside the shape
+    SINGLE_ID: ("failures",),
+    MULTI_ID: ("failures", "num_vehicles", "env_version"),
+    CALLS_ID: ("failures", *_FLEET),
+    RICH_ID: ("num_vehicles", *_RICH),
+}
 
 
 def deliver(instance: Instance, output: Path | None) -> None:
@@ -54,23 +74,38 @@ def generate_command(
     env_version: Annotated[
         int | None, Option(help="Makes a fleet instance, for this version of its envs: 1.")
     ] = None,
+    env: Annotated[
+        str | None, Option(help="Draw as this env does; by default, the other options tell.")
+    ] = None,
+    window_share: Annotated[
+        float, Option(help="For RichVRPSD-v0, as are the rest: the share with a time window.")
+    ] = 0.5,
+    service_time: Annotated[float, Option(help="Of every customer.")] = 0.05,
+    travel_cv: Annotated[float, Option(help="The legs' coefficient of variation.")] = 0.3,
+    mixed: Annotated[bool, Option(help="Two kinds of vehicle.")] = True,
+    call_share: Annotated[float, Option(help="The share who may call during the day.")] = 0.3,
+    limit: Annotated[
+        float, Option(help="The duration limit, as a multiple of the time needed; inf for none.")
+    ] = 1.1,
 ) -> None:
     """Draw a random instance."""
     options.check_output(output, (".json",))
-    shape = options.given(context, ["num_customers", "failures", "capacity", "demand", "depot"])
-    fleet = options.given(context, ["num_vehicles", "pickup_share", "env_version"])
+    specific = ("failures", *_FLEET, *_RICH)
+    asked = options.given(context, [*_SHAPE, *specific])
     if capacity is not None:
         options.refuse_idle(context, ["failures"], "beside --capacity")
+    if demand in CORRELATED_DEMANDS and asked.keys() & specific:
+        raise InputError(f"{demand} demands take neither --failures nor a fleet's options.")
+    implied = {CORRELATED_ID: demand in CORRELATED_DEMANDS, RICH_ID: asked.keys() & _RICH}
+    implied[CALLS_ID] = asked.keys() & _FLEET
+    env = plain(env) if env else next(filter(implied.get, implied), SINGLE_ID)
+    own = _OWN_OPTIONS.get(one_of(env, "env", (*SINGLE_IDS, *ALL_FLEET_IDS)), ())
+    options.refuse_idle(context, [name for name in specific if name not in own], f"in {env}")
     if env_version is not None:
-        fleet["version"] = fleet.pop("env_version")
-    if demand in CORRELATED_DEMANDS:
-        if fleet or "failures" in shape:
-            raise InputError(f"{demand} demands take neither --failures nor a fleet's options.")
-        deliver(generate_correlated(seed=seed, **shape), output)
-        return
-    deliver(
-        generate_fleet(seed, **shape, **fleet) if fleet else generate(seed=seed, **shape), output
-    )
+        asked["version"] = asked.pop("env_version")
+    if limit == math.inf:
+        asked["limit"] = None
+    deliver(options.random_instance(env, seed, **asked), output)
 
 
 @reading.reads_files
@@ -100,7 +135,7 @@ def render_command(
         problem = options.random_instance(env, seed)
     env_id = choose_env([problem], env)
     alone = "apriori" if env_id == CORRELATED_ID else "ch"
-    entrants = entrants_of(policy or ("dispatch" if env_id in FLEET_IDS else alone))
+    entrants = entrants_of(policy or ("dispatch" if env_id in ALL_FLEET_IDS else alone))
     check_entry(entrants, [problem], env_id, discipline)
     player = entrants[0].policy
     stage = make_env(env_id, problem, discipline, render_mode="rgb_array")

@@ -2,8 +2,9 @@
 
 import io
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,10 +12,17 @@ from typer import Argument, Context, Option
 
 from vrpsd_baselines._util.provenance import provenance
 from vrpsd_baselines.suites import get_suite
-from vrpsd_gym import InputError, Instance, generate, generate_correlated, generate_fleet
+from vrpsd_gym import (
+    InputError,
+    Instance,
+    generate,
+    generate_correlated,
+    generate_fleet,
+    generate_rich,
+)
 from vrpsd_gym._util.checks import one_of
 from vrpsd_gym.files.storage import format_record, write_atomically
-from vrpsd_gym.ids import CALLS_ID, CORRELATED_ID, FLEET_IDS, SINGLE_ID, SINGLE_IDS, plain
+from vrpsd_gym.ids import CALLS_ID, CORRELATED_ID, MULTI_ID, RICH_ID, SINGLE_ID, plain
 
 File = Annotated[
     Path | None,
@@ -36,6 +44,13 @@ Env = Annotated[
     ),
 ]
 PICTURES = (".png", ".svg", ".pdf")
+_GENERATORS: dict[str, Callable[..., Instance]] = {
+    SINGLE_ID: generate,
+    CORRELATED_ID: generate_correlated,
+    MULTI_ID: partial(generate_fleet, pickup_share=0),
+    CALLS_ID: generate_fleet,
+    RICH_ID: generate_rich,
+}
 
 
 def given(context: Context, names: Iterable[str]) -> dict[str, Any]:
@@ -59,13 +74,9 @@ def one_file(file: Path | None, instance: Path | None) -> Path:
     return file or instance or Path()
 
 
-def random_instance(env: str | None, seed: int) -> Instance:
-    """What an env starts with by default, for a command that was given no file."""
-    if env is None or one_of(env, "env", (*SINGLE_IDS, *FLEET_IDS)) == SINGLE_ID:
-        return generate(seed=seed)
-    if env == CORRELATED_ID:
-        return generate_correlated(seed=seed)
-    return generate_fleet(seed) if env == CALLS_ID else generate_fleet(seed, pickup_share=0)
+def random_instance(env: str | None, seed: int, **keywords: Any) -> Instance:
+    """What an env starts with, for a command that was given no file."""
+    return _GENERATORS[one_of(env or SINGLE_ID, "env", _GENERATORS)](seed=seed, **keywords)
 
 
 def check_output(path: Path | None, suffixes: tuple[str, ...], *inputs: Path | None) -> None:

@@ -25,7 +25,8 @@ from vrpsd_gym._util.memory import format_bytes, free_memory
 from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.batch.padding import Layout, relaid
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.ids import FLEET_IDS, SINGLE_IDS, namespaced
+from vrpsd_gym.ids import ALL_FLEET_IDS, SINGLE_IDS, namespaced
+from vrpsd_gym.interface.extras import EXTRAS, extras_of
 from vrpsd_gym.interface.spaces import Setup
 from vrpsd_gym.problem.features import Names
 from vrpsd_gym.wrappers.observations import in_form
@@ -64,9 +65,12 @@ def _episode(policy: Any, env: Any, seed: int, solution: ExactSolution | None, s
     if solution is not None:
         infos["q_values"] = np.full(infos["action_mask"].shape, np.inf)
         infos["q_values"][:, widened] = solution.q_values(own)
+    wide = relaid({k: v for k, v in own.items() if k not in EXTRAS}, shown.layout, shown.is_padded)
+    extras = extras_of([env.instance], shown.extras, shown.layout.nodes)
+    wide |= {key: value.repeat(len(seen), axis=0) for key, value in extras.items()}
     return EpisodeBuffer(
         seed=seed,
-        observations=in_form(relaid(own, shown.layout, shown.is_padded), shown.form),
+        observations=in_form(wide, shown.form),
         actions=widened[[int(action) for action in actions]],
         rewards=rewards,
         terminations=[False] * (len(rewards) - 1) + [True],
@@ -76,7 +80,7 @@ def _episode(policy: Any, env: Any, seed: int, solution: ExactSolution | None, s
 
 
 def _can_solve(instances: list[Instance], discipline: str, env_id: str) -> bool:
-    if env_id in FLEET_IDS:  # Most fleets are beyond the solver, and that needs no warning.
+    if env_id in ALL_FLEET_IDS:  # Most fleets are beyond the solver, and that needs no warning.
         return all(is_solvable(each, discipline, env_id, LARGEST_TABLE) for each in instances)
     if not all(is_solvable(instance, discipline, env_id, math.inf) for instance in instances):
         message = "The dataset has no Q-values: with day types, only snp is solved exactly."

@@ -16,7 +16,7 @@ from vrpsd_baselines.policies.registry import check_policy, make_policy, policy_
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.checks import one_of
 from vrpsd_gym.ids import ALL_FLEET_IDS, SINGLE_ID, SINGLE_IDS, plain
-from vrpsd_gym.problem.features import simplest_env
+from vrpsd_gym.problem.features import FLEET, require, simplest_env
 
 
 @dataclass(frozen=True)
@@ -125,6 +125,8 @@ def check_entry(
         check_supported(entrant.policy, entrant.label, env_id, discipline)
         if entrant.is_hindsight and entrant.spec not in references:
             raise InputError(f"{entrant.label} does not support {env_id}; use {references[0]}.")
+        for instance in instances if entrant.is_hindsight and env_id in ALL_FLEET_IDS else ():
+            require(instance, FLEET, entrant.label, "Compare with the lower bound instead")
     for instance in instances:
         make_env(env_id, instance, discipline)
         for entrant in entrants:
