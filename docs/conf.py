@@ -35,7 +35,7 @@ napoleon_custom_sections = ["Observation", "Action", "Reward", "Termination", "R
 SECTIONS = {
     "Start here": "concepts train-and-score compare-a-method plan-from-orders glossary",
     "Notebooks": "/notebooks/*",
-    "Environments": "vrpsd-v0 correlated multivrpsd vrpscdb",
+    "Environments": "vrpsd-v0 correlated multivrpsd vrpscdb richvrpsd",
     "Training and scoring": (
         "training tensors agents adding-a-policy search scoring variants statistics reporting"
     ),

@@ -1,6 +1,7 @@
 """Solomon's VRPTW files."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def parse_solomon(text: str, ignore: frozenset[str]) -> Benchmark:
             raise InputError(f"line {row[-1]:.0f}: expected node {expected}; list each node once.")
     if table[0, 3] != 0:
         raise InputError(f"line {table[0, -1]:.0f}: the depot has a demand; set it to 0.")
-    times, places = {}, table[:, -1].astype(int)
+    times, places = dict[str, Any](), table[:, -1].astype(int)
     if table[:, 4:6].any() and "time_windows" not in ignore:
         times |= window_fields(table[:, 4:6], places)
     if "service_times" not in ignore:

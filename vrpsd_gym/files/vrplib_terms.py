@@ -43,7 +43,7 @@ def _only(file: VrplibFile, keys: list[str]) -> str:
 
 def _numbers(file: VrplibFile, key: str) -> list[float]:
     """A section has a line for each vehicle, with its number. Any other keyword lists values."""
-    entry, is_numbered, found = file.entries[key], key.endswith("_SECTION"), {}
+    entry, is_numbered, found = file.entries[key], key.endswith("_SECTION"), dict[int, float]()
     for line, row in entry.rows or [(entry.line, entry.value)]:
         place = f"line {line}: a value of {key}"
         cells = [real_number(file.number(cell, place), place) for cell in split_numbers(row)]

@@ -197,7 +197,7 @@ class Instance:
     @cached_property
     def vehicles(self) -> tuple[VehicleType, ...]:
         """Each vehicle's kind, in the order that the envs number them, with its rates filled in."""
-        rates = {"distance_cost": self.distance_cost, "time_cost": self.time_cost}
+        rates: dict[str, Any] = {"distance_cost": self.distance_cost, "time_cost": self.time_cost}
         return tuple(
             VehicleType(**rates | {k: v for k, v in kind._asdict().items() if v is not None})
             for kind in self.vehicle_types or [VehicleType(self.capacity, self.num_vehicles)]

@@ -261,6 +261,6 @@ class _Audit:
         )
         time += max((window[0] for window in instance.time_windows or () if window), default=0)
         time += max(instance.service_times or [0]) + instance.handling_time
-        kinds = instance.vehicles
+        kinds: tuple[Any, ...] = instance.vehicles
         trips = (k.fixed_cost + k.distance_cost * length + k.time_cost * time for k in kinds)
         return float(2 * max(trips)) or 1.0

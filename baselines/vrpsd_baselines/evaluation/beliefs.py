@@ -77,7 +77,7 @@ class Disguise:
             obs = obs | self._as_certain(obs)
         shapes = tuple((key, obs[key].shape) for key in EXTRAS if key in obs)
         extras = {k: v[0] for k, v in extras_of([self._told], shapes, layout.nodes).items()}
-        return obs | {key: shown[key].copy() for key in _DESCRIPTIVE if key in obs} | extras
+        return {**obs, **{key: shown[key].copy() for key in _DESCRIPTIVE if key in obs}, **extras}
 
     def _as_certain(self, obs: Observation) -> Observation:
         """Where travel is believed certain, a leg that is overdue is about to end."""
