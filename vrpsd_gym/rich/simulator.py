@@ -68,7 +68,7 @@ class RichSimulator(FleetSimulator):
     @property
     def _batch(self) -> FleetBatch:
         rich = Rich(self.worlds.world, *self._terms, self._call_times, self._keys, False, self._log)
-        return FleetBatch(*super()._batch[:-1], rich)  # type: ignore[call-arg]
+        return FleetBatch(*super()._batch[:-1], rich)
 
     @cached_property
     def _totals(self) -> dict[str, Array]:
