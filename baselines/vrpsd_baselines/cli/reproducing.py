@@ -19,7 +19,7 @@ def _options_of(table: str) -> set[str]:
     """Those of `_RUNNING` that the table's experiment uses."""
     if table in THESIS:
         return {"full", "instances", "seed"} | (set() if table[0] == "3" else {"episodes", "jobs"})
-    own = {"episodes", "jobs", "policy"} if table == "novoa" else {"time_limit"}
+    own = {"episodes", "jobs", "policy"} if table in ("novoa", "served") else {"time_limit"}
     return own | {"instances", "seed", "data", "row"}
 
 
@@ -50,7 +50,8 @@ def reproduce_command(
         Option(help="For those: run only the rows that contain this text. Repeatable."),
     ] = None,
     policy: Annotated[
-        list[str] | None, Option("--policy", "-p", help="For novoa: a policy to play. Repeatable.")
+        list[str] | None,
+        Option("--policy", "-p", help="For novoa and served: a policy. Repeatable."),
     ] = None,
 ) -> None:
     """Recompute a published table, and print ours beside it."""

@@ -15,7 +15,7 @@ from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.batch.padding import Layout, is_padded_from, relaid
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.ids import CORRELATED_ID, SINGLE_ID, SINGLE_IDS, plain
-from vrpsd_gym.problem.features import require, simplest_env, supported_by
+from vrpsd_gym.problem.features import RICH, require, simplest_env, supported_by
 from vrpsd_gym.single.rules import DISCIPLINES, UNSEEN
 from vrpsd_gym.single.simulator import service_levels
 
@@ -143,6 +143,8 @@ class BasePolicy(ABC):
             self._planned_for: tuple[Instance, str] | None = None
             self.instance, self.discipline = instance, discipline
             self._stand_in = self._for_day_types() if instance.day_types else None
+            if instance.features & RICH:
+                self._stand_in = self._for_rich_rules()
             if self._stand_in is None:
                 self._plan()
             self._planned_for = instance, discipline
@@ -201,6 +203,10 @@ class BasePolicy(ABC):
 
     def _for_day_types(self) -> Any:
         """Another policy, if one is to play this instance in this one's place."""
+        return None
+
+    def _for_rich_rules(self) -> Any:
+        """Likewise."""
         return None
 
     def _plan(self) -> None:  # noqa: B027

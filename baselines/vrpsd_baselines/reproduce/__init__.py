@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from vrpsd_baselines.reproduce import exact, fleets, heuristics, novoa, plans
+from vrpsd_baselines.reproduce import exact, fleets, heuristics, novoa, plans, served
 from vrpsd_baselines.reproduce.comparison import Comparison, Effort, read_comparison
 from vrpsd_baselines.reproduce.plan_sets import PLAN_SETS
 from vrpsd_baselines.reproduce.problems import PublishedProblem, published_problems
@@ -22,6 +22,7 @@ THESIS: Experiments = {
 LITERATURE: Experiments = {
     **{name: partial(plans.against_published, each) for name, each in PLAN_SETS.items()},
     "novoa": novoa.against_jmsa,
+    "served": served.demand_served,
 }
 EXPERIMENTS: Experiments = THESIS | {"lsg18": plans.lsg18_rows} | LITERATURE
 

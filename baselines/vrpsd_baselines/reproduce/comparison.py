@@ -43,7 +43,7 @@ class Effort:
         time_limit: Seconds for each row of a table of plans.
         data: The folder of others' instances.
         rows: In a table on others' instances, keep the rows whose setting contains one of these.
-        policies: Those to play on jMSA's days.
+        policies: Those to play on jMSA's days, or for the demand served.
         journal: A file for the rows so far, from which an interrupted run goes on.
     """
 

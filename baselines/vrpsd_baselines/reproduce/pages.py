@@ -41,6 +41,7 @@ _NOVOA_DATA = (
     "`hindsight_cost`, and `demands`, which are drawn again from the logged seed and "
     "separated by spaces."
 )
+_SERVED_DATA = "Data: Solomon's `R101.txt`, as in the repository moda707/vrpvcsd_of."
 
 
 def stored_table(folder: Path, name: str) -> Comparison:
@@ -86,7 +87,7 @@ def thesis_page(folder: Path) -> str:
 def literature_page(folder: Path) -> str:
     parts = [_LITERATURE_OPENING]
     for name in LITERATURE:
-        data = _NOVOA_DATA
+        data = _SERVED_DATA if name == "served" else _NOVOA_DATA
         if plans := PLAN_SETS.get(name):
             columns = ", ".join(f"`{column}`" for column in plans.columns)
             data = (

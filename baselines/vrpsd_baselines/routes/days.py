@@ -70,7 +70,7 @@ def count_days(instance: Instance, known: Any, stops: Array) -> int:
     return math.prod(len(_law(instance, known, stop)[0]) for stop in stops)
 
 
-def days_on(instance: Instance, known: Any, stops: Array, most: int) -> Realisations:
+def days_on(instance: Instance, known: Any, stops: Array, most: int, seed: int = 0) -> Realisations:
     """By stop, every day that is still possible or, if they are over ``most``, that many.
 
     Days with the same calls are adjacent.
@@ -86,7 +86,7 @@ def days_on(instance: Instance, known: Any, stops: Array, most: int) -> Realisat
             wanted[:, place], chances = values[entries], chances * own[entries]
             stride *= len(values)
     else:
-        chances, draws = np.full(count, 1 / count), even_draws(count, len(stops), seed=0)
+        chances, draws = np.full(count, 1 / count), even_draws(count, len(stops), seed)
         for place, (values, own) in enumerate(laws):
             wanted[:, place] = values[np.searchsorted(own.cumsum()[:-1], draws[:, place], "right")]
     calls = wanted != _ABSENT

@@ -7,18 +7,19 @@ from typing import Any
 from vrpsd_baselines.routes import recursion
 from vrpsd_baselines.routes.cost import checked_routes, costs_by_load
 from vrpsd_baselines.routes.fleet.outcomes import price_route
+from vrpsd_baselines.routes.rich.fixed import price_routes
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.checks import one_of
 from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.problem.features import FLEET, UNTIMED, Names, require
+from vrpsd_gym.problem.features import FLEET, RICH, UNTIMED, Names, require
 from vrpsd_gym.single.rules import DISCIPLINES
 from vrpsd_gym.single.simulator import service_levels
 
 
 def checked_splits(instance: Instance, discipline: str) -> bool:
     """Whether the discipline splits deliveries. Refuses an instance that has no price."""
-    require(instance, UNTIMED | FLEET, "a plan of fixed routes")
+    require(instance, UNTIMED | FLEET | RICH, "a plan of fixed routes")
     if recursion.splits_deliveries(one_of(discipline, "discipline", DISCIPLINES)):
         return True
     remedy = "The fleet envs split deliveries, so leave out the discipline"
@@ -59,6 +60,10 @@ def expected_cost(
     its own route. Where those beliefs are too many to list, near ones are merged, and this is the
     exact cost of the rule that results.
 
+    With the fields of RichVRPSD-v0, the routes are in the order of the instance's ``vehicles``, and
+    the cost is that of the policy "routes". Where the days are too many to list, it is a mean over
+    up to 10,000 that are sampled.
+
     Args:
         instance: An `Instance`, or the path of one.
         routes: Lists of customers, without the depot.
@@ -80,6 +85,8 @@ def expected_cost(
     splits = checked_splits(instance, discipline)
     if recourse == "optimal":
         instance.warn_if_scenarios("Optimal restocking")
+    if instance.features & RICH:
+        return price_routes(instance, checked_routes(instance, routes), recourse)[0]
     used = [route for route in checked_routes(instance, routes) if route]
     if not instance.features <= UNTIMED:
         return float(sum(price_route(instance, route, recourse).cost for route in used))
@@ -88,7 +95,7 @@ def expected_cost(
 
 @dataclass(frozen=True)
 class Plan:
-    """One route per vehicle used.
+    """One route per vehicle used. With kinds of vehicle, an unused one may have an empty route.
 
     Attributes:
         instance: What was planned.
@@ -126,6 +133,7 @@ class Plan:
         lines = [
             f"Vehicle {number}: {' → '.join(map(self.instance.node_name, route))}"
             for number, route in enumerate(self.routes, start=1)
+            if route
         ]
         interval = f" ± {self.margin:.2g}, by simulation" * bool(self.margin)
         return "\n".join(

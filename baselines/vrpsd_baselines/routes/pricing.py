@@ -14,12 +14,13 @@ from vrpsd_baselines.routes.days import random_days, random_demands
 from vrpsd_baselines.routes.fleet.outcomes import RouteOutcome, exact_steps, price_route
 from vrpsd_baselines.routes.fleet.simulation import RouteSimulator
 from vrpsd_baselines.routes.fleet.waiting import STAY
+from vrpsd_baselines.routes.rich.fixed import price_routes
 from vrpsd_baselines.routes.units import coarsened
 from vrpsd_gym import Instance
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.fleet.rules import shift_cost
 from vrpsd_gym.problem.clock import clock_of
-from vrpsd_gym.problem.features import UNTIMED
+from vrpsd_gym.problem.features import RICH, UNTIMED
 
 _MOST_DAYS, _FEWEST_DAYS = 20_000, 8
 _MOST_STOPS = 400_000  # over all the simulated days, so that no run is long even without a clock
@@ -99,6 +100,8 @@ def price_plan(
     recourse: str = "optimal",
 ) -> PlanCost:
     """The routes' expected cost, in about this time at most."""
+    if instance.features & RICH:
+        return PlanCost(*price_routes(instance, routes, recourse))
     budget, is_timed = Budget(seconds=seconds), not instance.features <= UNTIMED
     if _exact_seconds(instance, routes) <= min(seconds / 2, _UNLIMITED):
         if not is_timed:

@@ -21,15 +21,19 @@ def _farthest(distances: Array) -> float:
     return float(reach.max())
 
 
-def _whole_lengths(distances: Array) -> Array:
-    """The matrix in integers, scaled by the arcs that a route might use.
+def length_scale(distances: Array) -> float:
+    """The factor on a matrix before it is rounded, set by the arcs that a route might use.
 
     An arc far longer than any way round by the depot stands for a closed road. If it set the
     scale, all the others would round to zero.
     """
     ordinary = distances <= 2 * (_farthest(distances) + _farthest(distances.T))
     longest = distances[ordinary].max() or distances.max() or 1
-    return np.asarray(np.rint(distances * (_LONGEST_EDGE / longest)).clip(max=_FORBIDDEN), np.int64)
+    return float(_LONGEST_EDGE / longest)
+
+
+def _whole_lengths(distances: Array) -> Array:
+    return np.asarray(np.rint(distances * length_scale(distances)).clip(max=_FORBIDDEN), np.int64)
 
 
 def solve_cvrp(
@@ -46,7 +50,6 @@ def solve_cvrp(
     Unless ``strict``, overflowing is cheap, which finds short trips sooner but may leave some.
     """
     import pyvrp
-    from pyvrp.exceptions import PenaltyBoundWarning
 
     count = len(loads)
     factor = max(1, 10_000 // capacity)
@@ -60,6 +63,14 @@ def solve_cvrp(
         [lengths],
         [np.zeros_like(lengths)],
     )
+    result = short_search(data, budget, seed, 1e5 if strict else 60)
+    return [[stop.idx + 1 for stop in trip if stop.is_client()] for trip in result.best.routes()]
+
+
+def short_search(data: Any, budget: Budget, seed: int, most_penalty: float) -> Any:
+    """PyVRP's result for its ``data``."""
+    import pyvrp
+    from pyvrp.exceptions import PenaltyBoundWarning
 
     def stop(best_cost: float) -> bool:
         budget.spend(1)
@@ -68,9 +79,8 @@ def solve_cvrp(
     # PyVRP's defaults suit long runs: its penalty starts at half the maximum and falls slowly.
     params = pyvrp.SolveParams(
         ils=pyvrp.IteratedLocalSearchParams(history_length=100),
-        penalty=pyvrp.PenaltyParams(20, max_penalty=1e5 if strict else 60),
+        penalty=pyvrp.PenaltyParams(20, max_penalty=most_penalty),
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PenaltyBoundWarning)
-        result = pyvrp.solve(data, stop, seed % 2**32, collect_stats=False, params=params)
-    return [[stop.idx + 1 for stop in trip if stop.is_client()] for trip in result.best.routes()]
+        return pyvrp.solve(data, stop, seed % 2**32, collect_stats=False, params=params)

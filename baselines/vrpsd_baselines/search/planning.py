@@ -1,6 +1,7 @@
 """Planning fixed routes for one vehicle or a fleet."""
 
 from functools import cache
+from itertools import chain, repeat
 
 from vrpsd_baselines._util.budget import Budget
 from vrpsd_baselines._util.caches import instance_cache
@@ -10,6 +11,7 @@ from vrpsd_baselines.routes.plans import Plan, checked_splits, route_load, vehic
 from vrpsd_baselines.routes.pricing import is_quick_to_price, price_plan
 from vrpsd_baselines.routes.recursion import RECOURSES
 from vrpsd_baselines.search.fleet.search import search_fleet_routes
+from vrpsd_baselines.search.rich.search import search_rich_routes
 from vrpsd_baselines.search.single.search import search_routes
 from vrpsd_baselines.search.task import PlanningTask
 from vrpsd_gym import InputError, Instance, generate
@@ -18,7 +20,7 @@ from vrpsd_gym._util.checks import one_of, whole_number
 from vrpsd_gym._util.threads import thread_count
 from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.problem.features import UNTIMED, Names
+from vrpsd_gym.problem.features import RICH, UNTIMED, Names
 
 _SEARCH_SHARE = 0.85  # of a time limit, where the pricing needs the rest
 _LEAST_PRICING = 0.3  # seconds
@@ -27,13 +29,15 @@ _LEAST_PRICING = 0.3  # seconds
 def _search(task: PlanningTask, budget: Budget, seed: int, threads: int) -> list[list[int]]:
     if task.instance.features <= UNTIMED:
         return search_routes(task, budget, seed, threads)
+    if task.instance.features & RICH:
+        return search_rich_routes(task, budget, seed)
     return search_fleet_routes(task, budget, seed)
 
 
 @cache
-def _warm_up(timed: bool, several: bool) -> None:
+def _warm_up(timed: bool, is_rich: bool, several: bool) -> None:
     """Compile and import first, so that neither counts against a time limit."""
-    sample = generate(9).replace(shift_limit=3.0 if timed else None)
+    sample = generate(9).replace(shift_limit=3.0 if timed else None, travel_cv=0.1 * is_rich)
     routes = _search(PlanningTask(sample, 1 + several), Budget(iterations=24), 0, 1)
     price_plan(sample, routes, True, seconds=0)
 
@@ -57,6 +61,9 @@ def plan_routes(
 
     Several vehicles share the work so that all are expected to end within the shift limit, if they
     can. Where the exact price would take too long, it is simulated, and has a ``margin``.
+
+    With kinds of vehicle, the routes are in the order of the instance's ``vehicles``, and one that
+    stays at the depot has an empty route.
 
     Args:
         instance: An `Instance`, or the path of one.
@@ -96,7 +103,7 @@ def plan_routes(
         _check_loads(task)
     threads = thread_count() if threads is None else whole_number(threads, "threads", 1, 256)
     seed = whole_number(seed, "seed")
-    _warm_up(not instance.features <= UNTIMED, task.vehicles > 1)
+    _warm_up(not instance.features <= UNTIMED, bool(instance.features & RICH), task.vehicles > 1)
     whole = Budget.checked(iterations, 10 if time_limit is iterations is None else time_limit)
     share = 1.0 if is_quick_to_price(instance) else _SEARCH_SHARE
     search = Budget(whole.left[0], share * whole.left[1])
@@ -106,8 +113,11 @@ def plan_routes(
     seconds = max(whole.left[1], 0) + _LEAST_PRICING
     price = price_plan(instance, routes, task.splits, seconds, recourse)
     caveats = []
-    heaviest = max(route_load(instance, route) for route in routes)
-    if limit_expected_load and heaviest > instance.capacity * (1 + 1e-8):
+    capacities = chain((kind.capacity for kind in instance.vehicles), repeat(instance.capacity))
+    heaviest = max(
+        route_load(instance, r) / most for r, most in zip(routes, capacities, strict=False)
+    )
+    if limit_expected_load and heaviest > 1 + 1e-8:
         caveats.append("No plan within the limit on expected load was found; this is the closest.")
     caveats += shift_caveats(instance, price.longest)
     return Plan(

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from vrpsd_baselines._util import served
 from vrpsd_baselines._util.seeds import derived_seed
 from vrpsd_baselines.evaluation.episodes import day_seed, make_env
 from vrpsd_gym import Demand, InputError, Instance
@@ -21,8 +22,12 @@ from vrpsd_gym.batch.draws import uniform
 from vrpsd_gym.correlated.generator import correlated_family
 from vrpsd_gym.fleet.generator import PICKUP_SHARE, fleet_family
 from vrpsd_gym.fleet.slack import calibrated_slack
+from vrpsd_gym.ids import RICH_ID
+from vrpsd_gym.problem.features import RICH
+from vrpsd_gym.problem.terms import Terms
+from vrpsd_gym.rich.generator import rich_family
 from vrpsd_gym.single.generator import family
-from vrpsd_gym.sources import Families, Family
+from vrpsd_gym.sources import Families, Family, RichFamily
 
 Maker = Callable[..., Instance]  # takes a seed
 _RATES = (0.75, 1.25, 1.75)
@@ -97,6 +102,10 @@ class Suite:
             )
             if instance.day_types:
                 parts += [instance.type_table.chances, instance.type_table.likelihoods]
+            if instance.features & RICH:
+                terms = Terms.of([instance], instance.num_customers + 1, instance.num_vehicles)
+                parts += [np.array(each[0].tolist()).clip(max=1e9) for each in terms]
+                parts.append(instance.mean_times)
             env = make_env(self.env_id, instance, self.discipline)
             for episode in range(self.episodes):
                 env.reset(seed=day_seed(0, index, episode))
@@ -173,6 +182,29 @@ def solvable_fleets(pickup_share: float, *sizes: tuple[int, int]) -> tuple[Maker
     return tuple(makers)
 
 
+def _rich(**features: Any) -> tuple[Maker, ...]:
+    """With only these features of the generator's."""
+    off = {"window_share": 0, "travel_cv": 0, "mixed": False, "call_share": 0, "limit": None}
+    sizes = product(((16, 2), (24, 3), (32, 4)), _DEPOTS)
+    return (
+        tuple(Drawn(rich_family(*size, depot=depot, **off | features)) for size, depot in sizes) * 4
+    )
+
+
+# As in Solomon's R101, they average 14.4 and lean to the right. A side of its square is about 70.
+_SERVED_MEANS, _SIDE = (2, 4, 6, 7, 8, 9, 11, 12, 14, 15, 17, 19, 21, 23, 27, 35), 70
+_SERVED = tuple(
+    Drawn(
+        RichFamily(
+            served.CUSTOMERS,
+            2 * each.capacity,
+            tuple(map(each.demand, _SERVED_MEANS)),
+            "center",
+            **each.fields() | {"duration_limit": each.limit / _SIDE},
+        )
+    )
+    for each in served.SETTINGS
+)
 _CENTRAL = "with a central depot, and two or three loads of demand"
 SUITES = {
     suite.name: suite
@@ -302,6 +334,40 @@ SUITES = {
             episodes=10,
             solved=True,
             env_id="VRPSCDB-v1",
+        ),
+        *(
+            Suite(
+                name,
+                f"2 to 4 vehicles with 8 customers for each, {what}",
+                makers,
+                10,
+                env_id=RICH_ID,
+            )
+            for name, what, makers in [
+                (
+                    "windows-v1",
+                    "most with a time window, and random travel times",
+                    _rich(window_share=0.75, travel_cv=0.3),
+                ),
+                (
+                    "mixed-v1",
+                    "two kinds of vehicle, and a duration limit",
+                    _rich(mixed=True, limit=0.9),
+                ),
+                ("calls-v1", "of whom half may call during the day", _rich(call_share=0.5)),
+                (
+                    "rich-v1",
+                    "with windows, random travel, two kinds of vehicle, late calls and a limit",
+                    _rich(window_share=0.5, travel_cv=0.3, mixed=True, call_share=0.3, limit=1.1),
+                ),
+            ]
+        ),
+        Suite(
+            "served-v1",
+            "11 vehicles and 75 customers; the cost is the demand not served by a duration limit",
+            _SERVED * 2,
+            episodes=5,
+            env_id=RICH_ID,
         ),
     ]
 }

@@ -10,6 +10,7 @@ from vrpsd_baselines._util.random_stream import new_stream
 from vrpsd_baselines.policies.base import BasePolicy
 from vrpsd_baselines.policies.dispatch.rehearsal import rehearsed
 from vrpsd_baselines.policies.dispatch.replanning import search_from
+from vrpsd_baselines.policies.dispatch.rich import RichDispatch
 from vrpsd_baselines.policies.dispatch.tree import ROOT, Reach, Tree
 from vrpsd_baselines.policies.dispatch.weighing import best_order, weigh
 from vrpsd_baselines.policies.fleet.following import by_vehicle, observe
@@ -21,7 +22,7 @@ from vrpsd_gym._util.checks import whole_number
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.fleet.observed import STATE_KEYS, write_state
 from vrpsd_gym.fleet.rules import TAKE
-from vrpsd_gym.ids import FLEET_IDS
+from vrpsd_gym.ids import ALL_FLEET_IDS
 
 _FEW_CUSTOMERS, _FEW_FUTURES = 10, 512  # with no more, orders are weighed; and in every future
 _WEIGHING_FACTOR, _NEWS_FACTOR = 60, 12  # on a search's iterations
@@ -31,6 +32,7 @@ _LEAST_EFFORT_PER_VERTEX = 3000
 _NO_REACH, _LEAST_OF_A_SAMPLE = Reach(0, 0.0, 0, 0.0, 0, 0), (2, 16)
 _LENIENT = 0.5  # a `ShiftSearch.strictness` for short routes, whose refills change with any move
 _DRAFTS, _LEAST_OPTIMISM = 4, 0.05
+_MOST_FUTURES, _MOST_VERTICES = 1024, 100_000  # so that a tree takes about 200 MB at most
 _MOST_REMEMBERED = 2000  # decisions. Days that begin alike repeat their first and dearest ones.
 
 
@@ -50,6 +52,9 @@ class DispatchPolicy(BasePolicy):
     With ten customers left, it also weighs other customers and loads, the depot, waiting and
     finishing against the planned order, in all possible futures or in a sample of them.
 
+    With the fields of RichVRPSD-v0 it starts from the planner's routes, searches on half as many
+    sampled days, and weighs every legal order once six customers are left.
+
     Args:
         iterations: Of the first plan; by default they grow with the instance.
         event_iterations: Of the search at each event, and fewer where few stops are left. Each
@@ -60,7 +65,7 @@ class DispatchPolicy(BasePolicy):
     """
 
     name = "dispatch"
-    envs = FLEET_IDS
+    envs = ALL_FLEET_IDS
     disciplines = ("snp",)
 
     def __init__(
@@ -75,11 +80,22 @@ class DispatchPolicy(BasePolicy):
         self._event_iterations = whole_number(event_iterations, "event_iterations")
         self._days = round(_DAYS_PER_SCENARIO * whole_number(scenarios, "scenarios", 0, 10_000))
 
-    def _plan(self) -> None:
-        instance, self._outlook = self.instance, new_outlook(self.instance)
+    def _plan_routes(self) -> None:
+        instance = self.instance
         self.plan = cached_plan(instance, instance.num_vehicles, self._iterations, None, self._seed)
-        self.routes, began = self.plan.routes, clock.now()
+        self.routes = self.plan.routes
         self._first = [route.tolist() for route in by_vehicle(self.routes, instance.num_vehicles)]
+
+    def _for_rich_rules(self) -> RichDispatch:
+        self._plan_routes()
+        days = min(self._days // 2, _MOST_FUTURES)
+        stand_in = RichDispatch(self.name, self._first, self._event_iterations, days, self._seed)
+        stand_in.planning_seconds = self.plan.seconds
+        return stand_in
+
+    def _plan(self) -> None:
+        self._plan_routes()
+        instance, self._outlook, began = self.instance, new_outlook(self.instance), clock.now()
         self._decided: dict[tuple[object, ...], _Decision] = {}
         callers = np.count_nonzero(instance.presence)
         if self._days and _FEW_CUSTOMERS < callers <= MANY_CUSTOMERS:
@@ -135,15 +151,17 @@ class DispatchPolicy(BasePolicy):
         stream = new_stream(self._seed + (self._steps << 32))
         search = search_from(instance, outlook, self._remaining, obs["delta"], stream)
         count = count_days(instance, outlook, stops) if len(stops) <= _FEW_CUSTOMERS else 0
-        is_sampled = count > max(_FEW_FUTURES, self._days)
-        count = self._days if is_sampled else count
+        days = min(self._days, _MOST_FUTURES)
+        is_sampled = count > max(_FEW_FUTURES, days)
+        count = days if is_sampled else count
         if not count:
             return Tree.of(instance, search, self._futures(stops[:0], 1), _NO_REACH), False
         effort = _OVERRUN * _WEIGHING_FACTOR * self._event_iterations * EFFORT_PER_ITERATION
         effort *= min(1, _FEW_CUSTOMERS / instance.num_customers)  # The day's end matters less.
         least = _LEAST_OF_A_SAMPLE if is_sampled else (1, 2)
         optimism = max(_LEAST_OPTIMISM, 1 / count)  # A small tree can afford to try everything.
-        reach = Reach(int(effort / _LEAST_EFFORT_PER_VERTEX), effort, _DRAFTS, optimism, *least)
+        rows = min(int(effort / _LEAST_EFFORT_PER_VERTEX), _MOST_VERTICES)
+        reach = Reach(rows, effort, _DRAFTS, optimism, *least)
         search = search._replace(strictness=_LENIENT)
         return Tree.of(instance, search, self._futures(stops, count), reach), is_sampled
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from vrpsd_baselines._util.budget import Budget
 from vrpsd_baselines.policies.base import BasePolicy
+from vrpsd_baselines.policies.fleet.rich import RichRoutes
 from vrpsd_baselines.routes.cost import checked_routes, complete_route
 from vrpsd_baselines.routes.fleet.outcomes import price_route
 from vrpsd_baselines.routes.fleet.recursion import (
@@ -28,13 +29,14 @@ from vrpsd_baselines.routes.fleet.waiting import (
     quickest_way,
 )
 from vrpsd_baselines.routes.recursion import RECOURSES
+from vrpsd_baselines.routes.rich.fixed import price_routes
 from vrpsd_baselines.search.planning import cached_plan
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym._jit import lean_kernel
 from vrpsd_gym._util.checks import one_of, whole_number
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.fleet.rules import FINISH, TAKE, WAIT
-from vrpsd_gym.ids import FLEET_IDS
+from vrpsd_gym.ids import ALL_FLEET_IDS, FLEET_IDS
 
 
 def by_vehicle(routes: list[list[int]], vehicles: int) -> list[Array]:
@@ -82,7 +84,7 @@ def observe(outlook: DemandOutlook, instance: Instance, obs: Observation) -> Non
 class PlannedRoutesPolicy(BasePolicy):
     """Each vehicle keeps to its route, and waits for the calls in the way that suits it best."""
 
-    envs = FLEET_IDS
+    envs: tuple[str, ...] = FLEET_IDS
     disciplines = ("snp",)
     recourse: str
     routes: list[list[int]]
@@ -96,6 +98,14 @@ class PlannedRoutesPolicy(BasePolicy):
         self.routes = self._make_routes()
         self._outcomes = [price_route(self.instance, route, self.recourse) for route in self.routes]
         self.expected_cost = sum(outcome.cost for outcome in self._outcomes)
+
+    def _for_rich_rules(self) -> RichRoutes:
+        self.routes = self._make_routes()
+        cost, margin, _ = price_routes(self.instance, self.routes, self.recourse)
+        self.expected_cost = None if margin else cost
+        stand_in = RichRoutes(self.name, self.routes, self.recourse)
+        stand_in.planning_seconds = self.planning_seconds
+        return stand_in
 
     def _begin(self, seed: int | None) -> None:
         self._remaining = by_vehicle(self.routes, self.instance.num_vehicles)
@@ -128,7 +138,7 @@ class FleetAprioriPolicy(PlannedRoutesPolicy):
         seed: For the search.
     """
 
-    name = "fleet-apriori"
+    name, envs = "fleet-apriori", ALL_FLEET_IDS
     recourse = "optimal"
 
     def __init__(self, iterations: int | None = None, seed: int = 0) -> None:
@@ -146,18 +156,20 @@ class FixedRoutesPolicy(PlannedRoutesPolicy):
     """Drives given routes, at the cost that `expected_cost` gives them.
 
     Args:
-        routes: At most one per vehicle, together listing every customer once.
+        routes: At most one per vehicle, together listing every customer once. With kinds of
+            vehicle, they are in the order of the instance's ``vehicles``.
         recourse: As in `expected_cost`.
     """
 
-    name = "routes"
+    name, envs = "routes", ALL_FLEET_IDS
 
     def __init__(self, routes: Sequence[Sequence[int]], recourse: str = "optimal") -> None:
         self._given, self.recourse = routes, one_of(recourse, "recourse", RECOURSES)
 
     def _make_routes(self) -> list[list[int]]:
         complete_route(self.instance, self._given)
-        routes = [route for route in checked_routes(self.instance, self._given) if route]
+        routes = checked_routes(self.instance, self._given)
+        routes = routes if self.instance.vehicle_types else [route for route in routes if route]
         if len(routes) > self.instance.num_vehicles:
             raise InputError(
                 f"There are {len(routes)} routes for {self.instance.num_vehicles} vehicles; "

@@ -1,0 +1,117 @@
+"""Under the rich rules: routes that follow a day's events, and orders played out on futures."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vrpsd_baselines.routes.fleet.shifts import Shifts, copy_row, day_in
+from vrpsd_baselines.routes.rich.orders import give, int64, next_order, play_on, take_up
+from vrpsd_baselines.routes.rich.outlook import observe
+from vrpsd_baselines.search.annealing import stops_of
+from vrpsd_baselines.search.moves import Routes, copy_route
+from vrpsd_baselines.search.rich.annealing import RichSearch, improve
+from vrpsd_gym._jit import inline_kernel, lean_kernel
+from vrpsd_gym._util.types import Array
+from vrpsd_gym.fleet import rules
+from vrpsd_gym.fleet.rules import FINISH, WAIT, Day
+from vrpsd_gym.problem.clock import NEVER
+
+OBSERVED, PLAYED, ROWS = range(3)  # of the states
+_CLOSED, _MISSING = -1, -2  # in place of the route that a customer is on
+
+
+class Dispatcher(NamedTuple):
+    search: RichSearch
+    futures: Shifts
+    mask: Array
+
+
+@inline_kernel
+def _heir(search: RichSearch, customer: int) -> int:
+    """The working vehicle that is nearest to a customer."""
+    best, least = 0, np.inf
+    for index in range(len(search.outlook.starts)):
+        start = search.outlook.starts[index]
+        if search.outlook.times[start.here, customer] < least and not start.has_ended:
+            best, least = index, search.outlook.times[start.here, customer]
+    return best
+
+
+@lean_kernel
+def _replan(search: RichSearch, day: Day, drafts_per_stop: int, heat: float) -> None:
+    """Make the routes fit the day, and search from there."""
+    routes, route_of, starts = (
+        search.state.routes,
+        search.state.near.route_of,
+        search.outlook.starts,
+    )
+    observe(search.outlook, day)
+    for node in range(1, len(day.owed)):
+        route_of[node] = _MISSING if day.owed[node] else _CLOSED
+    for index in range(len(starts)):
+        route_of[starts[index].here * starts[index].pinned] = _CLOSED
+    for index in range(len(starts)):
+        size = 0
+        for stop in stops_of(routes, index):
+            if route_of[stop] == _MISSING and not starts[index].has_ended:
+                routes.stops[index, size], route_of[stop], size = stop, index, size + 1
+        routes.sizes[index] = size
+    for node in range(len(day.owed) - 1, 0, -1):
+        if route_of[node] == _MISSING:
+            index = _heir(search, node)
+            for place in range(routes.sizes[index], 0, -1):
+                routes.stops[index, place] = routes.stops[index, place - 1]
+            routes.stops[index, 0] = node
+            routes.sizes[index] += 1
+    improve(search, drafts_per_stop * day.ledger.unserved, heat)
+
+
+@inline_kernel
+def _planned_order(dispatcher: Dispatcher, day: Day) -> tuple[int, int]:
+    """A vehicle whose time is free does not finish while it may yet be of use."""
+    search, me, nodes = dispatcher.search, day.ledger.active, len(day.owed)
+    stops = stops_of(search.state.routes, me)
+    action, load, _ = next_order(search.outlook, day, stops, search.ways[me], dispatcher.mask)
+    is_free = search.outlook.starts[me].time_cost == 0 and day.clock.shift_limit == NEVER
+    if action == nodes + FINISH and is_free and dispatcher.mask[nodes + WAIT]:
+        action = nodes + WAIT
+    return action, load
+
+
+@lean_kernel
+def decide(dispatcher: Dispatcher, drafts_per_stop: int, heat: float) -> tuple[int, int]:
+    """The base policy's order in the observed state, and the load to take first."""
+    copy_row(dispatcher.futures.states, OBSERVED, PLAYED)
+    day = day_in(dispatcher.futures, 0, PLAYED)
+    take_up(day)
+    _replan(dispatcher.search, day, drafts_per_stop, heat)
+    return _planned_order(dispatcher, day)
+
+
+@lean_kernel
+def roll_out(
+    dispatcher: Dispatcher,
+    first: Routes,
+    order: tuple[int, int],
+    drafts_per_stop: int,
+    costs: Array,
+) -> None:
+    """Play an order in each future, and then the base policy, which starts from these routes."""
+    search, futures = dispatcher.search, dispatcher.futures
+    for future in range(len(costs)):
+        copy_row(futures.states, OBSERVED, PLAYED)
+        day = day_in(futures, future, PLAYED)
+        take_up(day)
+        search.state.stream[0] = future  # Every order meets the same luck in the search too.
+        for vehicle in range(len(first.sizes)):
+            copy_route(first, vehicle, search.state.routes, vehicle)
+        action, load = order
+        while True:
+            give(futures, day, int64(action), int64(load))
+            play_on(day)
+            if not day.ledger.working:
+                break
+            _replan(search, day, drafts_per_stop, 0.0)
+            action, load = _planned_order(dispatcher, day)
+        rules.settle(day)
+        costs[future] = day.ledger.cost

@@ -1,0 +1,1 @@
+"""Searching for routes under the rich rules."""
