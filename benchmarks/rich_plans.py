@@ -37,8 +37,9 @@ def pyvrp_cost(instance: Instance, reloads: bool) -> float:
         instance.time_windows or [None] * count,
         instance.service_times or [0] * count,
     )
+    dearest = max(kind.distance_cost for kind in kinds)
     clients = [
-        pyvrp.Client(node, [round(demand.mean)], [], whole(service), *map(whole, window or ()))
+        pyvrp.Client(node, [whole(demand.mean)], [], whole(service), *map(whole, window or ()))
         for node, demand, service, window in zip(
             range(1, count + 1), instance.demands, services, windows, strict=True
         )
@@ -46,19 +47,26 @@ def pyvrp_cost(instance: Instance, reloads: bool) -> float:
     vehicles = [
         pyvrp.VehicleType(
             kind.count,
-            [kind.capacity],
-            fixed_cost=whole(kind.fixed_cost),
+            [whole(kind.capacity)],
+            fixed_cost=whole(kind.fixed_cost / dearest),
             tw_late=whole(instance.duration_limit or np.inf),
             profile=number,
             reload_depots=[0] * reloads,
         )
         for number, kind in enumerate(kinds)
     ]
-    costs = [np.rint(SCALE * kind.distance_cost * instance.distances).astype(int) for kind in kinds]
+    costs = [
+        np.rint(SCALE * kind.distance_cost / dearest * instance.distances).astype(int)
+        for kind in kinds
+    ]
     times = [np.rint(SCALE * instance.mean_times).astype(int)] * len(kinds)
     places = [pyvrp.Location(0, 0)] * (count + 1)
     data = pyvrp.ProblemData(places, clients, [pyvrp.Depot(0)], vehicles, costs, times)
-    return pyvrp.solve(data, pyvrp.stop.MaxRuntime(SECONDS), collect_stats=False).cost() / SCALE
+    return (
+        pyvrp.solve(data, pyvrp.stop.MaxRuntime(SECONDS), collect_stats=False).cost()
+        * dearest
+        / SCALE
+    )
 
 
 def tiny_instances(features: dict[str, object]) -> list[Instance]:

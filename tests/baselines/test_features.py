@@ -20,6 +20,7 @@ from vrpsd_baselines import (
 from vrpsd_baselines.exact.structure import two_customers
 from vrpsd_baselines.sheets import DriverSheets
 from vrpsd_gym import InputError, Instance, TooLargeError
+from vrpsd_gym.ids import ALL_FLEET_IDS
 from vrpsd_gym.problem import features
 
 PLAIN = Instance([(0, 0), (1, 0.2), (1, 1)], [{1: 0.5, 3: 0.5}, {1: 0.3, 4: 0.7}], 4)
@@ -31,9 +32,19 @@ FIELDS = {
     "shift_limit": {"shift_limit": 4.0},
     "handling_time": {"handling_time": 0.3},
     "day_types": {"day_types": [(0.5, [1, {1: 0.6, 2: 0.4}]), (0.5, [3, {2: 0.2, 4: 0.8}])]},
+    "vehicle_types": {"vehicle_types": [{"capacity": 3, "fixed_cost": 1}]},
+    "distance_cost": {"distance_cost": 0.5},
+    "time_cost": {"time_cost": 2},
+    "time_windows": {"time_windows": [(2, 3), (0, 1)]},
+    "service_times": {"service_times": [0.5, 0.1]},
+    "durations": {"durations": [[0, 1, 3], [2, 0, 1], [1, 2, 0]]},
+    "travel_cv": {"travel_cv": 1e-7},  # so little that one draw of each day gives its mean
+    "call_windows": {"call_windows": [(2, 2), None]},
+    "duration_limit": {"duration_limit": 4.0},
+    "unserved_cost": {"unserved_cost": 1.0},
     "shuffle_time": {"shuffle_time": 0.1},  # stands for a feature that is new
 }
-HOME = dict.fromkeys(FIELDS, "VRPSCDB-v1")
+HOME = dict.fromkeys(FIELDS, "VRPSCDB-v1") | dict.fromkeys(features.RICH, "RichVRPSD-v0")
 HOME |= {"num_vehicles": "VRPSD-v0", "day_types": "CorrelatedVRPSD-v0"}
 OPTIONS = {"route": {"route": [1, 2]}, "routes": {"routes": [[1, 2]]}}
 POLICIES = [name for name in policy_names() if name != "sb3" and not name.endswith("-independent")]
@@ -52,7 +63,7 @@ def days_of(instance):
 
 def started(env_id, instance, options, **more):
     env = gym.make(env_id, instance=instance, invalid_action="raise").unwrapped
-    options = options if env_id.endswith("v1") else {"demands": options["demands"]}
+    options = options if env_id in ALL_FLEET_IDS else {"demands": options["demands"]}
     return env, env.reset(seed=0, options=options | more)[0]
 
 
@@ -70,7 +81,7 @@ def played(policy, instance, env_id):
 
 
 def of_routes(routes, instance, env_id):
-    if env_id.endswith("v1"):
+    if env_id in ALL_FLEET_IDS:
         return played(make_policy("routes", routes=routes), instance, env_id)
     return played(make_policy("route", route=routes[0]), instance, env_id)
 
@@ -91,7 +102,7 @@ def check_policy(name):
 def check_env(env_id, make):
     def check(instance, home):
         make(env_id, instance=instance)
-        if env_id.endswith("v1") == home.endswith("v1"):
+        if (env_id in ALL_FLEET_IDS) == (home in ALL_FLEET_IDS):
             nearest = make_policy("nearest")
             assert played(nearest, instance, env_id) == played(nearest, instance, home)
 

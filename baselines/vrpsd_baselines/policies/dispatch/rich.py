@@ -25,6 +25,7 @@ from vrpsd_gym.fleet.rules import TAKE
 Order = tuple[int, int]  # an action, and the load to take first
 _DRAFTS_PER_ITERATION, _HEAT = 20, 0.15  # for each stop that is left; and in typical edges
 _MOST_STOPS = 30  # that count for the drafts
+_REPEAT_DISCOUNT = 8  # for a further order at the same moment, when little is new
 _FEW_CUSTOMERS = 6  # with no more, other orders are played out
 _ROLLOUT_DRAFTS, _ROLLOUT_DAYS = 10, 8  # of the base policy's search in a rollout
 _DOUBT = 1.0  # standard errors, by which a rival must be ahead on sampled futures
@@ -48,7 +49,7 @@ class RichDispatch(RichOrders):
 
     def _begin(self, seed: int | None) -> None:
         super()._begin(seed)
-        self._routes, self._steps = self._first, 0
+        self._routes, self._steps, self._last_time = self._first, 0, -1.0
 
     def _dispatcher(self, obs: Observation, known: Known, days: int, futures: Shifts) -> Dispatcher:
         instance, stops = self.instance, np.flatnonzero(known.owed).tolist()
@@ -70,7 +71,9 @@ class RichDispatch(RichOrders):
             self._dispatcher(obs, known, self._days, self._states),
         )
         drafts = round(_DRAFTS_PER_ITERATION * self._iterations * min(1, _MOST_STOPS / stops))
-        planned = decide(dispatcher, drafts, _HEAT)
+        now, before = obs["time"][obs["vehicle"].item()], self._last_time
+        self._last_time, drafts = now, drafts if now > before else drafts // _REPEAT_DISCOUNT
+        planned = decide(dispatcher, drafts, _HEAT * (now > before))
         self._routes = dispatcher.search.state.routes.lists()
         if stops > _FEW_CUSTOMERS or not self._iterations:
             return planned
