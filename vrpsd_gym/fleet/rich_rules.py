@@ -241,7 +241,8 @@ def pass_time(rich: Any, day: Any, index: int) -> None:
         _hear(rich, day, now)
     for other in range(len(day.vehicles)):
         vehicle = day.vehicles[other]
-        if vehicle.status == WAITING and vehicle.since != CERTAIN and (is_news or other == index):
+        wakes = is_news or vehicle.time <= now
+        if vehicle.status == WAITING and vehicle.since != CERTAIN and wakes:
             day.ledger.waiting += now - vehicle.since
             vehicle.time, vehicle.since = now, CERTAIN
     vehicle = day.vehicles[index]
