@@ -12,6 +12,9 @@ from vrpsd_baselines.lower_bounds import fleets
 from vrpsd_baselines.lower_bounds.customers import Customers
 from vrpsd_baselines.lower_bounds.cuts import CutPrices
 from vrpsd_baselines.lower_bounds.cutting import best_prices
+from vrpsd_baselines.lower_bounds.rich.ascent import best_timed_prices
+from vrpsd_baselines.lower_bounds.rich.relaxation import TimedPrices
+from vrpsd_baselines.lower_bounds.rich.untimed import cheapest_paths, untimed_bound
 from vrpsd_baselines.lower_bounds.searched import searched_bound
 from vrpsd_baselines.lower_bounds.simple import simple_bound
 from vrpsd_baselines.lower_bounds.snp import VisitPrices, best_visit_prices
@@ -20,7 +23,7 @@ from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.checks import real_number
 from vrpsd_gym._util.types import Array, PathLike
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.problem.features import FLEET, UNTIMED, Names, require
+from vrpsd_gym.problem.features import FLEET, RICH, UNTIMED, Names, require
 from vrpsd_gym.single.simulator import service_levels
 
 _SECOND = 1e9  # of work, as the searches count it
@@ -43,6 +46,8 @@ class CertifiedBound:
         by_day_type: With day types, these replace the prices: a bound for each type, as if it were
             told each morning.
         search_steps: For a small fleet, how far the search for its optimum went.
+        timed_prices: With the fields of RichVRPSD-v0, those of the relaxation in time and load, if
+            that was affordable. The ``flow_prices`` are then on costs, and not on distances.
     """
 
     instance: Instance
@@ -53,6 +58,7 @@ class CertifiedBound:
     value: float
     by_day_type: tuple["CertifiedBound", ...] = field(default=(), repr=False)
     search_steps: int = field(default=0, repr=False)
+    timed_prices: TimedPrices | None = field(default=None, repr=False)
 
     @property
     def confidence(self) -> float:
@@ -68,7 +74,7 @@ class CertifiedBound:
         are not valid, or prove less than ``value``.
         """
         searched = searched_bound(self.instance, Budget(self.search_steps))[0]
-        proven = max(self._proven(paths_of(self.instance)), searched)
+        proven = max(self._proven(_paths(self.instance)), searched)
         if not proven >= self.value * (1 - 1e-9):
             raise InputError(f"The prices prove {proven:.9g}, and not {self.value:.9g}.")
         return proven
@@ -94,6 +100,9 @@ class CertifiedBound:
                 chance * replace(part, instance=own, discipline=self.discipline)._proven(paths)
                 for (chance, own), part in parts
             )
+        if instance.features & RICH:
+            timed = self.timed_prices.worth(instance) if self.timed_prices else 0.0
+            return max(untimed_bound(instance, paths, flow), timed) * (1 - _MARGIN)
         distance = Customers.of(instance, instance.presence).worth(flow, paths)
         if self.visit_prices is not None:
             if self.discipline != "snp" or (self.visit_prices.prices < 0).any():
@@ -107,6 +116,11 @@ class CertifiedBound:
             refined = fleets.least_cost_by_scenario(instance, paths, flow, self.scenario_prices)
             cost = max(cost, refined * (1 - _MARGIN))
         return cost
+
+
+def _paths(instance: Instance) -> Array:
+    """What the flow's prices share out."""
+    return cheapest_paths(instance) if instance.features & RICH else paths_of(instance)
 
 
 def _by_day_type(
@@ -127,17 +141,21 @@ def _search(
 ) -> CertifiedBound:
     if instance.day_types:
         return _by_day_type(instance, discipline, effort, refine, seconds)
-    time, paths, size = Budget(seconds=seconds), paths_of(instance), instance.num_customers
+    time, paths, size = Budget(seconds=seconds), _paths(instance), instance.num_customers
     customers, visits = Customers.of(instance, instance.presence), None
     work = effort * _SECOND * float(np.clip(4 * (size / 100) ** 2, 0.5, 22))
     flow = best_prices(customers, customers.among(paths), Budget(work, time.left[1]))
+    timed, is_rich = None, bool(instance.features & RICH)
+    if is_rich:
+        work = effort * _SECOND * float(np.clip(size / 10, 0.2, 8)) * (1 if refine else 0.25)
+        timed = best_timed_prices(instance, flow, Budget(work, time.left[1]))
     effort *= refine * _SECOND
     if discipline == "snp":  # about a second at 40 customers, and 10 from 100 on
         work = effort * float(np.clip((size / 40) ** 2.6, 0.8, 10))
         visits = best_visit_prices(instance, flow, Budget(work, time.left[1]))
     each = effort * min(0.0015 * size + 0.005, 0.15) * (2 if size > 60 else 1)  # for a sampled day
-    by_scenario = fleets.prices_by_scenario(instance, paths, flow, each, time)
-    bound = CertifiedBound(instance, discipline, flow, visits, by_scenario, 0.0)
+    by_scenario = () if is_rich else fleets.prices_by_scenario(instance, paths, flow, each, time)
+    bound = CertifiedBound(instance, discipline, flow, visits, by_scenario, 0.0, timed_prices=timed)
     searched, steps = searched_bound(instance, Budget(_STEPS * effort / _SECOND, time.left[1]))
     return replace(bound, value=max(bound._proven(paths), searched), search_steps=steps)
 
@@ -162,6 +180,7 @@ def certified_bound(
         effort: As in `lower_bound`.
         time_limit: As in `lower_bound`.
         refine: False stops at the flow bound, which is several times quicker and never sampled.
+            With the fields of RichVRPSD-v0, it does a quarter of the work.
         ignore: As in `lower_bound`.
 
     Returns:
@@ -171,7 +190,7 @@ def certified_bound(
         InputError: An option is invalid, or the instance cannot be played under the discipline.
     """
     instance, effort = as_instance(instance, ignore), real_number(effort, "effort", 0, 1e6)
-    require(instance, UNTIMED | FLEET, "the lower bound")
+    require(instance, UNTIMED | FLEET | RICH, "the lower bound")
     if discipline is not None:
         require(instance, UNTIMED, "a bound for one discipline", "Leave out the discipline")
         service_levels(instance, discipline)

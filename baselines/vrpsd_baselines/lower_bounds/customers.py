@@ -11,6 +11,7 @@ from vrpsd_baselines.lower_bounds.cuts import CutPrices, Cuts
 from vrpsd_baselines.lower_bounds.visits import Loads, expected_entries, loads_of, terms_of
 from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util.types import Array
+from vrpsd_gym.problem.features import RICH
 
 _LEAST_SHORTFALL = 2e-3  # of crossings, for a cut to be added
 _PATIENCE = 20  # tabu steps without a gain
@@ -39,7 +40,8 @@ class Customers(NamedTuple):
         """``presence`` is by customer."""
         by_node, nodes = np.append(0.0, presence), np.append(0, np.flatnonzero(presence) + 1)
         terms = terms_of(instance, by_node)[nodes]
-        return cls(nodes, by_node[nodes], loads_of(instance), terms, 0.5 / instance.capacity)
+        loads = loads_of(instance.without(RICH))
+        return cls(nodes, by_node[nodes], loads, terms, 0.5 / instance.capacity)
 
     def needs(self, cuts: Cuts) -> tuple[Array, float]:
         """The expected crossings that each inequality requires, and the work of finding them."""

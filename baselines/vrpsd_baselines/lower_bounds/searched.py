@@ -8,7 +8,7 @@ from vrpsd_baselines._util.budget import Budget
 from vrpsd_baselines.exact.fleet.solution import FleetSolution
 from vrpsd_gym import Instance
 from vrpsd_gym.ids import CALLS_ID
-from vrpsd_gym.problem.features import UNTIMED
+from vrpsd_gym.problem.features import RICH, UNTIMED
 
 _MOST_BYTES = 2e9  # that the whole search is thought to need. With more, a start proves little.
 _MARGIN = 1e-5  # for its single-precision costs
@@ -21,7 +21,11 @@ def _solution(instance: Instance) -> FleetSolution:
 
 def is_searchable(instance: Instance) -> bool:
     """An instance without calls or limits may be played under other rules than a fleet's."""
-    return not instance.features <= UNTIMED and _solution(instance).bytes <= _MOST_BYTES
+    return (
+        not instance.features & RICH
+        and not instance.features <= UNTIMED
+        and _solution(instance).bytes <= _MOST_BYTES
+    )
 
 
 def searched_bound(instance: Instance, budget: Budget) -> tuple[float, int]:
