@@ -169,7 +169,8 @@ def fleet_action_values(instance, env_id, most_states=100_000):
             raise OverflowError("The instance is too large for a plain search.")
         histories, played, moves = zip(*rows, strict=True)
         obs, costs, over = _replayed(instance, env_id, [days[day] for day in played], histories)
-        seen, rows = map(bytes, np.hstack([each.astype(float) for each in obs.values()])), []
+        flat = [each.reshape(len(rows), -1).astype(float) for each in obs.values()]
+        seen, rows = map(bytes, np.hstack(flat)), []
         for row, (history, day, state) in enumerate(zip(histories, played, seen, strict=True)):
             outcomes[moves[row]].append((chances[day], costs[row], None if over[row] else state))
             if not over[row] and state not in states:

@@ -18,7 +18,7 @@ from vrpsd_baselines.lower_bounds.certified import certified_bound
 from vrpsd_baselines.routes.plans import Plan
 from vrpsd_gym import InputError
 from vrpsd_gym._util.memory import free_memory
-from vrpsd_gym.ids import FLEET_IDS, MULTI_ID, SINGLE_IDS
+from vrpsd_gym.ids import ALL_FLEET_IDS, MULTI_ID, SINGLE_IDS
 from vrpsd_gym.problem.features import UNTIMED
 
 _QUICK_SOLVE = 1.5e9  # bytes, for the value alone
@@ -29,11 +29,12 @@ def plan_quality(
     plan: Plan, vehicles: int, time_limit: float | None
 ) -> tuple[str, dict[str, float]]:
     """A sentence on the plan against the best of all policies, and the figure behind it."""
-    instance = plan.instance.replace(num_vehicles=vehicles)
+    instance = plan.instance
+    instance = instance if instance.vehicle_types else instance.replace(num_vehicles=vehicles)
     is_single = vehicles == 1 and instance.features <= UNTIMED
     rules, room = plan.discipline, min(_QUICK_SOLVE, free_memory())
     env = choose_env([instance], None)
-    env = env if is_single or env in FLEET_IDS else MULTI_ID
+    env = env if is_single or env in ALL_FLEET_IDS else MULTI_ID
     is_modelled = is_single or (rules == "snp" and not instance.day_types)
     if is_modelled and is_solvable(instance, rules, env, room, keep_policy=False):
         with suppress(MemoryError):  # A fleet's memory is only estimated.

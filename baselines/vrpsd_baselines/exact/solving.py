@@ -5,14 +5,14 @@ from weakref import WeakValueDictionary
 
 from vrpsd_baselines._util import clock
 from vrpsd_baselines._util.caches import on_forgetting
-from vrpsd_baselines.exact.fleet.solution import WITHOUT_OPTIMUM, FleetSolution
+from vrpsd_baselines.exact.fleet.solution import WITHOUT_OPTIMUM, FleetSolution, endless_chances
 from vrpsd_baselines.exact.solution import ExactSolution
 from vrpsd_gym import InputError, Instance, TooLargeError
 from vrpsd_gym._util.checks import one_of
 from vrpsd_gym._util.memory import format_bytes, free_memory
 from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files import as_instance
-from vrpsd_gym.ids import CALLS_ID, FLEET_IDS, MULTI_ID, SINGLE_ID, plain
+from vrpsd_gym.ids import ALL_FLEET_IDS, CALLS_ID, MULTI_ID, SINGLE_ID, plain
 from vrpsd_gym.problem.features import ENV_SUPPORTS, Names, require, simplest_env
 
 _SEARCH_SLOWNESS = 40  # A fleet's search fills memory about this many times slower than a table.
@@ -22,7 +22,7 @@ def _env_of(instance: Instance, env: str | None) -> str:
     if env is not None:
         return one_of(plain(env), "env", ENV_SUPPORTS)
     simplest = simplest_env(instance.features) or CALLS_ID  # which refuses what none models
-    return MULTI_ID if instance.num_vehicles > 1 and simplest not in FLEET_IDS else simplest
+    return MULTI_ID if instance.num_vehicles > 1 and simplest not in ALL_FLEET_IDS else simplest
 
 
 def _unsolved(
@@ -30,13 +30,16 @@ def _unsolved(
 ) -> ExactSolution:
     env = _env_of(instance, env)
     require(instance, ENV_SUPPORTS[env], f"the exact solver of {env}")
-    if env not in FLEET_IDS:
+    if env not in ALL_FLEET_IDS:
         return ExactSolution(instance, discipline, keep, most_bytes)
     if discipline != "snp":
         raise InputError(
             f"{env} has no service disciplines; leave the discipline out or, for one vehicle, give "
             f'env="{SINGLE_ID}".'
         )
+    if endless := endless_chances(instance):
+        what = "the exact solver, which needs travel_cv=0 and call windows that are instants,"
+        require(instance, instance.features - set(endless), what, f"Use {WITHOUT_OPTIMUM}")
     return FleetSolution(instance, env, keep, most_bytes)
 
 
@@ -64,8 +67,8 @@ def is_solvable(
     instance: Instance, discipline: str, env: str, most_bytes: float, keep_policy: bool = True
 ) -> bool:
     """Whether there is an exact solver for this, whose work is at most that of such a table."""
-    has_solver = discipline == "snp" or not instance.day_types
-    most_bytes /= _SEARCH_SLOWNESS if env in FLEET_IDS else 1
+    has_solver = (discipline == "snp" or not instance.day_types) and not endless_chances(instance)
+    most_bytes /= _SEARCH_SLOWNESS if env in ALL_FLEET_IDS else 1
     return has_solver and exact_memory(instance, discipline, keep_policy, env=env) <= most_bytes
 
 
@@ -77,7 +80,7 @@ def check_fits(
     if needed <= limit:
         return
     sizes = f"{format_bytes(needed)} of memory, and {format_bytes(limit)} is available"
-    if env in FLEET_IDS:
+    if env in ALL_FLEET_IDS:
         raise TooLargeError(
             f"The optimum of {instance.num_customers} customers with these demands in {env} needs "
             f"about {sizes}. Use {WITHOUT_OPTIMUM}."
@@ -125,6 +128,7 @@ def solve_exact(
     Raises:
         TooLargeError: It would not fit in memory. The message names what would.
         InputError: The solver does not take the instance in this env or under this discipline.
+            It takes no random travel times, and only call windows that are single instants.
     """
     instance = as_instance(instance, ignore)
     limit = free_memory() if max_memory is None else max_memory
@@ -143,7 +147,7 @@ on_forgetting(_in_use.clear)
 
 def shared_solution(instance: Instance, discipline: str, env: str) -> ExactSolution:
     """The one that something in this process holds, or else a new one."""
-    key = instance.fingerprint, discipline, env if env in FLEET_IDS else SINGLE_ID
+    key = instance.fingerprint, discipline, env if env in ALL_FLEET_IDS else SINGLE_ID
     solution = _in_use.get(key)
     if solution is None:
         solution = _in_use[key] = solve_exact(instance, discipline, env=env)

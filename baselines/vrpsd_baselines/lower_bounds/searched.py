@@ -5,10 +5,10 @@ forced returns, and the overtime and lateness of each vehicle on each day.
 """
 
 from vrpsd_baselines._util.budget import Budget
-from vrpsd_baselines.exact.fleet.solution import FleetSolution
+from vrpsd_baselines.exact.fleet.solution import FleetSolution, endless_chances
 from vrpsd_gym import Instance
-from vrpsd_gym.ids import CALLS_ID
-from vrpsd_gym.problem.features import RICH, UNTIMED
+from vrpsd_gym.ids import RICH_ID
+from vrpsd_gym.problem.features import UNTIMED
 
 _MOST_BYTES = 2e9  # that the whole search is thought to need. With more, a start proves little.
 _MARGIN = 1e-5  # for its single-precision costs
@@ -16,13 +16,13 @@ _MARGIN = 1e-5  # for its single-precision costs
 
 def _solution(instance: Instance) -> FleetSolution:
     """In the env that has every action."""
-    return FleetSolution(instance, CALLS_ID, keep_policy=False, max_memory=_MOST_BYTES)
+    return FleetSolution(instance, RICH_ID, keep_policy=False, max_memory=_MOST_BYTES)
 
 
 def is_searchable(instance: Instance) -> bool:
     """An instance without calls or limits may be played under other rules than a fleet's."""
     return (
-        not instance.features & RICH
+        not endless_chances(instance)
         and not instance.features <= UNTIMED
         and _solution(instance).bytes <= _MOST_BYTES
     )

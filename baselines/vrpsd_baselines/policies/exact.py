@@ -9,7 +9,7 @@ from vrpsd_gym import Instance
 from vrpsd_gym._util.memory import total_memory
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.fleet.observed import env_showing
-from vrpsd_gym.ids import CALLS_ID, FLEET_IDS, SINGLE_IDS
+from vrpsd_gym.ids import ALL_FLEET_IDS, CALLS_ID, SINGLE_IDS
 from vrpsd_gym.problem.features import simplest_env
 
 
@@ -23,7 +23,7 @@ class ExactPolicy(BasePolicy):
     If an observation shows that it is played in another env than the simplest, it solves that one.
     """
 
-    name, envs = "exact", (*SINGLE_IDS, *FLEET_IDS)
+    name, envs = "exact", (*SINGLE_IDS, *ALL_FLEET_IDS)
     solution: ExactSolution
 
     def check_instance(self, instance: Instance, discipline: str) -> None:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vrpsd_baselines.exact.fleet.estimates import Estimator
+from vrpsd_baselines.exact.fleet.estimates import Estimator, time_paths
 from vrpsd_baselines.exact.fleet.stepping import (
     OpenDays,
 )
@@ -14,14 +14,18 @@ from vrpsd_gym import Instance
 from vrpsd_gym._jit import inline_kernel, lean_kernel, shared_with_kernels
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.batch.draws import scramble
+from vrpsd_gym.fleet import rich_rules
 from vrpsd_gym.fleet.rules import Day
 from vrpsd_gym.problem.clock import FINISHED
 from vrpsd_gym.problem.day_types import UNSEEN
 from vrpsd_gym.problem.demand import DemandTable
+from vrpsd_gym.problem.features import RICH
 
 OBSERVED, ROOT, TRIAL, CHILD, ROWS = range(5)  # of the `OpenDays`
 _FIRST_ROOM, GROWTH = 1024, 1.3
 END, UNMET = 0, -1  # the node of a day that is over; and in place of a node not yet made
+# An empty vehicle can look at a demand at no cost in time, and one who is owed is a place to wait.
+_SPOIL_LOADS = {"handling_time", "service_times", "time_windows", "call_windows"}
 NODE = np.dtype(
     [
         ("key", np.uint64),
@@ -48,8 +52,10 @@ EDGE = np.dtype(
 
 def has_plain_loads(instance: Instance) -> bool:
     """Whether more goods or room can never do harm, as by closing a shortcut or adding a stop."""
-    is_metric = (instance.distances <= paths_of(instance) * (1 + 1e-12)).all()
-    return bool(is_metric and not instance.handling_time)
+    if instance.features & _SPOIL_LOADS or (instance.features & RICH and instance.shuffle_time):
+        return False
+    pairs = (instance.distances, paths_of(instance)), (instance.mean_times, time_paths(instance))
+    return all((legs <= paths * (1 + 1e-12)).all() for legs, paths in pairs)
 
 
 class Graph(NamedTuple):
@@ -96,10 +102,13 @@ class Graph(NamedTuple):
 
     def exact_times(self, shown: Array) -> Array:
         """An observation rounds its times. Where they were met before, this undoes that."""
-        cutoff = self.days.shifts.clock.cutoff
         met = self.times[shown.view(np.uint32) % len(self.times)]
         times = np.where(met.astype(np.float32) == shown, met, shown)
-        return np.where(shown == np.float32(cutoff), cutoff, times)
+        shifts = self.days.shifts
+        stops = () if shifts.rich is None else shifts.rich.stops[["opens", "calls_until"]].tolist()
+        for fixed in np.append(stops, shifts.clock.cutoff):
+            times[shown == np.float32(fixed)] = fixed
+        return times
 
 
 @inline_kernel
@@ -120,6 +129,22 @@ def _hashed(keys: tuple[Any, Any], word: Any) -> tuple[Any, Any]:
 
 
 @inline_kernel
+def _rich_keys(rich: Any, day: Day, keys: tuple[Any, Any]) -> tuple[Any, Any]:
+    """Which vehicles work, which have a fixed cost or a wait yet to pay, and who may yet call."""
+    if rich is None:
+        return keys
+    for index in range(len(day.vehicles)):
+        vehicle = day.vehicles[index]
+        if vehicle.status != FINISHED:
+            is_unpaid = vehicle.legs == 0 and rich.kinds[day.row, index].fixed_cost > 0
+            keys = _hashed(keys, 2 * index + is_unpaid)
+            keys = _hashed(keys, np.float64(vehicle.since).view(np.uint64))
+    for node in range(len(day.owed) * rich.terms[day.row].has_call_windows):
+        keys = _hashed(keys, rich_rules.is_pending(rich, day, node))
+    return keys
+
+
+@inline_kernel
 def _keys(graph: Graph, day: Day) -> tuple[Any, Any]:
     """Of all that bears on the cost to go.
 
@@ -135,10 +160,11 @@ def _keys(graph: Graph, day: Day) -> tuple[Any, Any]:
             keys = _hashed(keys, np.float64(vehicle.time).view(np.uint64))
             keys = _hashed(keys, 8 * vehicle.position + 2 * vehicle.status + is_active)
             if vehicle.position or is_active:
-                goods, room = vehicle.deliverable, day.capacity - vehicle.load
+                goods = vehicle.deliverable
+                room = rich_rules.capacity_of(day.rich, day, index) - vehicle.load
                 spare = min(goods, deliveries) << 32 | min(room, pickups) << 1
                 keys = _hashed(keys, spare | (vehicle.load > goods))
-    return keys
+    return _rich_keys(day.rich, day, keys)
 
 
 @inline_kernel

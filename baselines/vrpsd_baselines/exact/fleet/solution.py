@@ -11,20 +11,28 @@ from vrpsd_baselines._util.progress import Progress
 from vrpsd_baselines.exact.fleet import trials
 from vrpsd_baselines.exact.fleet.estimates import MOST_TRIPS
 from vrpsd_baselines.exact.fleet.graph import GROWTH, OBSERVED, Graph, has_plain_loads
-from vrpsd_baselines.exact.fleet.states import FleetStateReader
+from vrpsd_baselines.exact.fleet.states import TIME_KEYS, FleetStateReader
 from vrpsd_baselines.exact.fleet.stepping import NO_ORDER
 from vrpsd_baselines.exact.solution import ExactSolution
 from vrpsd_gym import InputError, Instance, TooLargeError
 from vrpsd_gym._util.memory import format_bytes, free_memory
 from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.fleet.rules import TAKE
-from vrpsd_gym.ids import CALLS_ID
+from vrpsd_gym.ids import MULTI_ID
 from vrpsd_gym.problem.clock import FINISHED
+from vrpsd_gym.problem.features import RICH
 
 WITHOUT_OPTIMUM = "lower_bound (vrpsd bound) and the policy 'dispatch', which take any size"
 _WORK = 20_000  # edges, between two looks at the clock and the keyboard
 _MOST_BYTES = 40e9  # Edges are numbered in 32 bits.
 _EQUAL = 4 * trials.TIE  # of the day's cost: actions this close are equally good
+
+
+def endless_chances(instance: Instance) -> list[str]:
+    """The features whose chance events have endlessly many outcomes, which no search can list."""
+    windows = zip(instance.call_windows or (), instance.presence, strict=False)
+    has_spans = any(window and window[0] < window[1] and chance for window, chance in windows)
+    return ["travel_cv"] * (instance.travel_cv > 0) + ["call_windows"] * has_spans
 
 
 def _typical_bytes(instance: Instance, env: str) -> int:
@@ -35,7 +43,7 @@ def _typical_bytes(instance: Instance, env: str) -> int:
         size *= round(ways * (1 if presence == 1 else 1.5)) if presence else 1
     loads = instance.demand_mean[1:] @ instance.presence / instance.capacity
     size *= 10 ** min(max(int(loads - count / 2), 0), count)  # for the many trips
-    if env == CALLS_ID and size < _MOST_BYTES:  # for the choice of a load
+    if env != MULTI_ID and size < _MOST_BYTES:  # for the choice of a load
         is_mixed = 0 < instance.pickup.sum() < count
         choosers = int(is_mixed) if has_plain_loads(instance) else instance.num_vehicles
         size *= (1 + instance.capacity // 2) ** min(choosers, 3)
@@ -49,6 +57,7 @@ class FleetSolution(ExactSolution):
         self.instance, self.env, self.keep_policy = instance, env, keep_policy
         self.discipline, self._most_bytes = "snp", min(max_memory, _MOST_BYTES)
         self.bytes = _typical_bytes(instance, env)
+        self._kernels = trials.RICH_KERNELS if instance.features & RICH else trials.PLAIN_KERNELS
 
     @cached_property
     def _graph(self) -> Graph:
@@ -64,8 +73,8 @@ class FleetSolution(ExactSolution):
         self._graph = self._graph._replace(mask=np.zeros(actions, np.int8))
 
     def _solve(self, progress: bool) -> float:
-        self._use_mask(self.env == CALLS_ID)
-        trials.start_at_dawn(self._graph)
+        self._use_mask(self.env != MULTI_ID)
+        self._kernels.start_at_dawn(self._graph)
         value = self._cost_to_go(math.inf, progress)
         self.bytes = self._graph.bytes
         if not self.keep_policy:
@@ -74,11 +83,11 @@ class FleetSolution(ExactSolution):
 
     def rising_bounds(self) -> Iterator[float]:
         """A lower bound after each step of the search, until it ends or the memory does."""
-        self._use_mask(self.env == CALLS_ID)
-        trials.start_at_dawn(self._graph)
+        self._use_mask(self.env != MULTI_ID)
+        self._kernels.start_at_dawn(self._graph)
         has_ended = False
         while not has_ended:
-            value, has_ended, is_full = trials.search(self._graph, math.inf, _WORK)
+            value, has_ended, is_full = self._kernels.search(self._graph, math.inf, _WORK)
             has_ended |= is_full and not self._grow()
             yield value
 
@@ -87,7 +96,7 @@ class FleetSolution(ExactSolution):
         may_forget, has_ended = self._graph.sizes[1] > 0, False
         with Progress("Solving", 0, progress) as bar:
             while not has_ended:
-                value, has_ended, is_full = trials.search(self._graph, enough, _WORK)
+                value, has_ended, is_full = self._kernels.search(self._graph, enough, _WORK)
                 bar.show(f"at least {value:.6g}")
                 if is_full and not self._grow():
                     self._forget()
@@ -120,9 +129,9 @@ class FleetSolution(ExactSolution):
             self._is_over = bool((state["status"] == FINISHED).all())
             if not self._is_over:
                 self._use_mask(len(mask) > len(state["delta"]) + TAKE)
-                state["time"] = self._graph.exact_times(state["time"])
+                state |= {k: self._graph.exact_times(state[k]) for k in TIME_KEYS if k in state}
                 self._states.write(state, self._graph.days.shifts.states, OBSERVED)
-                trials.start_after(self._graph, NO_ORDER)
+                self._kernels.start_after(self._graph, NO_ORDER)
                 self._states.check_mask(mask, self._graph.mask)
             yield np.flatnonzero(mask)
 
@@ -130,7 +139,7 @@ class FleetSolution(ExactSolution):
         """In the state that is in place. For NO_ORDER, the state's own cost to go."""
         if self._is_over:  # If nobody called, the day's one action is free.
             return 0.0
-        cost = trials.start_after(self._graph, int(action))
+        cost = self._kernels.start_after(self._graph, int(action))
         return cost + self._cost_to_go(enough - cost)
 
     def _q_values(self, obs: Observation) -> Array:

@@ -1,6 +1,6 @@
 """Stepping a fleet's day with chance laid open: each outcome of an order, and its probability."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,9 +8,11 @@ from vrpsd_baselines.routes.days import Realisations
 from vrpsd_baselines.routes.fleet.shifts import Shifts, day_of
 from vrpsd_gym import Instance
 from vrpsd_gym._jit import inline_kernel
-from vrpsd_gym.fleet import rules
+from vrpsd_gym.fleet import rich_rules, rules
 from vrpsd_gym.fleet.rules import Day
+from vrpsd_gym.problem.clock import NEVER
 from vrpsd_gym.problem.demand import DemandTable
+from vrpsd_gym.problem.features import RICH
 
 NO_ORDER = -1  # in place of an action, where only chance has a move
 
@@ -25,7 +27,8 @@ class OpenDays(NamedTuple):
     def of(cls, instance: Instance, rows: int) -> "OpenDays":
         count = instance.num_customers
         blank = Realisations(np.ones((rows, count)), np.zeros((rows, count)), np.ones(rows))
-        return cls(Shifts.of_fleet(instance, blank, rows), instance.demand_table)
+        shifts = Shifts.of_rich if instance.features & RICH else Shifts.of_fleet
+        return cls(shifts(instance, blank, rows), instance.demand_table)
 
 
 @inline_kernel
@@ -37,6 +40,22 @@ def needs_order(day: Day) -> bool:
 @inline_kernel
 def pause(day: Day) -> None:
     day.ledger.active = len(day.vehicles)
+
+
+@inline_kernel
+def _choose_calls(rich: Any, day: Day, now: float, outcome: int) -> tuple[int, float]:
+    """Of those whose call windows, which are instants, have come."""
+    ways, chance = 1, 1.0
+    if rich is None:
+        return ways, chance
+    for node in range(len(day.owed) * (day.ledger.next_call <= now)):
+        stop = rich.stops[day.row, node]
+        if rich_rules.is_pending(rich, day, node) and stop.calls_until <= now:
+            calls = stop.presence == 1 or outcome // ways % 2 == 0
+            rich.call_times[day.future, node] = stop.calls_until if calls else NEVER
+            ways *= 1 + (stop.presence < 1)
+            chance *= stop.presence if calls else 1 - stop.presence
+    return ways, chance
 
 
 @inline_kernel
@@ -54,7 +73,8 @@ def _choose(day: Day, demands: DemandTable, index: int, outcome: int) -> tuple[i
         if 0 < presence < 1:
             day.calls[node] = calls = outcome // ways % 2 == 0
             ways, chance = 2 * ways, chance * (presence if calls else 1 - presence)
-    return ways, chance
+    call_ways, call_chance = _choose_calls(day.rich, day, vehicle.time, outcome // ways)
+    return ways * call_ways, chance * call_chance
 
 
 @inline_kernel

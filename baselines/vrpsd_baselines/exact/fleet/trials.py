@@ -26,7 +26,7 @@ from vrpsd_baselines.exact.fleet.stepping import NO_ORDER, needs_order, pause, s
 from vrpsd_baselines.routes.fleet.shifts import copy_row, day_of
 from vrpsd_gym._jit import inline_kernel, lean_kernel, without_dispatch
 from vrpsd_gym._util.types import Array
-from vrpsd_gym.fleet import rules
+from vrpsd_gym.fleet import rich_rules, rules
 from vrpsd_gym.fleet.rules import TAKE, Day
 
 TIE = 3e-7  # Edges are single precision, so costs closer than this share are equal.
@@ -46,7 +46,8 @@ def _write_choices(graph: Graph, day: Day) -> None:
     _write_mask(day, mask)
     if graph.is_plain:
         deliveries, pickups = most_left(day, graph.days.demands)
-        least = min(deliveries, day.capacity - pickups)
+        capacity = rich_rules.capacity_of(day.rich, day, day.ledger.active)
+        least = min(deliveries, capacity - pickups)
         for load in range(len(mask) - first_load):
             mask[first_load + load] &= pickups > 0 and least <= load <= deliveries
 
@@ -137,18 +138,16 @@ def _try(graph: Graph, root: int) -> bool:
         at = graph.nodes[at].parent
 
 
-@without_dispatch
 @lean_kernel
-def start_at_dawn(graph: Graph) -> None:
+def _start_at_dawn(graph: Graph) -> None:
     """Make the root the state before the day's first event."""
     day = day_of(graph.days.shifts, ROOT)
     rules.begin(day, len(day.vehicles))
     pause(day)
 
 
-@without_dispatch
 @lean_kernel
-def start_after(graph: Graph, action: int) -> float:
+def _start_after(graph: Graph, action: int) -> float:
     """Make the root the state in the row OBSERVED, after an action or none. Return its cost.
 
     This leaves that row's legal actions in the graph's mask.
@@ -156,15 +155,15 @@ def start_after(graph: Graph, action: int) -> float:
     copy_row(graph.days.shifts.states, OBSERVED, ROOT)
     day = day_of(graph.days.shifts, ROOT)
     rules.resume(day)
+    rich_rules.redraw(day.rich, day)
     _write_mask(day, graph.mask)
     if action != NO_ORDER and rules.obey(day, action, graph.days.shifts.distances):
         pause(day)
     return rules.settle(day)
 
 
-@without_dispatch
 @lean_kernel
-def search(graph: Graph, enough: float, work: int) -> tuple[float, bool, bool]:
+def _search(graph: Graph, enough: float, work: int) -> tuple[float, bool, bool]:
     """Go on until the root's cost to go is known or is above ``enough``, or the work is done.
 
     Returns a lower bound on that, whether the search has ended, and whether it needs more room.
@@ -174,3 +173,15 @@ def search(graph: Graph, enough: float, work: int) -> tuple[float, bool, bool]:
     while graph.sizes[1] < last and has_room and not (node.is_solved or node.value > enough):
         has_room, last = _try(graph, root) and has_room_for_nodes(graph), last - 1
     return node.value, node.is_solved or node.value > enough, not has_room
+
+
+class Kernels:
+    """Each is fixed to the types of its first call, so the rich rules need a set of their own."""
+
+    def __init__(self) -> None:
+        self.start_at_dawn = without_dispatch(_start_at_dawn)
+        self.start_after = without_dispatch(_start_after)
+        self.search = without_dispatch(_search)
+
+
+PLAIN_KERNELS, RICH_KERNELS = Kernels(), Kernels()

@@ -13,21 +13,28 @@ from vrpsd_baselines._util.budget import Budget
 from vrpsd_baselines._util.random_stream import new_stream
 from vrpsd_baselines.lower_bounds.cuts import CutPrices, Cuts
 from vrpsd_baselines.lower_bounds.rich import vehicle
-from vrpsd_baselines.lower_bounds.rich.grid import Grid, horizon_of, shortest_cell, stop_times
-from vrpsd_baselines.lower_bounds.rich.relaxation import EPOCHS, Payments, Relaxation, TimedPrices
+from vrpsd_baselines.lower_bounds.rich.grid import (
+    Grid,
+    horizon_of,
+    may_hop,
+    shortest_cell,
+    stop_times,
+)
 from vrpsd_baselines.lower_bounds.rich.playing import Habits, Tally, play
+from vrpsd_baselines.lower_bounds.rich.relaxation import EPOCHS, Payments, Relaxation, TimedPrices
 from vrpsd_baselines.lower_bounds.rich.vehicle import Tables
 from vrpsd_gym import Instance
 from vrpsd_gym._util.types import Array
 
-_FEWEST_STEPS, _USUAL_STEPS, _MOST_STEPS = 60, 300, 600
-_FEWEST_CELLS, _MOST_CELLS = 80, 600
+_FEWEST_STEPS, _USUAL_STEPS, _MOST_STEPS = 60, 200, 400
+_FEWEST_CELLS, _MOST_CELLS = 80, 400
 _MOST_ENTRIES = 2e7  # of a table
 _DAYS = 64  # played at each step, for each kind of vehicle
-_FIRST_PACE, _LAST_PACE = 0.08, 0.002  # as shares of a customer's mean price
+_FIRST_PACE, _LAST_PACE = 0.2, 0.008  # as shares of a customer's mean price
 _NOISE = 1.0  # in the choices on those days, as a multiple of the pace
-_MOMENTUM, _MEMORY = 0.8, 0.95
+_MOMENTUM, _MEMORY = 0.7, 0.9
 _PACES = {"visits": 1.0, "owed": 0.5, "crossings": 0.15, "calls": 0.3, "vigil": 2.0, "busy": 0.5}
+_PACES["limit"] = 0.3
 _STEPS_PER_SEPARATION, _LARGEST_ANCHORED, _LEAST_SHORTFALL = 10, 12, 0.05
 _SHARES = (1, 0.995, 0.985, 0.96, 0.9, 0.7)  # of the prices, where a round of visits makes a profit
 
@@ -40,6 +47,7 @@ class _Flows(NamedTuple):
     owed: Array
     finishes: Array
     rounding: Array  # the cost of the time spent busy, less that of the cells that passed
+    excess: Array  # of that time over the duration limit
 
 
 def _crossings(sets: Array, legs: Array) -> Array:
@@ -79,6 +87,7 @@ class _Ascent:
             calls=np.zeros((len(grid.callers), EPOCHS)),
             vigil=np.zeros(1),
             busy=np.full(1, 0.5),
+            limit=np.zeros(1),
         )
         self._least_scale = self._first_scale(float(crossings @ self._needs))
         if relaxation.rate is not None and not crossings.any():
@@ -104,23 +113,24 @@ class _Ascent:
         grid, count = own.grid, len(own.presence)
         value = own.income(self.prices, paid, self._needs)
         shapes = (count, count), (grid.cells + 1, count), paid.owed.shape, grid.cells + 1
-        flows = _Flows(*map(np.zeros, (*shapes, 1)))
+        flows = _Flows(*map(np.zeros, (*shapes, 1, 1)))
         for kind, costs in zip(own.kinds, own.costs(self.prices, paid, np.float32), strict=True):
             if kind.capacity not in self._tables:
                 rows = 3 if own.ends_in_time else _further_legs(own.instance)
                 self._tables[kind.capacity] = Tables.of(moves, costs, rows)
             tables, tally = (
                 self._tables[kind.capacity],
-                Tally(*map(np.zeros, (*shapes, shapes[0], 1))),
+                Tally(*map(np.zeros, (*shapes, shapes[0], 1, 1))),
             )
             vehicle.fill(moves, costs, tables, tables.arriving.ravel(), 0.0)
-            used = kind.fixed_cost + tables.free[0, 0, 0]
+            used = costs.start + tables.free[0, 0, 0]
             value += own.kinds[kind] * float(min(used, costs.finish.min()))
-            habits = Habits(noise, float(kind.fixed_cost), own.vigil[0], self._departures)
+            habits = Habits(noise, own.vigil[0], self._departures)
             play(moves, costs, tables, habits, _DAYS, self._stream, tally)
             busy = (tally.busy * (grid.times + np.diag(own.stop_times))).sum()
             rounding = (kind.time_cost or 0.0) * (busy - grid.cell * tally.cells)
-            sums = tally.legs + tally.legs.T, *tally[1:4], rounding
+            excess = (busy - own.most_busy * tally.starts) * (own.most_busy > 0)
+            sums = tally.legs + tally.legs.T, *tally[1:4], rounding, excess
             for total, each in zip(flows, sums, strict=True):
                 total += own.kinds[kind] / _DAYS * each
         return value, flows
@@ -145,6 +155,7 @@ class _Ascent:
             "calls": before[own.epochs[0], own.grid.callers[:, None]] - own.epochs[1],
             "vigil": own.vigil[1] - flows.finishes[own.vigil[0] :].sum(keepdims=True),
             "busy": flows.rounding,
+            "limit": flows.excess,
         }
 
     def step(self, pace: float) -> None:
@@ -158,7 +169,7 @@ class _Ascent:
         pairs = zip(self._mix or flows, flows, strict=True)
         self._mix = _Flows(*(old + 0.07 * (new - old) for old, new in pairs))
         units = np.column_stack([np.ones(len(own.presence)), 1 / own.unseen_units.clip(1)])
-        sizes = {"owed": scale * units, "busy": 1.0}
+        sizes = {"owed": scale * units, "busy": 1.0, "limit": scale / (own.grid.times.mean() or 1)}
         changes, prices = {}, replace(self.prices, visits=paid.visits)
         for name, slope in self._slopes(flows, paid).items():
             mean, square, weight = self._moments[name]
@@ -217,7 +228,7 @@ def _row_work(instance: Instance, has_loads: bool) -> float:
     count, lengths = instance.num_customers + 1, 3 if instance.travel_cv else 1
     demands = sum(len(each) + each.largest for each in instance.demands) * has_loads
     blocks = [kind.capacity * has_loads // 16 + 1 for kind in set(instance.vehicles)]
-    return float(sum(count**2 * (4 + lengths * (1 + each)) + 2 * demands * each for each in blocks))
+    return float(sum(count**2 * (8 + (2 + lengths) * each) + 2 * demands * each for each in blocks))
 
 
 def _grid_for(instance: Instance, work: float) -> tuple[Grid, int] | None:
@@ -238,7 +249,8 @@ def _grid_for(instance: Instance, work: float) -> tuple[Grid, int] | None:
     cell, cells = 1.0, 0
     if horizon:
         cell = horizon / np.clip(work / _USUAL_STEPS / row - further, fewest, _MOST_CELLS)
-        cell = shortest if cell / 1.5 < (shortest := shortest_cell(instance)) < cell else cell
+        if not may_hop(instance) and cell / 2 < shortest_cell(instance) < cell:
+            cell = shortest_cell(instance)
         stop = float(np.median(stop_times(instance)[1:])) * (1 - 1e-9)
         cell = stop / np.ceil(stop / cell) if stop > cell / 1.5 else cell
         cells = int(horizon / cell) + 2

@@ -14,6 +14,7 @@ from vrpsd_gym.problem.terms import NO_CALL_WINDOW
 from vrpsd_gym.rich.rows import rich_of
 
 _MOST_INSTANT = 0.15  # the chance that a leg takes less than a cell. Nearer places are merged.
+_LARGEST_CLUSTER = 6  # of customers who are less than a cell apart, and are not merged
 _NEGLIGIBLE = 1e-7  # a leg's chance of some length, which is given to the length 0
 _LONGEST = 3.3  # standard deviations, at which a leg's time is cut short
 _BANDS = np.array([0, 0.2, 0.8, 1])  # of chance, each of which the search takes at its mean
@@ -44,6 +45,11 @@ def loaded_side(instance: Instance) -> Array:
     return np.asarray(instance.pickup == instance.pickup.all())
 
 
+def may_hop(instance: Instance) -> bool:
+    """Whether short legs are certain, and no customer is met twice without a call at the depot."""
+    return not instance.travel_cv and bool(loaded_side(instance).all())
+
+
 def shortest_cell(instance: Instance) -> float:
     """The longest with which no places are merged."""
     times = instance.mean_times[~np.eye(instance.num_customers + 1, dtype=bool)]
@@ -69,7 +75,7 @@ def _laws(laws: list[tuple[Array, Array]]) -> Laws:
 
 @dataclass(frozen=True)
 class Grid:
-    """Places that are less than a cell apart are one node, where only one customer counts.
+    """Places less than a cell apart may be merged into one node, where only one customer counts.
 
     Attributes:
         instance: What is relaxed.
@@ -84,16 +90,28 @@ class Grid:
     has_loads: bool
 
     @cached_property
-    def _groups(self) -> list[Array]:
-        """The instance's nodes at each place. The first of each is the one that counts."""
+    def _clusters(self) -> list[Array]:
+        """The instance's nodes that legs of less than a cell connect."""
         from scipy.sparse.csgraph import connected_components
 
-        instance = self.instance
-        nodes = np.flatnonzero(np.append(1, instance.presence))
-        times = instance.mean_times[np.ix_(nodes, nodes)] * _quick_share(instance)
-        _, labels = connected_components((times < self.cell) & (self.cells > 0), directed=False)
-        weights = np.append(np.inf, instance.presence * instance.demand_mean[1:])
-        groups = [nodes[labels == label] for label in range(labels.max() + 1)]
+        nodes = np.flatnonzero(np.append(1, self.instance.presence))
+        times = self.instance.mean_times[np.ix_(nodes, nodes)] * _quick_share(self.instance)
+        is_short = (times / self.cell < 1) & (self.cells > 0)
+        count, labels = connected_components(is_short, directed=False)
+        return [nodes[labels == label] for label in range(count)]
+
+    def _stays_apart(self, cluster: Array) -> bool:
+        return may_hop(self.instance) and cluster[0] > 0 and len(cluster) <= _LARGEST_CLUSTER
+
+    @cached_property
+    def _groups(self) -> list[Array]:
+        """The instance's nodes at each place. The first of each is the one that counts."""
+        weights = np.append(np.inf, self.instance.presence * self.instance.demand_mean[1:])
+        groups = [
+            group
+            for cluster in self._clusters
+            for group in (cluster[:, None] if self._stays_apart(cluster) else [cluster])
+        ]
         return sorted(
             (each[np.argsort(-weights[each], kind="stable")] for each in groups),
             key=lambda each: each[0],
@@ -175,10 +193,12 @@ class Grid:
 
     @cached_property
     def instant(self) -> float:
-        """The greatest chance that a leg takes no cell."""
+        """The greatest chance that a random leg takes no cell."""
         chances = np.array([own[0] * (steps[0] == 0) for steps, own in self._leg_laws])
         apart = ~np.eye(len(self.nodes), dtype=bool).ravel()
-        return float(chances[apart].max(initial=0)) if self.cells else 0.0
+        return (
+            float(chances[apart].max(initial=0)) if self.cells and self.instance.travel_cv else 0.0
+        )
 
     @cached_property
     def moves(self) -> Moves:
@@ -198,9 +218,11 @@ class Grid:
             for node, is_loaded in zip(self.nodes, self.is_loaded, strict=True)
         ]
         is_later = np.arange(len(targets)) < count
+        close = [each for each in self._clusters if len(each) > 1 and self._stays_apart(each)]
         return Moves(
             cells=self.cells,
             longest_leg=max(int(steps[-1]) for steps, _ in self._leg_laws),
+            hops=max(map(len, close), default=1) - 1,
             nodes=targets,
             is_first=~(is_later & np.isin(targets, self.callers)),
             is_later=is_later,
@@ -211,6 +233,7 @@ class Grid:
             stop_cells=self.cell_of(stop_times(instance)[self.nodes]),
             always_stops=~self.is_loaded & (self.least_demands > 0),
             is_passable=~self.is_loaded | ~is_alone | may_be_absent,
+            may_hop=np.isin(self.nodes, np.concatenate([[], *close])),
             is_shared=~is_alone,
         )
 
@@ -225,7 +248,7 @@ class Grid:
                 mean, steps = steps.sum(), np.round(steps / chances)
                 shift = np.clip((mean - steps @ chances) / max(steps[2] - steps[0], 1), -0.2, 0.2)
                 chances = chances + shift * np.array([-1, 0, 1])
-            laws.append((steps.clip(1), chances))
+            laws.append((steps.clip(len(steps) > 1), chances))
         legs, demands = (
             each._replace(chances=each.chances.astype(np.float32))
             for each in (_laws(laws), self.moves.demands)

@@ -21,7 +21,6 @@ _FINISH = -1  # as a target
 
 class Habits(NamedTuple):
     noise: float
-    fixed_cost: float
     vigil: int  # a cell that may be worth waiting for, to finish
     departures: Array  # by caller: likewise, to set out
 
@@ -35,6 +34,7 @@ class Tally(NamedTuple):
     finishes: Array  # by cell
     busy: Array  # within the cells: the legs by pair of nodes, and on the diagonal the stops
     cells: Array  # one number: how many passed
+    starts: Array  # likewise, the days on which it set out
 
 
 @inline_kernel
@@ -137,16 +137,24 @@ def play(
 ) -> None:
     for _ in range(days):
         time = node = load = np.int64(0)
-        fee = habits.fixed_cost
+        has_started, hops = False, 0
         while True:
-            load = load if node else tables.loads[time]
+            load, fee = load if node else tables.loads[time], costs.start * (not has_started)
             target, time = _choose_leg(
                 moves, costs, tables, habits, (time, node, load), fee, stream
             )
             if target == _FINISH:
                 break
-            origin, node, left, fee = node, moves.nodes[target], min(time, moves.cells), 0.0
+            origin, node, left, has_started = (
+                node,
+                moves.nodes[target],
+                min(time, moves.cells),
+                True,
+            )
             steps = _draw(moves.legs, origin * len(moves.opens) + node, stream)
+            hops = 0 if steps else hops + 1
+            if hops > moves.hops:
+                steps, hops = 1, 0
             tally.legs[origin, node] += 1
             if time < moves.cells:
                 tally.busy[origin, node] += 1
@@ -171,4 +179,5 @@ def play(
                 time, load = vehicle.stop_ends(moves, time, node), load - amount
             tally.owed[node, owed - amount] += 1
         tally.finishes[time] += 1
+        tally.starts[0] += has_started
         tally.cells[0] += time

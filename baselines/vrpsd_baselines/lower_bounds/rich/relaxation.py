@@ -20,6 +20,7 @@ from vrpsd_baselines.lower_bounds.rich.grid import Grid, stop_times
 from vrpsd_baselines.lower_bounds.rich.vehicle import BARRED, Costs, Tables
 from vrpsd_gym import InputError, Instance, VehicleType
 from vrpsd_gym._util.types import Array
+from vrpsd_gym.fleet.rich_rules import LEEWAY
 from vrpsd_gym.fleet.rules import shift_cost
 from vrpsd_gym.problem.clock import clock_of
 from vrpsd_gym.problem.terms import NO_CALL_WINDOW, unserved_rate
@@ -47,6 +48,8 @@ class TimedPrices:
         calls: By caller and epoch, for setting out before that; not negative.
         vigil: For finishing after the last call; not negative.
         busy: From 0 to 1: the share of time's cost that is charged on legs and stops, unrounded.
+        limit: For each unit of unrounded time on legs and stops, which a vehicle has no more of
+            than the duration limit; not negative. It counts only where travel times are certain.
     """
 
     cell: float
@@ -60,6 +63,7 @@ class TimedPrices:
     calls: Array
     vigil: Array
     busy: Array
+    limit: Array
 
     def scaled(self, share: float) -> "TimedPrices":
         names = "visits", "owed", "crossings"
@@ -67,7 +71,7 @@ class TimedPrices:
 
     def worth(self, instance: Instance) -> float:
         """The bound that they prove."""
-        signed = np.concatenate([self.crossings, self.calls.ravel(), self.vigil, self.busy])
+        signed = np.concatenate([self.crossings, *self.calls, self.vigil, self.busy, self.limit])
         is_member = self.sets[np.arange(len(self.sets)), self.anchors]
         if (signed < 0).any() or self.busy[0] > 1 or (is_member != (self.anchors > 0)).any():
             raise InputError("The prices are not valid: one is out of range, or so is an anchor.")
@@ -89,6 +93,8 @@ class Relaxation:
         self.rate, self.presence = unserved_rate(self.instance), grid.stops["presence"].copy()
         self.presence[0], self.stop_times = 0, stop_times(self.instance)[grid.nodes]
         self.kinds = Counter(kind._replace(count=1, name="") for kind in self.instance.vehicles)
+        limit = 0 if self.instance.travel_cv else self.instance.duration_limit or 0
+        self.most_busy = limit * (1 + 2 * LEEWAY)  # 0 where nothing is known
         demands = grid.moves.demands
         self.quantities = np.arange(demands.values.max() + 1)
         self.loads_of_owed = np.ceil(self.quantities / self.instance.capacity)
@@ -159,14 +165,16 @@ class Relaxation:
         tolls[:, count:] = ((cells[:, None] < self.epochs[0]) * prices.calls).sum(axis=2)
         tolls[:, count:][cells < grid.cell_of(grid.stops["calls_from"][grid.callers])] = BARRED
         late = self.instance.window_rate * (grid.clock[:, None] - grid.stops["closes"]).clip(0)
+        scarcity = prices.limit[0] * (self.most_busy > 0)
         for kind in self.kinds:
             shifts, slope = self._shift_costs(kind)
             busy = prices.busy[0] * (kind.time_cost or 0.0)
-            driving = kind.distance_cost * grid.distances - charges
+            driving = kind.distance_cost * grid.distances + scarcity * grid.times - charges
+            rates = np.where(cells < grid.cells, busy, slope) + scarcity
             arrays = {
                 "legs": driving + np.multiply.outer([busy, slope], grid.times),
                 "tolls": tolls,
-                "stops": late + np.where(cells < grid.cells, busy, slope) * self.stop_times,
+                "stops": late + rates * self.stop_times,
                 "rewards": rewards,
                 "owed": paid.owed,
                 "finish": shifts
@@ -175,6 +183,7 @@ class Relaxation:
             }
             yield Costs(
                 capacity=kind.capacity * grid.has_loads,
+                start=float(kind.fixed_cost - scarcity * self.most_busy),
                 overshoot=float((slope - busy) * grid.cell),
                 **{name: np.ascontiguousarray(each, dtype) for name, each in arrays.items()},
             )
@@ -202,6 +211,6 @@ class Relaxation:
             vehicle.fill(grid.moves, costs, tables, tables.arriving.ravel(), grid.instant)
             beyond = tables.free[grid.cells :, :, : costs.capacity + 1]
             further = (beyond[1] - beyond[0]).max() * max(grid.most_legs - rows, 0)
-            used = kind.fixed_cost + tables.free[0, 0, 0] - further
+            used = costs.start + tables.free[0, 0, 0] - further
             total += self.kinds[kind] * min(used, costs.finish.min())
         return float(total)

@@ -31,6 +31,7 @@ class Moves(NamedTuple):
 
     cells: int
     longest_leg: int  # in cells
+    hops: int  # the most legs in a row that surely take no cell
     nodes: Array  # by target, as are the next two
     is_first: Array  # whether the visit may be the first
     is_later: Array  # whether it may be any other
@@ -41,6 +42,7 @@ class Moves(NamedTuple):
     stop_cells: Array
     always_stops: Array  # even though it takes no load
     is_passable: Array  # by a visit that does nothing
+    may_hop: Array  # whether such a leg begins or ends there
     is_shared: Array  # with customers who do not count, and may take any of the load
 
 
@@ -48,6 +50,7 @@ class Costs(NamedTuple):
     """Those of one kind of vehicle, less what it is paid. Arrays by cell have one for beyond."""
 
     capacity: int
+    start: float  # of setting out at all
     legs: Array  # within the cells or beyond, and by pair of nodes
     tolls: Array  # by cell of departure and target
     stops: Array  # by cell and node, if goods change hands
@@ -126,12 +129,16 @@ def _list_choices(moves: Moves, costs: Costs, tables: Tables, time: int, node: i
 
 
 @inline_kernel
-def _fill_free(moves: Moves, costs: Costs, tables: Tables, flat: Array, time: int) -> None:
-    """``flat`` is the table for arriving."""
+def _fill_free(
+    moves: Moves, costs: Costs, tables: Tables, flat: Array, time: int, hop: int
+) -> None:
+    """``flat`` is the table for arriving. After the first ``hop``, only some nodes can change."""
     (_, targets, width), legs, lane = tables.arriving.shape, moves.legs, 64 // flat.itemsize
     size, blocks = targets * width, width // lane
     soonest, latest = time + (time >= moves.cells), max(moves.cells, time + 1)
     for node in range(len(moves.opens)):
+        if hop and not moves.may_hop[node]:
+            continue
         count = _list_choices(moves, costs, tables, time, node)
         for block in range(blocks):
             least = lanes.load(tables.free[time + 1, node], block * lane)
@@ -148,6 +155,8 @@ def _fill_free(moves: Moves, costs: Costs, tables: Tables, flat: Array, time: in
     for node in range(1, len(moves.opens)):
         if moves.is_shared[node]:
             _allow_drops(tables.free[time, node])
+    if hop:
+        return
     depot, best = tables.free[time, 0], costs.capacity
     for load in range(costs.capacity - 1, -1, -1):
         best = load if depot[load] < depot[best] else best
@@ -216,9 +225,11 @@ def _fill_visits(moves: Moves, costs: Costs, tables: Tables, time: int, target: 
 
 
 @inline_kernel
-def _fill_arriving(moves: Moves, costs: Costs, tables: Tables, time: int) -> None:
+def _fill_arriving(moves: Moves, costs: Costs, tables: Tables, time: int, hop: int) -> None:
     for target in range(len(moves.nodes)):
         node, row = moves.nodes[target], tables.arriving[time, target]
+        if hop and not moves.may_hop[node]:
+            continue
         later, free = tables.arriving[time + 1, target], tables.free[time, node]
         for load in range(len(row)):
             row[load] = later[load]
@@ -232,7 +243,7 @@ def _fill_arriving(moves: Moves, costs: Costs, tables: Tables, time: int) -> Non
 
 @lean_kernel
 def fill(moves: Moves, costs: Costs, tables: Tables, flat: Array, instant: float) -> None:
-    """``instant`` is the greatest chance that a leg ends in the cell in which it began.
+    """``instant`` is the greatest chance that a random leg ends in the cell in which it began.
 
     Such legs read a guess. If a pass ends δ below the guess, a second pass from δ / (1 - instant)
     below that guess cannot end below its own, and so is valid.
@@ -242,13 +253,14 @@ def fill(moves: Moves, costs: Costs, tables: Tables, flat: Array, instant: float
     tables.free[last, 0], tables.arriving[last, 0] = costs.finish[-1], costs.finish[-1]
     size = tables.arriving[0].size
     for time in range(last - 1, -1, -1):
-        guesses = instant > 0 and time < moves.cells
+        guesses, hops = instant > 0 and time < moves.cells, moves.hops * (time < moves.cells)
         for turn in range(1 + guesses):
             fall = 0.0
             for at in range(time * size, (time + 1) * size * turn):
                 if at % tables.free.shape[2] <= costs.capacity:
                     fall = max(fall, flat[at + size] - flat[at])
-            for at in range(time * size, (time + 1) * size * guesses):
+            for at in range(time * size, (time + 1) * size * (guesses or hops > 0)):
                 flat[at] = flat[at + size] - fall / (1 - instant)
-            _fill_free(moves, costs, tables, flat, time)
-            _fill_arriving(moves, costs, tables, time)
+            for hop in range(1 + hops):
+                _fill_free(moves, costs, tables, flat, time, hop)
+                _fill_arriving(moves, costs, tables, time, hop)
