@@ -48,7 +48,8 @@ class Rich(NamedTuple):
     kinds: Array
     call_times: Array  # hidden, by node: NEVER for one who does not call in its window
     keys: Array  # hidden: of the legs' times
-    charges_means: bool  # for unseen demands that are left, as a planner wants
+    # A planner chooses its futures' calls, and is charged the mean of an unseen demand left.
+    is_imagined: bool
     log: Array  # EVENT records, the first of which counts the others; or none
 
 
@@ -289,7 +290,7 @@ def end_shift(rich: Any, day: Any, index: int) -> None:
     note(rich, FINISH, now, index, 0, 0)
     for node in range(1, len(day.owed) * (ledger.working == 0) * (ledger.unserved > 0)):
         left, stop = float(day.owed[node]), rich.stops[day.row, node]
-        if left == UNSEEN and rich.charges_means:
+        if left == UNSEEN and rich.is_imagined:
             chance = 1.0 if ledger.revealed else day.presence[node]
             left = stop.mean * (call_chance(stop, now) if day.needs[node] == PENDING else chance)
         elif left == UNSEEN:
@@ -375,7 +376,7 @@ def redraw(rich: Any, day: Any) -> None:
         return
     key, sigma = rich.keys[day.future], rich.terms[day.row].sigma
     now = day.vehicles[day.ledger.active].time
-    for node in range(1, len(day.owed)):
+    for node in range(1, len(day.owed) * (not rich.is_imagined)):
         if day.needs[node] == PENDING:
             rich.call_times[day.future, node] = draw_call_time(
                 rich.stops[day.row, node], key, node, now

@@ -105,7 +105,7 @@ def rich_of(instance: Instance, futures: int) -> Rich:
         *Terms.of([instance], nodes, instance.num_vehicles),
         call_times=np.full((futures, nodes), NEVER),
         keys=np.zeros(futures, np.uint64),
-        charges_means=True,
+        is_imagined=True,
         log=NO_LOG,
     )
     _derive(rich, clock.handling_time, clock.shuffle_time, clock.cutoff)

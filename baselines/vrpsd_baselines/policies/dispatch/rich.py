@@ -1,14 +1,21 @@
 """`dispatch` under the rich rules."""
 
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import cast
+
 import numpy as np
 
 from vrpsd_baselines._util.random_stream import new_stream
 from vrpsd_baselines.policies.dispatch.rich_rollouts import (
     OBSERVED,
+    PLANNED,
     ROWS,
     Dispatcher,
+    branch,
     decide,
     roll_out,
+    write_mask,
 )
 from vrpsd_baselines.policies.fleet.rich import RichOrders
 from vrpsd_baselines.routes.fleet.shifts import Shifts
@@ -27,8 +34,34 @@ _DRAFTS_PER_ITERATION, _HEAT = 20, 0.15  # for each stop that is left; and in ty
 _MOST_STOPS = 30  # that count for the drafts
 _REPEAT_DISCOUNT = 8  # for a further order at the same moment, when little is new
 _FEW_CUSTOMERS = 6  # with no more, other orders are played out
-_ROLLOUT_DRAFTS, _ROLLOUT_DAYS = 10, 8  # of the base policy's search in a rollout
+_ROLLOUT_DRAFTS, _ROLLOUT_DAYS = 15, 16  # of the base policy's search in a rollout
 _DOUBT = 1.0  # standard errors, by which a rival must be ahead on sampled futures
+
+
+def _costs(dispatcher: Dispatcher, first: Routes, order: Order, chances: Array | None) -> Array:
+    """By future. Where those are all that there are, with ``chances``, the next order is weighed too.
+
+    Futures that have shown the same get the same next order, so that it has no hindsight.
+    """
+
+    def after(action: int, futures: Iterable[int]) -> Array:
+        return np.array([roll_out(dispatcher, first, k, action, _ROLLOUT_DRAFTS) for k in futures])
+
+    branch(dispatcher, order)
+    states, count = dispatcher.futures.states, len(dispatcher.futures.calls)
+    costs, alike = after(PLANNED, range(count)), defaultdict(list)
+    for future in range(count) if chances is not None else ():
+        row = ROWS + future
+        if states.ledgers[row]["working"]:
+            alike[states.owed[row].tobytes(), states.vehicles[row].tobytes()].append(future)
+    for futures in alike.values():
+        write_mask(dispatcher, futures[0])
+        options = [
+            costs[futures],
+            *(after(a, futures) for a in np.flatnonzero(dispatcher.mask).tolist()),
+        ]
+        costs[futures] = min(options, key=lambda each: each @ cast(Array, chances)[futures])
+    return costs
 
 
 class RichDispatch(RichOrders):
@@ -95,12 +128,13 @@ class RichDispatch(RichOrders):
         if len(orders) == 1:
             return orders[0]
         seed = self._seed + 2 * self._steps + 2**20
-        futures, chances, is_sampled = played_futures(self.instance, known, self._days, seed, ROWS)
+        futures, chances, is_sampled = played_futures(
+            self.instance, known, self._days, seed, ROWS + self._days
+        )
         dispatcher = self._dispatcher(obs, known, _ROLLOUT_DAYS, futures)
         first = Routes.of(self._routes, dispatcher.search.state.routes.stops.shape[1])
-        costs: Array = np.zeros((len(orders), len(chances)))
-        for order, into in zip(orders, costs, strict=True):
-            roll_out(dispatcher, first, order, _ROLLOUT_DRAFTS, into)
+        weights = None if is_sampled else chances
+        costs = np.array([_costs(dispatcher, first, order, weights) for order in orders])
         changes = (costs - costs[0] * (1 - 1e-9)) @ chances
         changes += is_sampled * _DOUBT * (costs - costs[0]).std(axis=1) / len(chances) ** 0.5
         return orders[changes.argmin()] if changes.min() < 0 else orders[0]

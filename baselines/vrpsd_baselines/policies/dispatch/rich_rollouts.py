@@ -17,6 +17,7 @@ from vrpsd_gym.fleet.rules import FINISH, WAIT, Day
 from vrpsd_gym.problem.clock import NEVER
 
 OBSERVED, PLAYED, ROWS = range(3)  # of the states
+PLANNED = -1  # in place of an action
 _CLOSED, _MISSING = -1, -2  # in place of the route that a customer is on
 
 
@@ -89,29 +90,44 @@ def decide(dispatcher: Dispatcher, drafts_per_stop: int, heat: float) -> tuple[i
 
 
 @lean_kernel
-def roll_out(
-    dispatcher: Dispatcher,
-    first: Routes,
-    order: tuple[int, int],
-    drafts_per_stop: int,
-    costs: Array,
-) -> None:
-    """Play an order in each future, and then the base policy, which starts from these routes."""
-    search, futures = dispatcher.search, dispatcher.futures
-    for future in range(len(costs)):
-        copy_row(futures.states, OBSERVED, PLAYED)
-        day = day_in(futures, future, PLAYED)
+def branch(dispatcher: Dispatcher, order: tuple[int, int]) -> None:
+    """Play an order in the observed state. Each future's next state goes in a row from ROWS on."""
+    futures = dispatcher.futures
+    for future in range(len(futures.calls)):
+        copy_row(futures.states, OBSERVED, ROWS + future)
+        day = day_in(futures, future, ROWS + future)
         take_up(day)
-        search.state.stream[0] = future  # Every order meets the same luck in the search too.
-        for vehicle in range(len(first.sizes)):
-            copy_route(first, vehicle, search.state.routes, vehicle)
-        action, load = order
-        while True:
-            give(futures, day, int64(action), int64(load))
-            play_on(day)
-            if not day.ledger.working:
-                break
+        give(futures, day, int64(order[0]), int64(order[1]))
+        play_on(day)
+
+
+@lean_kernel
+def write_mask(dispatcher: Dispatcher, future: int) -> None:
+    """Of a future's next state."""
+    rules.write_mask(day_in(dispatcher.futures, future, ROWS + future), dispatcher.mask)
+
+
+@lean_kernel
+def roll_out(
+    dispatcher: Dispatcher, first: Routes, future: int, action: int, drafts_per_stop: int
+) -> float:
+    """The day's cost from a future's next state, after the action or else the base policy's.
+
+    That policy starts from the ``first`` routes.
+    """
+    search, futures = dispatcher.search, dispatcher.futures
+    copy_row(futures.states, ROWS + future, PLAYED)
+    day = day_in(futures, future, PLAYED)
+    search.state.stream[0] = 0  # The same states then lead to the same orders.
+    for vehicle in range(len(first.sizes)):
+        copy_route(first, vehicle, search.state.routes, vehicle)
+    load = day.capacity
+    while day.ledger.working:
+        if action == PLANNED:
             _replan(search, day, drafts_per_stop, 0.0)
             action, load = _planned_order(dispatcher, day)
-        rules.settle(day)
-        costs[future] = day.ledger.cost
+        give(futures, day, int64(action), int64(load))
+        play_on(day)
+        action = PLANNED
+    rules.settle(day)
+    return float(day.ledger.cost)
