@@ -81,7 +81,7 @@ def add_fees(
 
 @inline_kernel
 def price_leaving(rich: Any, estimator: Any, day: Day, everyone: int, most: int) -> int:
-    """Write ``shared`` as the cost of leaving customers and trips undone. Return 1, or 0 if none may.
+    """Write the cost of leaving customers and trips undone into ``shared``. Return 1 if allowed.
 
     The first trip that is not made leaves a unit or more, and each other one a load. What the
     customers who are left cannot account for is left at the others.

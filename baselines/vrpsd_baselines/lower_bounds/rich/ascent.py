@@ -13,13 +13,7 @@ from vrpsd_baselines._util.budget import Budget
 from vrpsd_baselines._util.random_stream import new_stream
 from vrpsd_baselines.lower_bounds.cuts import CutPrices, Cuts
 from vrpsd_baselines.lower_bounds.rich import vehicle
-from vrpsd_baselines.lower_bounds.rich.grid import (
-    Grid,
-    horizon_of,
-    may_hop,
-    shortest_cell,
-    stop_times,
-)
+from vrpsd_baselines.lower_bounds.rich.grid import Grid, horizon_of, stop_times
 from vrpsd_baselines.lower_bounds.rich.playing import Habits, Tally, play
 from vrpsd_baselines.lower_bounds.rich.relaxation import EPOCHS, Payments, Relaxation, TimedPrices
 from vrpsd_baselines.lower_bounds.rich.vehicle import Tables
@@ -31,6 +25,8 @@ _FEWEST_CELLS, _MOST_CELLS = 80, 400
 _MOST_ENTRIES = 2e7  # of a table
 _DAYS = 64  # played at each step, for each kind of vehicle
 _FIRST_PACE, _LAST_PACE = 0.2, 0.008  # as shares of a customer's mean price
+_WARM = 0.9  # of the flow bound's prices, to start from
+_AVERAGING, _CALM = 0.08, 4.0
 _NOISE = 1.0  # in the choices on those days, as a multiple of the pace
 _MOMENTUM, _MEMORY = 0.7, 0.9
 _PACES = {"visits": 1.0, "owed": 0.5, "crossings": 0.15, "calls": 0.3, "vigil": 2.0, "busy": 0.5}
@@ -71,9 +67,8 @@ def _anchored_sets(legs: Array, firsts: Array) -> tuple[Array, Array]:
 class _Ascent:
     def __init__(self, relaxation: Relaxation, flow: CutPrices) -> None:
         self._relaxation, self._stream, grid = relaxation, new_stream(0), relaxation.grid
-        everyone, count = np.flatnonzero(np.append(1, grid.instance.presence)), len(grid.nodes)
-        sets = flow.cuts.chosen(flow.cuts.sizes == 1).sets[:, np.isin(everyone, grid.nodes)]
-        sets, crossings = np.ascontiguousarray(sets), flow.prices[flow.cuts.sizes == 1]
+        count, is_plain = len(grid.nodes), flow.cuts.sizes == 1
+        sets, crossings = flow.cuts.chosen(is_plain).sets, flow.prices[is_plain]
         anchors = np.zeros(len(sets), np.int64)
         self._needs = relaxation.needs(sets, anchors)
         cheapest = min(kind.time_cost or 0.0 for kind in relaxation.kinds)
@@ -83,7 +78,7 @@ class _Ascent:
             owed=np.zeros((count, 2)),
             sets=sets,
             anchors=anchors,
-            crossings=0.9 * crossings,
+            crossings=_WARM * crossings,
             calls=np.zeros((len(grid.callers), EPOCHS)),
             vigil=np.zeros(1),
             busy=np.full(1, 0.5),
@@ -93,12 +88,12 @@ class _Ascent:
         if relaxation.rate is not None and not crossings.any():
             self.prices.visits[:] += relaxation.rate * relaxation.unseen_units / 2
             self.prices.owed[:, 1] = relaxation.rate / 2
-        self._moments = {name: np.zeros((3, *getattr(self.prices, name).shape)) for name in _PACES}
+        self._moments = {name: np.zeros((4, *getattr(self.prices, name).shape)) for name in _PACES}
         self._tables: dict[int, Tables] = {}
         first_calls = grid.cell_of(grid.stops["calls_from"][grid.callers])
         self._departures = np.column_stack([first_calls, relaxation.epochs[0]])
         self._mix: _Flows | None = None
-        self.best, self._best_value = self.prices, -np.inf
+        self.best, self.best_value = self.prices, -np.inf
 
     def _first_scale(self, driving: float) -> float:
         own, instance = self._relaxation, self._relaxation.instance
@@ -122,7 +117,7 @@ class _Ascent:
                 self._tables[kind.capacity],
                 Tally(*map(np.zeros, (*shapes, shapes[0], 1, 1))),
             )
-            vehicle.fill(moves, costs, tables, tables.arriving.ravel(), 0.0)
+            vehicle.fill(moves, costs, tables, tables.arriving.ravel())
             used = costs.start + tables.free[0, 0, 0]
             value += own.kinds[kind] * float(min(used, costs.finish.min()))
             habits = Habits(noise, own.vigil[0], self._departures)
@@ -164,15 +159,18 @@ class _Ascent:
             self._least_scale, own.income(self.prices, paid, self._needs) / own.presence.sum()
         )
         value, flows = self._play(paid, _NOISE * pace * scale)
-        if value > self._best_value:
-            self.best, self._best_value = self.prices, value
+        if value > self.best_value:
+            self.best, self.best_value = self.prices, value
         pairs = zip(self._mix or flows, flows, strict=True)
         self._mix = _Flows(*(old + 0.07 * (new - old) for old, new in pairs))
         units = np.column_stack([np.ones(len(own.presence)), 1 / own.unseen_units.clip(1)])
         sizes = {"owed": scale * units, "busy": 1.0, "limit": scale / (own.grid.times.mean() or 1)}
+        calm = min(1, _CALM * (own.presence.sum() + 1) / max(flows.legs.sum() / 2, 1))
         changes, prices = {}, replace(self.prices, visits=paid.visits)
         for name, slope in self._slopes(flows, paid).items():
-            mean, square, weight = self._moments[name]
+            mean, square, weight, average = self._moments[name]
+            average += _AVERAGING * (getattr(prices, name) - average)
+            slope = slope * calm
             mean += (1 - _MOMENTUM) * (slope - mean)
             square += (1 - _MEMORY) * (slope**2 - square)
             weight += (1 - _MEMORY) * (1 - weight)
@@ -181,6 +179,11 @@ class _Ascent:
             changes[name] = moved if name in ("visits", "owed") else moved.clip(0)
         changes["busy"] = changes["busy"].clip(0, 1)
         self.prices = replace(prices, **changes)
+
+    def try_average(self) -> None:
+        """The bound is concave in the prices, so their recent mean is often better than any."""
+        self.prices = replace(self.prices, **{name: self._moments[name][3].copy() for name in _PACES})
+        self.step(0.0)
 
     def renew_cuts(self) -> None:
         """Drop the idle ones, and add some that recent days have left short."""
@@ -249,8 +252,6 @@ def _grid_for(instance: Instance, work: float) -> tuple[Grid, int] | None:
     cell, cells = 1.0, 0
     if horizon:
         cell = horizon / np.clip(work / _USUAL_STEPS / row - further, fewest, _MOST_CELLS)
-        if not may_hop(instance) and cell / 2 < shortest_cell(instance) < cell:
-            cell = shortest_cell(instance)
         stop = float(np.median(stop_times(instance)[1:])) * (1 - 1e-9)
         cell = stop / np.ceil(stop / cell) if stop > cell / 1.5 else cell
         cells = int(horizon / cell) + 2
@@ -270,9 +271,12 @@ def best_timed_prices(instance: Instance, flow: CutPrices, budget: Budget) -> Ti
         steps.spend(1)
         if steps.spent % _STEPS_PER_SEPARATION == 0 and steps.used < 0.8:
             ascent.renew_cuts()
+    ascent.try_average()
     best, most = ascent.best, -np.inf
     for share in () if relaxation.ends_in_time else _SHARES:
         if (value := relaxation.proven(tried := ascent.best.scaled(share))) <= most:
             break
         best, most = tried, value
+        if most >= 0.995 * share * ascent.best_value:
+            break
     return best

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from vrpsd_gym.problem.clock import NEVER
 from vrpsd_gym.problem.terms import NO_CALL_WINDOW
 from vrpsd_gym.rich.rows import rich_of
 
-_MOST_INSTANT = 0.15  # the chance that a leg takes less than a cell. Nearer places are merged.
-_LARGEST_CLUSTER = 6  # of customers who are less than a cell apart, and are not merged
+_MOST_LEAK = 2e-5  # A leg is short if it ends in its own cell with a greater chance.
+_QUICK_HOPS = 5
 _NEGLIGIBLE = 1e-7  # a leg's chance of some length, which is given to the length 0
 _LONGEST = 3.3  # standard deviations, at which a leg's time is cut short
 _BANDS = np.array([0, 0.2, 0.8, 1])  # of chance, each of which the search takes at its mean
@@ -45,28 +46,6 @@ def loaded_side(instance: Instance) -> Array:
     return np.asarray(instance.pickup == instance.pickup.all())
 
 
-def may_hop(instance: Instance) -> bool:
-    """Whether short legs are certain, and no customer is met twice without a call at the depot."""
-    return not instance.travel_cv and bool(loaded_side(instance).all())
-
-
-def shortest_cell(instance: Instance) -> float:
-    """The longest with which no places are merged."""
-    times = instance.mean_times[~np.eye(instance.num_customers + 1, dtype=bool)]
-    return float(times.min() * _quick_share(instance) * (1 - 1e-9))
-
-
-def _sigma(instance: Instance) -> float:
-    return math.sqrt(math.log1p(instance.travel_cv**2))
-
-
-def _quick_share(instance: Instance) -> float:
-    """A leg takes less than this share of its mean with a chance of `_MOST_INSTANT`."""
-    from scipy.special import ndtri
-
-    return math.exp(_sigma(instance) * (ndtri(_MOST_INSTANT) - _sigma(instance) / 2))
-
-
 def _laws(laws: list[tuple[Array, Array]]) -> Laws:
     values, chances = zip(*laws, strict=True)
     starts = np.cumsum([0, *map(len, values)])
@@ -75,7 +54,7 @@ def _laws(laws: list[tuple[Array, Array]]) -> Laws:
 
 @dataclass(frozen=True)
 class Grid:
-    """Places less than a cell apart may be merged into one node, where only one customer counts.
+    """The nodes are the depot and the customers who may call.
 
     Attributes:
         instance: What is relaxed.
@@ -90,58 +69,21 @@ class Grid:
     has_loads: bool
 
     @cached_property
-    def _clusters(self) -> list[Array]:
-        """The instance's nodes that legs of less than a cell connect."""
-        from scipy.sparse.csgraph import connected_components
-
-        nodes = np.flatnonzero(np.append(1, self.instance.presence))
-        times = self.instance.mean_times[np.ix_(nodes, nodes)] * _quick_share(self.instance)
-        is_short = (times / self.cell < 1) & (self.cells > 0)
-        count, labels = connected_components(is_short, directed=False)
-        return [nodes[labels == label] for label in range(count)]
-
-    def _stays_apart(self, cluster: Array) -> bool:
-        return may_hop(self.instance) and cluster[0] > 0 and len(cluster) <= _LARGEST_CLUSTER
-
-    @cached_property
-    def _groups(self) -> list[Array]:
-        """The instance's nodes at each place. The first of each is the one that counts."""
-        weights = np.append(np.inf, self.instance.presence * self.instance.demand_mean[1:])
-        groups = [
-            group
-            for cluster in self._clusters
-            for group in (cluster[:, None] if self._stays_apart(cluster) else [cluster])
-        ]
-        return sorted(
-            (each[np.argsort(-weights[each], kind="stable")] for each in groups),
-            key=lambda each: each[0],
-        )
-
-    @cached_property
     def nodes(self) -> Array:
-        """The instance's, that count."""
-        return np.array([group[0] for group in self._groups])
-
-    def _between(self, matrix: Array) -> Array:
-        rows = np.array([matrix[group].min(axis=0) for group in self._groups])
-        return np.column_stack([rows[:, group].min(axis=1) for group in self._groups])
+        return np.flatnonzero(np.append(1, self.instance.presence))
 
     @cached_property
     def distances(self) -> Array:
-        return self._between(self.instance.distances)
+        return np.asarray(self.instance.distances[np.ix_(self.nodes, self.nodes)])
 
     @cached_property
     def times(self) -> Array:
-        return self._between(self.instance.mean_times)
-
-    @cached_property
-    def _all_stops(self) -> Array:
-        return np.asarray(rich_of(self.instance, 0).stops[0])
+        return np.asarray(self.instance.mean_times[np.ix_(self.nodes, self.nodes)])
 
     @cached_property
     def stops(self) -> Array:
         """The STOP records of the nodes."""
-        return np.asarray(self._all_stops[self.nodes])
+        return np.asarray(rich_of(self.instance, 0).stops[0, self.nodes])
 
     @cached_property
     def is_loaded(self) -> Array:
@@ -155,11 +97,7 @@ class Grid:
     @cached_property
     def callers(self) -> Array:
         """The nodes that no vehicle sets out for before a call."""
-        return np.flatnonzero((self.stops["calls_from"] != NO_CALL_WINDOW) & self._is_alone)
-
-    @cached_property
-    def _is_alone(self) -> Array:
-        return np.array([len(group) == 1 for group in self._groups])
+        return np.flatnonzero(self.stops["calls_from"] != NO_CALL_WINDOW)
 
     @cached_property
     def clock(self) -> Array:
@@ -170,15 +108,15 @@ class Grid:
         return np.asarray(np.floor(np.clip(times / self.cell, -1, self.cells)), np.int64)
 
     @cached_property
-    def most_legs(self) -> int:
-        """Of a real vehicle. Every visit but a customer's first moves goods."""
-        return 2 * sum(1 + demand.largest for demand in self.instance.demands)
+    def most_legs(self) -> Array:
+        """By node, of a real vehicle to it and on to the depot. Only a first visit may be idle."""
+        return 2 * np.array([0, *(1 + each.largest for each in self.instance.demands)])[self.nodes]
 
     @cached_property
     def _leg_laws(self) -> list[tuple[Array, Array]]:
         from scipy.special import ndtr
 
-        sigma, laws = _sigma(self.instance), []
+        sigma, laws = math.sqrt(math.log1p(self.instance.travel_cv**2)), []
         for mean in (self.times / self.cell).clip(0, 4 * self.cells).ravel():
             if not (sigma and mean):
                 laws.append((np.array([int(mean)]), np.ones(1)))
@@ -191,24 +129,35 @@ class Grid:
             laws.append((steps, chances[steps]))
         return laws
 
-    @cached_property
-    def instant(self) -> float:
-        """The greatest chance that a random leg takes no cell."""
-        chances = np.array([own[0] * (steps[0] == 0) for steps, own in self._leg_laws])
-        apart = ~np.eye(len(self.nodes), dtype=bool).ravel()
-        return (
-            float(chances[apart].max(initial=0)) if self.cells and self.instance.travel_cv else 0.0
-        )
+    def _with_legs(self, laws: list[tuple[Array, Array]]) -> dict[str, Any]:
+        """The fields of `Moves` that follow from the legs.
+
+        If all goods go one way, no customer is met twice without a call at the depot.
+        """
+        from scipy.sparse.csgraph import connected_components
+
+        count, legs = len(self.nodes), _laws(laws)
+        instant = np.add.reduceat(legs.chances * (legs.values == 0), legs.starts[:-1])
+        instant = instant.reshape(count, count) * (1 - np.eye(count)) * (self.cells > 0)
+        labels = connected_components(instant > _MOST_LEAK, directed=False)[1]
+        sizes, hops = np.bincount(labels), np.bincount(labels, self.most_legs) + 1
+        meets_once = loaded_side(self.instance).all() & (np.arange(len(sizes)) != labels[0])
+        return {
+            "legs": legs,
+            "longest_leg": int(legs.values.max()),
+            "hops": int(np.where(meets_once | (sizes == 1), sizes - 1, hops).max()),
+            "leak": float(instant[instant <= _MOST_LEAK].max()),
+            "may_hop": sizes[labels] > 1,
+        }
 
     @cached_property
     def moves(self) -> Moves:
         """Those that prove a bound."""
         instance, stops, count = self.instance, self.stops, len(self.nodes)
         targets = np.append(np.arange(count), self.callers)
-        latest = np.array([self._all_stops["latest"][group].max() for group in self._groups])
-        latest[0], is_alone = NEVER, self._is_alone
+        latest = np.append(NEVER, stops["latest"][1:])
         last_cell = self.cell_of(latest - self.times + 1e-9 * self.cell)
-        last_cell[:, is_alone & (stops["opens"] > latest)] = -1
+        last_cell[:, stops["opens"] > latest] = -1
         np.fill_diagonal(last_cell, -1)
         may_be_absent = (stops["presence"] < 1) & (stops["calls_from"] == NO_CALL_WINDOW)
         demands = [
@@ -218,23 +167,18 @@ class Grid:
             for node, is_loaded in zip(self.nodes, self.is_loaded, strict=True)
         ]
         is_later = np.arange(len(targets)) < count
-        close = [each for each in self._clusters if len(each) > 1 and self._stays_apart(each)]
         return Moves(
             cells=self.cells,
-            longest_leg=max(int(steps[-1]) for steps, _ in self._leg_laws),
-            hops=max(map(len, close), default=1) - 1,
             nodes=targets,
             is_first=~(is_later & np.isin(targets, self.callers)),
             is_later=is_later,
             last_cell=np.ascontiguousarray(last_cell[:, targets]),
-            legs=_laws(self._leg_laws),
             demands=_laws(demands),
             opens=self.cell_of(np.maximum(stops["opens"], may_be_absent * (instance.cutoff or 0))),
             stop_cells=self.cell_of(stop_times(instance)[self.nodes]),
             always_stops=~self.is_loaded & (self.least_demands > 0),
-            is_passable=~self.is_loaded | ~is_alone | may_be_absent,
-            may_hop=np.isin(self.nodes, np.concatenate([[], *close])),
-            is_shared=~is_alone,
+            is_passable=~self.is_loaded | may_be_absent,
+            **self._with_legs(self._leg_laws),
         )
 
     @cached_property
@@ -248,9 +192,12 @@ class Grid:
                 mean, steps = steps.sum(), np.round(steps / chances)
                 shift = np.clip((mean - steps @ chances) / max(steps[2] - steps[0], 1), -0.2, 0.2)
                 chances = chances + shift * np.array([-1, 0, 1])
-            laws.append((steps.clip(len(steps) > 1), chances))
+            laws.append((steps, chances))
+        moves = self.moves._replace(**self._with_legs(laws))
         legs, demands = (
             each._replace(chances=each.chances.astype(np.float32))
-            for each in (_laws(laws), self.moves.demands)
+            for each in (moves.legs, moves.demands)
         )
-        return self.moves._replace(legs=legs, demands=demands, longest_leg=int(legs.values.max()))
+        return moves._replace(
+            legs=legs, demands=demands, hops=min(moves.hops, _QUICK_HOPS), leak=0.0
+        )

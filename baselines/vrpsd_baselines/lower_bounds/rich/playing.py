@@ -145,12 +145,8 @@ def play(
             )
             if target == _FINISH:
                 break
-            origin, node, left, has_started = (
-                node,
-                moves.nodes[target],
-                min(time, moves.cells),
-                True,
-            )
+            origin, node, left = node, moves.nodes[target], min(time, moves.cells)
+            has_started = True
             steps = _draw(moves.legs, origin * len(moves.opens) + node, stream)
             hops = 0 if steps else hops + 1
             if hops > moves.hops:

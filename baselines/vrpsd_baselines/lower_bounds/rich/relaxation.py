@@ -107,13 +107,12 @@ class Relaxation:
     @cached_property
     def customers(self) -> Customers:
         """For the cuts. Work that may be left counts only where the load follows it."""
-        instance, presence = self.instance, np.zeros(self.instance.num_customers + 1)
-        presence[self.grid.nodes] = self.presence
+        instance = self.instance
         if self.rate is not None:
             loaded = set(self.grid.nodes[self.grid.is_loaded].tolist())
             demands = [d if node in loaded else 0 for node, d in enumerate(instance.demands, 1)]
             instance = instance.replace(demands=demands)
-        return Customers.of(instance, presence[1:])
+        return Customers.of(instance, instance.presence)
 
     def needs(self, sets: Array, anchors: Array) -> Array:
         return np.asarray(self.customers.needs(Cuts.single(sets))[0] * (anchors == 0))
@@ -205,12 +204,13 @@ class Relaxation:
     def proven(self, prices: TimedPrices) -> float:
         grid, paid = self.grid, self.payments(prices)
         total = self.income(prices, paid, self.needs(prices.sets, prices.anchors))
-        rows = 3 if self.ends_in_time else int(np.clip(grid.most_legs, 3, _MOST_ROWS))
+        most_legs = int(grid.most_legs.sum())
+        rows = 3 if self.ends_in_time else int(np.clip(most_legs, 3, _MOST_ROWS))
         for kind, costs in zip(self.kinds, self.costs(prices, paid, np.float64), strict=True):
             tables = Tables.of(grid.moves, costs, rows)
-            vehicle.fill(grid.moves, costs, tables, tables.arriving.ravel(), grid.instant)
+            vehicle.fill(grid.moves, costs, tables, tables.arriving.ravel())
             beyond = tables.free[grid.cells :, :, : costs.capacity + 1]
-            further = (beyond[1] - beyond[0]).max() * max(grid.most_legs - rows, 0)
+            further = (beyond[1] - beyond[0]).max() * max(most_legs - rows, 0)
             used = costs.start + tables.free[0, 0, 0] - further
             total += self.kinds[kind] * min(used, costs.finish.min())
         return float(total)

@@ -15,6 +15,7 @@ from vrpsd_gym._jit import inline_kernel, lanes, lean_kernel
 from vrpsd_gym._util.types import Array
 
 BARRED = 1e30
+_MOST_ROUNDS = 40
 _ONE = np.uint64(1)  # An unsigned index needs no test for its sign.
 
 
@@ -31,7 +32,8 @@ class Moves(NamedTuple):
 
     cells: int
     longest_leg: int  # in cells
-    hops: int  # the most legs in a row that surely take no cell
+    hops: int  # the most short legs in a row, which may end in the cell in which they began
+    leak: float  # the greatest chance that any other leg does
     nodes: Array  # by target, as are the next two
     is_first: Array  # whether the visit may be the first
     is_later: Array  # whether it may be any other
@@ -42,8 +44,7 @@ class Moves(NamedTuple):
     stop_cells: Array
     always_stops: Array  # even though it takes no load
     is_passable: Array  # by a visit that does nothing
-    may_hop: Array  # whether such a leg begins or ends there
-    is_shared: Array  # with customers who do not count, and may take any of the load
+    may_hop: Array  # whether a short leg begins or ends there
 
 
 class Costs(NamedTuple):
@@ -110,12 +111,6 @@ def fare_of(moves: Moves, costs: Costs, time: int, node: int, target: int) -> fl
 
 
 @inline_kernel
-def _allow_drops(by_load: Array) -> None:
-    for load in range(1, len(by_load)):
-        by_load[load] = min(by_load[load], by_load[load - 1])
-
-
-@inline_kernel
 def _list_choices(moves: Moves, costs: Costs, tables: Tables, time: int, node: int) -> int:
     """Write each open target's fare, its place in a row and its legs' entries. Return how many."""
     count, starts = 0, moves.legs.starts[node * len(moves.opens) :]
@@ -132,7 +127,7 @@ def _list_choices(moves: Moves, costs: Costs, tables: Tables, time: int, node: i
 def _fill_free(
     moves: Moves, costs: Costs, tables: Tables, flat: Array, time: int, hop: int
 ) -> None:
-    """``flat`` is the table for arriving. After the first ``hop``, only some nodes can change."""
+    """After the first ``hop``, only some nodes can change."""
     (_, targets, width), legs, lane = tables.arriving.shape, moves.legs, 64 // flat.itemsize
     size, blocks = targets * width, width // lane
     soonest, latest = time + (time >= moves.cells), max(moves.cells, time + 1)
@@ -152,10 +147,7 @@ def _fill_free(
                     entry += _ONE
                 least = lanes.minimum(least, cost)
             lanes.store(tables.free[time, node], block * lane, least)
-    for node in range(1, len(moves.opens)):
-        if moves.is_shared[node]:
-            _allow_drops(tables.free[time, node])
-    if hop:
+    if hop and not moves.may_hop[0]:
         return
     depot, best = tables.free[time, 0], costs.capacity
     for load in range(costs.capacity - 1, -1, -1):
@@ -237,30 +229,46 @@ def _fill_arriving(moves: Moves, costs: Costs, tables: Tables, time: int, hop: i
             _fill_visits(moves, costs, tables, time, target)
         for load in range(len(row) * (moves.is_passable[node] and moves.is_later[target])):
             row[load] = min(row[load], free[load])
-        if moves.is_shared[node]:
-            _allow_drops(row)
+
+
+@inline_kernel
+def _sum_at_hops(moves: Moves, costs: Costs, arriving: Array) -> float:
+    total = 0.0
+    for target in range(len(moves.nodes)):
+        for load in range((costs.capacity + 1) * moves.may_hop[moves.nodes[target]]):
+            total += arriving[target, load] * (arriving[target, load] < BARRED / 2)
+    return total
+
+
+@inline_kernel
+def _fill_cell(moves: Moves, costs: Costs, tables: Tables, flat: Array, time: int) -> None:
+    """Each round allows one more short leg. No later round could gain more than the last did."""
+    size, hops = tables.arriving[0].size, moves.hops * (time < moves.cells)
+    for at in range(time * size, (time + 1) * size * (hops > 0 or moves.leak > 0)):
+        flat[at] = flat[at + size]
+    total = doubt = 0.0
+    for hop in range(1 + min(hops, _MOST_ROUNDS)):
+        _fill_free(moves, costs, tables, flat, time, hop)
+        _fill_arriving(moves, costs, tables, time, hop)
+        before, total = total, _sum_at_hops(moves, costs, tables.arriving[time])
+        doubt = max(before - total, 0.0) * (hops - hop) * (hop > 0)
+        if hop and doubt <= 1e-9 * abs(total):
+            break
+    fall = 0.0  # The other legs that end in this cell have read values that were too high by this.
+    for at in range(time * size, (time + 1) * size * (moves.leak > 0 and time < moves.cells)):
+        fall = max(fall, flat[at + size] - flat[at])
+    doubt = (doubt + moves.leak * fall) / (1 - moves.leak)
+    for table in (tables.free[time], tables.arriving[time]):
+        for place in range(len(table) * (doubt > 0)):
+            for load in range(table.shape[1]):
+                table[place, load] -= doubt
 
 
 @lean_kernel
-def fill(moves: Moves, costs: Costs, tables: Tables, flat: Array, instant: float) -> None:
-    """``instant`` is the greatest chance that a random leg ends in the cell in which it began.
-
-    Such legs read a guess. If a pass ends δ below the guess, a second pass from δ / (1 - instant)
-    below that guess cannot end below its own, and so is valid.
-    """
+def fill(moves: Moves, costs: Costs, tables: Tables, flat: Array) -> None:
+    """``flat`` is the table for arriving."""
     last = len(tables.free) - 1
     tables.free[last], tables.arriving[last] = BARRED, BARRED
     tables.free[last, 0], tables.arriving[last, 0] = costs.finish[-1], costs.finish[-1]
-    size = tables.arriving[0].size
     for time in range(last - 1, -1, -1):
-        guesses, hops = instant > 0 and time < moves.cells, moves.hops * (time < moves.cells)
-        for turn in range(1 + guesses):
-            fall = 0.0
-            for at in range(time * size, (time + 1) * size * turn):
-                if at % tables.free.shape[2] <= costs.capacity:
-                    fall = max(fall, flat[at + size] - flat[at])
-            for at in range(time * size, (time + 1) * size * (guesses or hops > 0)):
-                flat[at] = flat[at + size] - fall / (1 - instant)
-            for hop in range(1 + hops):
-                _fill_free(moves, costs, tables, flat, time, hop)
-                _fill_arriving(moves, costs, tables, time, hop)
+        _fill_cell(moves, costs, tables, flat, time)
