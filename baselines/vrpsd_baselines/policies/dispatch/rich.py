@@ -39,7 +39,7 @@ _DOUBT = 1.0  # standard errors, by which a rival must be ahead on sampled futur
 
 
 def _costs(dispatcher: Dispatcher, first: Routes, order: Order, chances: Array | None) -> Array:
-    """By future. Where those are all that there are, with ``chances``, the next order is weighed too.
+    """By future. If all are listed, with their ``chances``, the next order is weighed too.
 
     Futures that have shown the same get the same next order, so that it has no hindsight.
     """
