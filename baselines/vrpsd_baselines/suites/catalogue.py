@@ -18,13 +18,14 @@ from vrpsd_baselines._util.seeds import derived_seed
 from vrpsd_baselines.evaluation.episodes import day_seed, make_env
 from vrpsd_gym import Demand, InputError, Instance
 from vrpsd_gym._util.checks import one_of
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.batch.draws import uniform
 from vrpsd_gym.correlated.generator import correlated_family
 from vrpsd_gym.fleet.generator import PICKUP_SHARE, fleet_family
 from vrpsd_gym.fleet.slack import calibrated_slack
 from vrpsd_gym.ids import RICH_ID
-from vrpsd_gym.problem.features import RICH
-from vrpsd_gym.problem.terms import Terms
+from vrpsd_gym.problem.instance import RICH_FIELDS
+from vrpsd_gym.problem.rich_fields import numbers_in
 from vrpsd_gym.rich.generator import rich_family
 from vrpsd_gym.single.generator import family
 from vrpsd_gym.sources import Families, Family, RichFamily
@@ -102,17 +103,35 @@ class Suite:
             )
             if instance.day_types:
                 parts += [instance.type_table.chances, instance.type_table.likelihoods]
-            if instance.features & RICH:
-                terms = Terms.of([instance], instance.num_customers + 1, instance.num_vehicles)
-                parts += [np.array(each[0].tolist()).clip(max=1e9) for each in terms]
-                parts.append(instance.mean_times)
             env = make_env(self.env_id, instance, self.discipline)
             for episode in range(self.episodes):
                 env.reset(seed=day_seed(0, index, episode))
                 parts.append(env.get_state().demands)
+            parts += _rich_parts(env) if self.env_id == RICH_ID else []
             for part in parts:
                 digest.update(np.rint(part * 1e9).astype("<i8").tobytes())
         return digest.hexdigest()
+
+
+def _rich_parts(env: Any) -> list[Array]:
+    """The rich fields, and the times of a day's events, which show its legs and calls."""
+    instance, is_over = env.instance, False
+    given = [
+        value
+        for name, value in instance.fields().items()
+        if name in RICH_FIELDS and value is not None
+    ]
+    lists = (
+        numbers_in(each) if isinstance(each, tuple) and not np.isscalar(each[0]) else each
+        for each in given
+    )
+    while not is_over:
+        legal = np.flatnonzero(env.action_masks())
+        is_over = env.step(legal[int(legal[0] == 0 and len(legal) > 1)])[2]
+    return [
+        *(np.ravel(each).clip(max=1e9) for each in lists),
+        np.array([e.time for e in env.events]),
+    ]
 
 
 class _Clustered(Drawn):

@@ -182,7 +182,9 @@ class _Ascent:
 
     def try_average(self) -> None:
         """The bound is concave in the prices, so their recent mean is often better than any."""
-        self.prices = replace(self.prices, **{name: self._moments[name][3].copy() for name in _PACES})
+        self.prices = replace(
+            self.prices, **{name: self._moments[name][3].copy() for name in _PACES}
+        )
         self.step(0.0)
 
     def renew_cuts(self) -> None:
