@@ -1,11 +1,21 @@
 """RichVRPSD-v0 in the commands and in `evaluate`."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from PIL import Image
 
-from vrpsd_baselines import evaluate, make_policy
-from vrpsd_gym import InputError, generate_fleet, generate_rich, read_instance, simulate_from
+from strategies import random_day
+from vrpsd_baselines import evaluate, make_policy, solve_exact, write_dataset
+from vrpsd_gym import (
+    InputError,
+    generate_fleet,
+    generate_rich,
+    read_instance,
+    simulate_from,
+    validate_day,
+)
+from vrpsd_gym.wrappers import RegretReward
 
 INSTANCE = generate_rich(num_customers=6, num_vehicles=2, call_share=0.5)
 QUICK = {"regret": False, "bounds": False}
@@ -67,3 +77,19 @@ def test_observations_describe_the_believed_instance_and_can_be_searched_from():
 def test_a_belief_may_not_change_what_is_legal(change, cause):
     with pytest.raises(InputError, match=f"believed changes {cause}"):
         evaluate("nearest", INSTANCE, 1, believed=lambda each: each.replace(**change), **QUICK)
+
+
+def test_regret_rewards_and_datasets_have_exact_values_where_there_are_any(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    certain = generate_rich(num_customers=3, num_vehicles=2, travel_cv=0, call_share=0)
+    certain = certain.replace(demands=[3, 4, 2])
+    optimum = solve_exact(certain).value
+    env = RegretReward(gym.make("RichVRPSD-v0", instance=certain), solve_exact)
+    for seed in range(3):
+        regret = -random_day(env, seed)[2]
+        cost = validate_day(certain, env.unwrapped.events)
+        assert regret == pytest.approx(cost - optimum, abs=1e-4)
+    (episode,) = write_dataset("nearest", [certain], "certain-v0")
+    assert episode.infos["q_values"][0].min() == pytest.approx(optimum, abs=1e-4)
+    (episode,) = write_dataset("nearest", [INSTANCE], "random-v0")
+    assert "q_values" not in episode.infos

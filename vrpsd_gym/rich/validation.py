@@ -261,6 +261,8 @@ class _Audit:
         )
         time += max((window[0] for window in instance.time_windows or () if window), default=0)
         time += max(instance.service_times or [0]) + instance.handling_time
-        kinds: tuple[Any, ...] = instance.vehicles
-        trips = (k.fixed_cost + k.distance_cost * length + k.time_cost * time for k in kinds)
+        trips = (
+            kind.fixed_cost + (kind.distance_cost or 0) * length + (kind.time_cost or 0) * time
+            for kind in instance.vehicles
+        )
         return float(2 * max(trips)) or 1.0
