@@ -236,7 +236,8 @@ class _Audit:
             0 if limit is None else max(self.now - limit, 0)
             for limit in (instance.overtime_limit, instance.shift_limit)
         )
-        self.cost += vehicle.kind.time_cost * (self.now + (instance.overtime_factor - 1) * extra)
+        paid = self.now + (instance.overtime_factor - 1) * extra
+        self.cost += (vehicle.kind.time_cost or 0) * paid
         if late:
             rate = 5 if instance.lateness_rate is None else instance.lateness_rate
             self.cost += rate * late + (instance.relief_penalty or 0)
