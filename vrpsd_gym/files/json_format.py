@@ -8,11 +8,13 @@ from vrpsd_gym._util.checks import known_keys
 from vrpsd_gym.files.storage import format_record, parse_record
 from vrpsd_gym.problem.demand import Demand
 from vrpsd_gym.problem.instance import FIELDS, RICH_FIELDS, Instance
+from vrpsd_gym.problem.legend import OF_A_DEPOT
 
 FORMAT = "vrpsd-instance"
 VERSION = 5
 # An instance is written in the least version that holds it.
-_ADDED = {"lateness_rate": 2, "legend": 3, "day_types": 4} | dict.fromkeys(RICH_FIELDS, 5)
+_ADDED = {"lateness_rate": 2, "legend": 3, "day_types": 4}
+_ADDED |= dict.fromkeys([*RICH_FIELDS, *OF_A_DEPOT], 5)
 
 
 def _listed(demands: Sequence[Demand]) -> list[dict[int, float]]:
@@ -35,7 +37,8 @@ def dumps(instance: Instance) -> str:
         ]
     else:
         record["demands"] = _listed(instance.demands)
-    return format_record(FORMAT, max(_ADDED.get(field, 1) for field in record), record)
+    fields = [*record, *OF_A_DEPOT.intersection(record.get("legend", ()))]
+    return format_record(FORMAT, max(_ADDED.get(field, 1) for field in fields), record)
 
 
 def loads(text: str) -> Instance:
