@@ -89,12 +89,14 @@ def then_print(text: str) -> Iterator[None]:
         print(text.removesuffix("\n"))
 
 
-def save_record(path: Path | None, kind: str, instance: Instance, record: dict[str, Any]) -> None:
-    """Write a solution or a plan, in version 1 of its format."""
+def save_record(
+    path: Path | None, kind: str, instance: Instance, record: dict[str, Any], version: int = 1
+) -> None:
+    """Write a solution or a plan, in this version of its format."""
     if path is not None:
         about = {"instance": instance.name, "fingerprint": instance.fingerprint}
         write_atomically(
-            path, format_record(kind, 1, about | record | {"provenance": provenance()})
+            path, format_record(kind, version, about | record | {"provenance": provenance()})
         )
 
 

@@ -37,23 +37,29 @@ def _declarations(
     """Typer reads options from a signature. Only those that the user wrote are passed on."""
 
 
-_PARAMETERS = inspect.signature(_declarations).parameters
-OPTIONS = tuple(_PARAMETERS)
+OPTIONS = tuple(inspect.signature(_declarations).parameters)
 
 
-def reads_files(command: Command) -> Command:
-    """Add the options to a command, whose ``context`` then holds them for `read`."""
+def with_options(declarations: Command) -> Callable[[Command], Command]:
+    """Add a function's parameters to a command as options, which its ``context`` then holds."""
+    added = inspect.signature(declarations).parameters
 
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        command(**{name: value for name, value in arguments.items() if name not in OPTIONS})
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            command(**{name: value for name, value in arguments.items() if name not in added})
 
-    own = inspect.signature(command)
-    vars(run)["__signature__"] = own.replace(
-        parameters=[*own.parameters.values(), *_PARAMETERS.values()]
-    )
-    run.__annotations__ = command.__annotations__ | _declarations.__annotations__
-    return run
+        own = inspect.signature(command)
+        vars(run)["__signature__"] = own.replace(
+            parameters=[*own.parameters.values(), *added.values()]
+        )
+        run.__annotations__ = command.__annotations__ | declarations.__annotations__
+        return run
+
+    return decorate
+
+
+reads_files = with_options(_declarations)  # for `read`
 
 
 def read(context: Context, path: Path) -> Instance:
