@@ -18,7 +18,7 @@ from vrpsd_gym.simulating import simulate_from
 from vrpsd_gym.single.generator import generate
 
 if TYPE_CHECKING:
-    from vrpsd_gym.files.tables import import_tables, read_tables
+    from vrpsd_gym.files.tables import import_orders, import_tables, read_tables
 
 __version__ = "0.2.0"
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "generate_correlated",
     "generate_fleet",
     "generate_rich",
+    "import_orders",
     "import_tables",
     "read_instance",
     "read_tables",
@@ -43,7 +44,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """The code for tables is loaded on first use, so that no env or solver depends on it."""
-    if name in ("import_tables", "read_tables"):
+    if name in ("import_orders", "import_tables", "read_tables"):
         return getattr(importlib.import_module("vrpsd_gym.files.tables"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

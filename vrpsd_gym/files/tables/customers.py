@@ -11,6 +11,7 @@ import numpy as np
 from vrpsd_gym._util.checks import whole_number
 from vrpsd_gym._util.limits import MAX_CUSTOMERS
 from vrpsd_gym._util.types import Array
+from vrpsd_gym.files.tables import hours
 from vrpsd_gym.files.tables.cells import Numbers, is_number
 from vrpsd_gym.files.tables.directory import LEFT_OUT, Directory
 from vrpsd_gym.files.tables.grids import Row, as_text, name_key
@@ -20,7 +21,18 @@ from vrpsd_gym.files.tables.selection import selected, without_cancelled
 from vrpsd_gym.files.tables.table import Table
 
 PLACE_ROLES = ("latitude", "longitude", "x", "y", "lat_lon", "lon_lat")
-ROLES = ("id", "name", "type", "address", *PLACE_ROLES, "demand", "pickup", "spread", "presence")
+ROLES: tuple[str, ...] = (
+    "id",
+    "name",
+    "type",
+    "address",
+    *PLACE_ROLES,
+    "demand",
+    "pickup",
+    "spread",
+    "presence",
+)
+ROLES += hours.ROLES
 _LIKE_A_DEPOT = "depot|warehouse|dc|distribution cent(?:re|er)|hub|lager|magazijn|entrepot|almacen"
 _DELIVERY = r"deliver\w*|drop\w*|lieferung|levering|linehaul"
 _UNSURE_TYPES = ("pickup", "depot", "p", "both")

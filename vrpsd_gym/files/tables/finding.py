@@ -17,6 +17,7 @@ from vrpsd_gym.files.tables.workbooks import worksheets
 
 _NOT_ORDERS = r"returns?|cancel\w*|credits?|summary|totals?|pivot|forecast|old|copy|backup|draft"
 _CUSTOMERS = "customers?|clients?|locations?|stops?|sites?|kunden|klanten"
+_TITLES = {"distances": r"dist\w*|km|miles", "durations": r"durations?|times?|min\w*|sec\w*"}
 
 
 class Source:
@@ -90,17 +91,25 @@ class Source:
             raise self.report.problem(text, *({"sheets": {"history": each}} for each in sheets))
         return found or [max(rest or tables, key=lambda table: table.merit)] * is_given
 
-    def distances(self, known: CustomerList, used: list[Grid], is_given: bool) -> list[Grid]:
-        """A text's splittings, or one worksheet, or nothing."""
-        grids = self._grids("distances")
-        if self.text or "distances" in self.report.options.sheets:
+    def orders(self, roles: tuple[str, ...]) -> Table:
+        """Those of one day."""
+        tables = {table.grid: table for table in self._tables("orders", roles)}
+        likely = [grid for grid, table in tables.items() if table.has("customer")]
+        return tables[self._only("orders", likely or list(tables))]
+
+    def matrix(
+        self, kind: str, known: CustomerList, used: list[Grid], is_given: bool
+    ) -> list[Grid]:
+        """Of "distances" or "durations": a text's splittings, or one worksheet, or nothing."""
+        grids = self._grids(kind)
+        if self.text or kind in self.report.options.sheets:
             return grids if is_given or not self.text else []
         free = [grid for grid in grids if grid not in used]
         found = [grid for grid in free if looks_like_distances(grid, known)] or free * is_given
         if is_given and not found:
-            raise self.report.problem("no worksheet is left to be the distances; add one.")
-        by_length = [grid for grid in found if has_word(grid.sheet, r"dist\w*|km|miles")]
-        return [self._only("distances", by_length or found)] if found else []
+            raise self.report.problem(f"no worksheet is left to be the {kind}; add one.")
+        by_title = [grid for grid in found if has_word(grid.sheet, _TITLES[kind])]
+        return [self._only(kind, by_title or found)] if found else []
 
 
 def _has_orders(table: Table) -> bool:

@@ -52,7 +52,7 @@ _DAY = "(?:date(?: time)?|datum|fecha|data|termin|timestamp|on|at)"
 _DELIVERY = "deliver(?:y|ed)?|liefer|(?:af)?lever|bezorg|livraison|entrega|consegna"
 _SHIPPING = "ship(?:ped|ping|ment)?|d[ei]spatch(?:ed)?|route|service|visit|versand"
 _PLANNED = "requested|required|promised|planned|scheduled|expected"
-_PAPERWORK = (
+PAPERWORK = (
     "order(?:ed)?|invoice|created?|placed|sales?|transaction|document|posting|bestell|auftrags"
     "|rechnungs|beleg|factuur|commande|pedido|ordine"
 )
@@ -76,6 +76,9 @@ _AXIS = "{0}(?: coord(?:inate)?| pos)?|{1}|(?:coord(?:inate)?|pos(?:ition)?) {0}
 _PLACE = _made_of("coord(?:inate)?s|gps|geo", "location")
 _END = f"(?:{{}})(?: {_WHO})?(?: {_NUMBER}| {_NAME})?"
 _PAPERS = "(?:sales )?order|auftrags?|bestell|commande", "delivery(?: note)?", "shipment", "invoice"
+_RECEIVING = "(?:deliver(?:y|ies)?|receiving|time window|window|tw|slot|hours|time)"
+_STAY = "(?:service|unload(?:ing)?|offload(?:ing)?|stop|dwell|drop|handling)"
+_TIMED = "(?:time|duration|minutes|mins?|seconds|secs?|hours)"
 # A pattern is for the whole heading, and a space in it is optional. A role's first comes first.
 ROLES: dict[str, tuple[str, ...]] = {
     "id": (_WHOSE_NUMBER, "id", _NUMBER),
@@ -99,7 +102,7 @@ ROLES: dict[str, tuple[str, ...]] = {
     "date": (
         _date_of(_DELIVERY),
         _date_of(f"{_SHIPPING}|(?:{_PLANNED})(?: delivery)?"),
-        _date_of(_PAPERWORK) + "|date(?: time)?|datum|fecha|data|timestamp|created",
+        _date_of(PAPERWORK) + "|date(?: time)?|datum|fecha|data|timestamp|created",
         f"(?:(?:{_DELIVERY}) )?(?:day|dag|tag|jour)",
     ),
     "quantity": (_made_of(_GOODS, _QUALIFIER), _made_of("units", _QUALIFIER)),
@@ -112,12 +115,33 @@ ROLES: dict[str, tuple[str, ...]] = {
     "cancelled": (f"(?:is |date )?(?:{CANCELLED})(?: at| on| date| flag)?",),
     "order": tuple(f"(?:{kind}) {_NUMBER}?" for kind in (*_PAPERS, "doc(?:ument)?")),
     "product": (_with_word(_PRODUCT),),
+    "opens": (
+        "open(?:s|ing)?(?: at| from| time| hour)?|earliest(?: time| arrival| delivery)?|ready time"
+        f"|{_RECEIVING} (?:from|after|start|opens?|earliest)|(?:ge)?oe?ffnet(?: ab| von)?",
+        "from|after|start(?: time)?|von|ab|vanaf",
+    ),
+    "closes": (
+        "clos(?:es?|ing)(?: at| time| hour)?|latest(?: time| arrival| delivery)?|due time"
+        f"|(?:{_RECEIVING}|open) (?:to|until|till|before|by|end|closes?|latest)|geoe?ffnet bis",
+        "to|until|till|before|closed|end(?: time)?|bis|tot",
+    ),
+    "hours": (
+        "(?:open(?:ing)?|business|receiving|delivery) (?:hours|times)|oe?ffnungszeit(?:en)?"
+        "|(?:delivery )?(?:time )?(?:window|slot)|(?:liefer)?zeitfenster|openingstijd(?:en)?"
+        "|venstertijd(?:en)?|horaires?|horario|orari",
+        "hours|open(?:ing)?|delivery time",
+    ),
+    "unloading": (
+        f"{_STAY} {_TIMED}(?: in)?(?: {_TIMED})?|unload(?:ing)?|{_TIMED} (?:at|per) (?:stop|drop)"
+        "|(?:entlade|stand|service)zeit|lostijd",
+    ),
     "from": (_END.format("from|origin|source|start|von|van"),),
     "to": (_END.format("to|destination|dest|target|end|nach|naar"),),
     "distance": (
         _with_word("distance|dist|km|miles|met(?:re|er)s|length|entfernung|distanz|afstand"),
         _with_word(r"duration|time|min\w*|sec\w*|cost"),
     ),
+    "duration": (_with_word(r"durations?|time|min\w*|sec\w*|hours|dauer|fahrzeit|reistijd"),),
 }
 # A heading that has one of the later roles does not have the first.
 _RULED_OUT_BY = {

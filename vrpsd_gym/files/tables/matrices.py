@@ -11,11 +11,13 @@ from vrpsd_gym.files.tables.legs import Line, Matrix, is_missing, matrix_of
 from vrpsd_gym.files.tables.report import Report, listed
 from vrpsd_gym.files.tables.table import Table
 
-ROLES = ("from", "to", "distance")
+ROLES = ("from", "to", "distance", "duration")
 
 
-def read_matrix(grids: Sequence[Grid], customers: CustomerList, report: Report) -> Matrix:
-    """``grids`` are a text's splittings, or the one chosen worksheet."""
+def read_matrix(
+    grids: Sequence[Grid], customers: CustomerList, role: str, report: Report
+) -> Matrix:
+    """``grids`` are a text's splittings, or one worksheet. A list's figures have this ``role``."""
 
     def merit(grid: Grid) -> tuple[bool, int]:
         """A wrong delimiter leaves cells that are neither numbers nor places."""
@@ -25,8 +27,8 @@ def read_matrix(grids: Sequence[Grid], customers: CustomerList, report: Report) 
 
     grid, heading = max(grids, key=merit), ""
     table, header = _as_list(grid, customers), _header_of(grid, customers)
-    if table is not None and (header is None or table.has("distance")):
-        lines, heading = _listed(table, customers), table.header[table.chosen["distance"]]
+    if table is not None and (header is None or table.has(role)):
+        lines, heading = _listed(table, customers, role), table.header[table.chosen[role]]
     elif header is not None:
         lines = _labelled(grid, header, customers, report)
         heading = "" if customers.nodes.knows(header.cells[0]) else header.cells[0]
@@ -69,7 +71,7 @@ def _as_list(grid: Grid, customers: CustomerList) -> Table | None:
     return table if is_list and len(table.header) > 2 else None
 
 
-def _listed(table: Table, customers: CustomerList) -> list[Line]:
+def _listed(table: Table, customers: CustomerList, figure: str) -> list[Line]:
     nodes = customers.nodes
     start, end = (
         table.use(role, max(table.claims(role) or [at], key=lambda c: nodes.count(table.values(c))))
@@ -78,10 +80,10 @@ def _listed(table: Table, customers: CustomerList) -> list[Line]:
     labels = dict.fromkeys(table.values(start) + table.values(end))
     if strangers := [repr(cell) for cell in labels if not nodes.knows(cell)]:
         table.report.warn(f"no customer is called {listed(strangers)}, so those rows are not used.")
-    if (at := table.column("distance")) is None:
+    if (at := table.column(figure)) is None:
         if len(table.header) > 3 or not table.free():
-            raise table.lacks("distance", is_number)
-        at = table.use("distance", *table.free())
+            raise table.lacks(figure, is_number)
+        at = table.use(figure, *table.free())
     for unit in table.claims("measure"):
         for _, cells in table.rows:
             cells[at] = f"{cells[at]} {cells[unit]}".strip()

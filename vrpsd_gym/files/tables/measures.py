@@ -30,6 +30,7 @@ _SIZES = {
 WEIGHTS_AND_VOLUMES = "|".join(key for key, (base, _) in _SIZES.items() if base in ("kg", "l"))
 LENGTHS_AND_TIMES = "|".join(key for key, (base, _) in _SIZES.items() if base in ("m", "s"))
 USUAL = ("kg", "t", "l", "m3", "km", "m", "mi", "min", "h", "s")
+MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0, "day": 1440.0}  # in each; a spreadsheet counts days
 
 
 @lru_cache(maxsize=256)
@@ -52,11 +53,13 @@ class Amount(NamedTuple):
         """From an option: a number, or a text such as "1.2t"."""
         if not isinstance(value, str):
             return cls(real_number(value, name, least))
+        if both := re.fullmatch(r"(\d+) ?h ?([0-5]\d) ?(?:m|mins?)?", value.lower()):
+            return cls(60 * int(both[1]) + int(both[2]), "min")
         match = re.fullmatch(r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?)\.? *([^\W\d]\w*)?", value.lower())
         if match is None:
             raise InputError(
-                f"{name} is {value!r}; give a number, perhaps with its measure, as in 900, 1.2t or "
-                "70km."
+                f"{name} is {value!r}; give a number, perhaps with its measure, as in 900, 1.2t, "
+                "70km or 8h."
             )
         return cls(real_number(float(match[1]), name, least), match[2] or "")
 

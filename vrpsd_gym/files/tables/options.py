@@ -9,9 +9,13 @@ from dateutil import tz
 
 from vrpsd_gym._util.checks import one_of, real_number
 from vrpsd_gym.errors import InputError
+from vrpsd_gym.files.tables.daytimes import FORMS
 from vrpsd_gym.files.tables.headings import ROLES
+from vrpsd_gym.files.tables.measures import MINUTES
 
-TABLES = ("customers", "history", "distances")
+TABLES = ("customers", "history", "distances", "durations", "orders")
+SPLIT_HOURS = ("first", "last", "longest")
+_TIME_UNITS = {"hours": FORMS, "unloading": tuple(MINUTES), "durations": tuple(MINUTES)}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DROPPABLE = ("unknown", "returns", "repeated", "unreadable", "hidden")
@@ -32,7 +36,8 @@ class ReadingOptions:
         decimal: "." or ",", where the numbers could be read in both ways.
         encoding: For text that is not Unicode or Windows-1252.
         columns: By role, the heading or the number of its column, as in ``{"quantity": "Kg"}``.
-        sheets: By table, the names of its worksheets: "customers", "history" or "distances".
+        sheets: By table, the names of its worksheets: "customers", "history", "distances",
+            "durations" or "orders".
         where: By heading, the values of the rows to keep, in the history or the customers.
         exclude: Likewise, of the rows to leave out.
         weekdays: Keep only these days of the history, such as "mon".
@@ -46,6 +51,10 @@ class ReadingOptions:
         ignore: The headings of columns that do not matter, or "time_windows" or "service_times".
         confirm: What the import has asked about, and is right as it stands, such as "repeated".
         timezone: Where the days are counted, as in "Europe/Paris" or "UTC+01:00".
+        carry: The headings of columns to print on the drivers' sheets, such as "Phone".
+        time_units: For bare figures. Those of "unloading" and "durations" may be in "s", "min",
+            "h" or "day". Those of "hours" may be "h.mm" (8.30 or 830), "h" (8.5) or "min" (510).
+        split_hours: Of opening hours with a break, use the "first", "last" or "longest" part.
     """
 
     depot: str | None = None
@@ -66,19 +75,26 @@ class ReadingOptions:
     ignore: Sequence[str] = ()
     confirm: Sequence[str] = ()
     timezone: str | None = None
+    carry: Sequence[str] = ()
+    time_units: Mapping[str, str] = field(default_factory=dict)
+    split_hours: str | None = None
 
     def __post_init__(self) -> None:
-        for name, known in {"date_order": DATE_ORDERS, "decimal": (".", ",")}.items():
+        choices = {"date_order": DATE_ORDERS, "decimal": (".", ","), "split_hours": SPLIT_HOURS}
+        for name, known in choices.items():
             if getattr(self, name) is not None:
                 one_of(getattr(self, name), name, known)
         for role in _mapping(self.columns, "columns"):
             one_of(role, "role of a column", ROLES)
+        for kind, unit in _mapping(self.time_units, "time_units").items():
+            one_of(unit, f"unit of {kind}", _TIME_UNITS[one_of(kind, "kind of time", _TIME_UNITS)])
+        self.carry = list(map(str, _as_list(self.carry)))
         self.sheets = _lists(self.sheets, "sheets")
         for table in self.sheets:
             one_of(table, "table", TABLES)
         self.where, self.exclude = _lists(self.where, "where"), _lists(self.exclude, "exclude")
         self.weekdays = [_weekday(day) for day in _as_list(self.weekdays)]
-        self.since, self.until = _date(self.since, "since"), _date(self.until, "until")
+        self.since, self.until = date_given(self.since, "since"), date_given(self.until, "until")
         self.drop = [one_of(kind, "kind of row to drop", DROPPABLE) for kind in _as_list(self.drop)]
         self.confirm = [one_of(kind, "confirm", CONFIRMABLE) for kind in _as_list(self.confirm)]
         self.ignore = list(map(str, _as_list(self.ignore)))
@@ -120,7 +136,7 @@ def _weekday(text: Any) -> str:
     return one_of(matches[0] if matches else word, "weekday", WEEKDAYS)
 
 
-def _date(value: Any, name: str) -> dt.date | None:
+def date_given(value: Any, name: str = "date") -> dt.date | None:
     if isinstance(value, dt.date):
         return dt.date(value.year, value.month, value.day)
     try:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
 
@@ -25,6 +26,7 @@ from vrpsd_gym.files.tables.zones import local_dates
 ROLES = ("customer", "date", "quantity", "order", "per_item", "measure", "status", "cancelled")
 _RETURN = "returns?|returned|credit(?: note| memo)?|retoure?|gutschrift"
 _NOT_THE_DAY = r"birth\w*|payment|paid|expir\w*|modified|updated|print\w*|export\w*|since|cancel\w*"
+_UNKNOWN = "add them to the customers table, or correct the spelling."
 _DROP_UNREADABLE = {"drop": ["unreadable"]}
 Order = tuple[dt.date, int, Amount]  # with its customer's node
 Seen = dict[tuple[Any, ...], tuple[str | None, int]]  # by a row's cells, its first sheet and line
@@ -45,8 +47,9 @@ def read_orders(
         table.report.warn(f"the orders on {on_lines(pending)} are not yet delivered, so left out.")
         rows = table.leave_out(rows, lines.is_pending, "orders not yet delivered")
     rows, dates = _dated(table, rows, customers.longitude)
-    rows = _without_repeats(table, _of_customers(table, rows, customers), seen)
-    amounts = _amounts(table, rows, quantities)
+    rows = of_customers(table, rows, customers.nodes, customers.names.__getitem__, _UNKNOWN)
+    rows = without_repeats(table, rows, seen)
+    amounts = amounts_of(table, rows, quantities)
     orders = [(dates[r.cells[when]], customers.nodes[r.cells[who]], own) for r, own in amounts]
     return orders, set(dates.values()), quantities
 
@@ -55,7 +58,7 @@ def _choose_columns(table: Table, nodes: Directory) -> None:
     if days := wide.date_columns(table):
         wide.lengthen(table, days)
     with table.report.going_on():
-        _choose_customer(table, nodes)
+        choose_customer(table, nodes)
     if not days:
         with table.report.going_on():
             _choose_date(table)
@@ -67,7 +70,7 @@ def _choose_columns(table: Table, nodes: Directory) -> None:
     table.column("order")
 
 
-def _choose_customer(table: Table, nodes: Directory) -> None:
+def choose_customer(table: Table, nodes: Directory) -> None:
     """Of the known headings, that under which most orders find their customer; an ID first."""
     claims = table.claims("customer")
     if "customer" in table.options.columns or not claims:
@@ -116,8 +119,11 @@ def _dated(table: Table, rows: list[Row], longitude: float) -> tuple[list[Row], 
     return table.without(rows, "date", lambda cell: cell not in dates, "other days"), dates
 
 
-def _of_customers(table: Table, rows: list[Row], customers: CustomerList) -> list[Row]:
-    nodes, at, strangers = customers.nodes, table.chosen["customer"], defaultdict(list)
+def of_customers(
+    table: Table, rows: list[Row], nodes: Directory, name_of: Callable[[int], str], remedy: str
+) -> list[Row]:
+    """The ``remedy`` is for a row of anyone else."""
+    at, strangers = table.chosen["customer"], defaultdict(list)
     rows = table.without(rows, "customer", lambda cell: nodes[cell] == LEFT_OUT, "other customers")
     rows = table.without(rows, "customer", lambda cell: nodes[cell] <= 0, "unknown customers")
     for row in table.left_out.get("unknown customers", []):
@@ -127,14 +133,13 @@ def _of_customers(table: Table, rows: list[Row], customers: CustomerList) -> lis
             table.problem(f"{on_lines(own)}: several customers are called {name!r}; give IDs.")
         elif "unknown" not in table.options.drop:
             near = nodes.nearest(name) if count < 40 else UNKNOWN
-            guess = f" (is it {customers.names[near]!r}?)" if near > 0 else ""
+            guess = f" (is it {name_of(near)!r}?)" if near > 0 else ""
             finding = f"{on_lines(own)}: {name!r} is not a customer{guess}"
-            remedy = "add them to the customers table, or correct the spelling."
             table.problem(f"{finding}; {remedy}", {"drop": ["unknown"]})
     return rows
 
 
-def _without_repeats(table: Table, rows: list[Row], seen: Seen) -> list[Row]:
+def without_repeats(table: Table, rows: list[Row], seen: Seen) -> list[Row]:
     """Two equal rows may be two equal orders, or one that was exported twice."""
     compared, repeats = list(range(len(table.header))), {}
     if "order" in table.chosen:  # Then a line of an order is the same whenever it was exported.
@@ -158,7 +163,7 @@ def _without_repeats(table: Table, rows: list[Row], seen: Seen) -> list[Row]:
     return rows
 
 
-def _amounts(table: Table, rows: list[Row], quantities: Quantities) -> list[tuple[Row, Amount]]:
+def amounts_of(table: Table, rows: list[Row], quantities: Quantities) -> list[tuple[Row, Amount]]:
     """A return is negative."""
     if "unreadable" in table.options.drop:
         rows = table.leave_out(rows, quantities.is_unreadable, "unreadable quantities")

@@ -11,7 +11,7 @@ from typing import Any
 from vrpsd_gym.errors import InputError
 
 Answer = Mapping[str, Any]  # keywords of `import_tables`
-_FLAGS = {"columns": "column", "sheets": "sheet", "weekdays": "weekday"}
+FLAGS = {plural: plural[:-1] for plural in ("columns", "sheets", "weekdays", "vans", "time_units")}
 _MOST_COMMANDS = 12
 
 
@@ -28,7 +28,7 @@ def merged(*answers: Answer) -> dict[str, Any]:
 
 
 def command_line(answer: Answer, start: Sequence[str] = ()) -> str:
-    """The same as options of `vrpsd import`, quoted for this system's shell."""
+    """The same as options of a command, quoted for this system's shell."""
 
     def each(value: Any) -> list[Any]:
         if isinstance(value, Mapping):
@@ -37,7 +37,7 @@ def command_line(answer: Answer, start: Sequence[str] = ()) -> str:
 
     words = list(start)
     for key, value in ((name, one) for name in answer for one in each(answer[name])):
-        flag = "--" + _FLAGS.get(key, key).replace("_", "-")
+        flag = "--" + FLAGS.get(key, key).replace("_", "-")
         words += [flag] if value is True else [flag, str(value)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
@@ -63,11 +63,13 @@ class TablesError(InputError):
         ]
         return "\n- ".join([f"The tables have {len(lines)} problems:"] * (len(lines) > 1) + lines)
 
-    def with_commands(self, command: Callable[[Answer], str]) -> str:
+    def with_commands(
+        self, command: Callable[[Answer], str], spell: Callable[[Answer], str] = command_line
+    ) -> str:
         """Each command answers all the questions, unless that would take too many."""
         asked = [answers for answers in self.problems.values() if answers]
         choices: list[Answer] = list(itertools.chain(*asked))
         if asked and math.prod(map(len, asked)) <= _MOST_COMMANDS:
             choices = [merged(*answers) for answers in itertools.product(*asked)]
         lines = ["Run the command that is right:"] * bool(choices) + list(map(command, choices))
-        return "\n".join([self._listed(command_line), "\n  ".join(lines)]).rstrip()
+        return "\n".join([self._listed(spell), "\n  ".join(lines)]).rstrip()

@@ -16,18 +16,19 @@ _IN_ORDER = 5  # metres, within which a tie goes to the order of the customers t
 
 
 def json_matrix(
-    text: str, customers: CustomerList, degrees: Array | None, report: Report
+    text: str, customers: CustomerList, degrees: Array | None, role: str, report: Report
 ) -> Matrix:
-    wanted = str(report.options.columns.get("distance", "")).lower()
+    wanted = str(report.options.columns.get(role, "durations" * (role == "duration"))).lower()
     try:
         record = json.loads(text)
         record = record if isinstance(record, dict) else {"matrix": record}
         unit = str(record.get("metadata", {}).get("query", {}).get("units", "m"))
         units = {"distances": unit, "durations": "s", "matrix": ""}
-        key = next((each for each in units if each in record and each.startswith(wanted)), "")
+        keys = [each for each in units if each.startswith(wanted) or each == "matrix"]
+        key = next((each for each in keys if each in record), "")
         if not key:
             cause = f"OSRM answered {record['code']!r}" if "code" in record else "it has no matrix"
-            raise report.problem(f"{cause}; ask OSRM's table service, with annotations=distance.")
+            raise report.problem(f"{cause}; ask OSRM's table service, with annotations={role}.")
         rows = [[str(c) if isinstance(c, list | dict) else c for c in row] for row in record[key]]
         origins = _nodes(record.get("sources"), customers, degrees, report)
         targets = _nodes(record.get("destinations"), customers, degrees, report)

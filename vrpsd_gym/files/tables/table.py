@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
+from vrpsd_gym.errors import InputError
 from vrpsd_gym.files.tables import headings
 from vrpsd_gym.files.tables.cells import MARKS
 from vrpsd_gym.files.tables.grids import NO_VALUE, Grid, Row, as_text, name_key
+from vrpsd_gym.files.tables.options import ReadingOptions
 from vrpsd_gym.files.tables.questions import Answer
 from vrpsd_gym.files.tables.report import Report, StopError, counted, listed, on_lines
 
@@ -24,6 +26,23 @@ def matching(header: Sequence[Any], wanted: Any) -> list[int]:
         if found := [at for at, cell in enumerate(header) if key(cell) == key(wanted) != ""]:
             return found
     return []
+
+
+def check_headings(header: Sequence[Any], options: ReadingOptions) -> None:
+    """Refuse an option that names a column which is not there."""
+    header = [cell for cell in header if cell != ""]
+    known = [*header, "time_windows", "service_times"]
+    parts = [p for text in options.ignore if not matching(known, text) for p in text.split(",")]
+    parts += _carried(header, options)
+    for name in (n for n in [*options.where, *options.exclude, *parts] if not matching(known, n)):
+        seen = listed(dict.fromkeys(map(repr, header)), 30)
+        raise InputError(f"No table has a column {name!r}; the headings are {seen}.")
+
+
+def _carried(header: Sequence[Any], options: ReadingOptions) -> list[str]:
+    """Each entry is a heading, or several between commas."""
+    entries = ([text] if matching(header, text) else text.split(",") for text in options.carry)
+    return [name for names in entries for name in names]
 
 
 class Table:
@@ -200,6 +219,19 @@ class Table:
         cells = set(filter(test, ["", *self.values(at)]))
         is_any = not cells.isdisjoint([row.cells[at] for row in rows])
         return self.leave_out(rows, lambda row: row.cells[at] in cells, reason) if is_any else rows
+
+    def carried(self, rows: list[Row]) -> dict[str, list[str]]:
+        """By heading, the texts of the columns that the user wants on the sheets."""
+        texts = {}
+        for name in _carried(self.header, self.options):
+            if not (columns := matching(self.header, name)):
+                remedy = "carry columns of the customers here, and a day's with `vrpsd plan`."
+                raise self.problem(f"there is no column {name!r} to carry; {remedy}")
+            for at in columns:
+                heading = as_text(self.header[at]) + f" ({at + 1})" * (at != columns[0])
+                self.use(f"carried {len(texts) + 1}", at)
+                texts[heading] = [as_text(row.cells[at]) for row in rows]
+        return texts
 
     def describe(self) -> None:
         used = {role: at for role, at in self.chosen.items() if self.header[at] is not None}
