@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Context, Option
 
 from vrpsd_baselines._util.tables import decimals_for
-from vrpsd_baselines.cli import options, reading
+from vrpsd_baselines.cli import options, orders, reading
 from vrpsd_baselines.cli.bounding import plan_quality
 from vrpsd_baselines.search.planning import default_iterations, plan_routes
 from vrpsd_baselines.sheets import DriverSheets
@@ -17,7 +17,7 @@ from vrpsd_gym import InputError, Instance
 from vrpsd_gym._util import limits
 from vrpsd_gym.files.days import Days, days_beside, read_days
 from vrpsd_gym.files.storage import naming, write_atomically
-from vrpsd_gym.problem.features import CLOCK
+from vrpsd_gym.problem.features import CLOCK, RICH
 
 PLAN_FORMAT = "vrpsd-plan"
 _SUFFIXES = (".csv", ".xlsx", ".geojson", ".json")
@@ -45,13 +45,14 @@ def _days(instance: Instance, file: Path, given: Path | None) -> Days:
 def _write(path: Path, sheets: DriverSheets, remark: str, record: dict[str, Any]) -> None:
     suffix = path.suffix.lower()
     if suffix == ".json":
-        options.save_record(path, PLAN_FORMAT, sheets.plan.instance, record)
+        options.save_record(path, PLAN_FORMAT, sheets.plan.instance, record, 1 + ("date" in record))
     elif suffix == ".csv":
         write_atomically(path, sheets.csv().encode("utf-8-sig"))  # The mark is for Excel.
     else:
         write_atomically(path, sheets.xlsx(remark) if suffix == ".xlsx" else sheets.geojson())
 
 
+@orders.takes_orders
 @reading.reads_files
 def plan_command(
     context: Context,
@@ -98,12 +99,16 @@ def plan_command(
     ] = False,
     days: Annotated[Path | None, Option(help="Replay this file of days instead.")] = None,
 ) -> None:
-    """Plan fixed routes, and print a sheet for each driver."""
+    """Plan fixed routes, and print a sheet for each driver.
+
+    With --orders it plans one day. The options for tables then say how to read that file.
+    """
     path = options.one_file(file, instance)
+    ordered = context.params["orders"] and Path(context.params["orders"])
     for target in output or []:
-        options.check_output(target, _SUFFIXES, path, days, days_beside(path))
+        options.check_output(target, _SUFFIXES, path, days, days_beside(path), ordered)
     options.check_output(plot, options.PICTURES)
-    problem = reading.read(context, path)
+    problem, remarks = orders.for_the_day(context, reading.read(context, path), path)
     history = _days(problem, path, days) if replay or days else None
     if any(target.suffix.lower() == ".geojson" for target in output or []):
         positions(problem)  # It may refuse, and should before the search.
@@ -129,9 +134,17 @@ def plan_command(
         "sheet_margin": sheets.margin,
         "caveats": plan.caveats,
     }
-    remarks = []
+    if problem.legend.ordered or problem.features & RICH:
+        record["customers"] = list(map(problem.node_name, range(1, problem.num_customers + 1)))
+        record["left_out"] = [list(sheet.left_out) for sheet in sheets.sheets]
+        record["date"] = problem.legend.date
     fleet = min(max_vehicles or num_vehicles or problem.num_vehicles, limits.MAX_VEHICLES)
-    if len(plan.routes) < fleet and not (limit_expected_load or problem.features & CLOCK):
+    is_limited = limit_expected_load or problem.features & {
+        *CLOCK,
+        "time_windows",
+        "duration_limit",
+    }
+    if sum(map(bool, plan.routes)) < fleet and not is_limited:
         remarks.append(_FEW_ROUTES)
     if history is not None:
         played = sheets.replay(history)
@@ -142,7 +155,7 @@ def plan_command(
             "costs": played.costs.tolist(),
             "held_out": history.held_out,
         }
-    if bound:
+    if bound and not problem.features & RICH:  # No bound models those.
         seconds = None if time_limit is None else time_limit * _SHARE_FOR_THE_BOUND
         as_driven = dataclasses.replace(plan, expected_cost=sheets.cost)
         quality, yardstick = plan_quality(as_driven, fleet, seconds)

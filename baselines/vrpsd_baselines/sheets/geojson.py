@@ -33,7 +33,7 @@ def _feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> dict[st
     }
 
 
-def geojson_text(instance: Instance, sheets: list[Sheet]) -> str:
+def geojson_text(instance: Instance, sheets: list[Sheet], splits: bool) -> str:
     """A line for each vehicle through all its stops, and a point for each node."""
     at, lines = positions(instance), []
     points = [
@@ -43,12 +43,12 @@ def geojson_text(instance: Instance, sheets: list[Sheet]) -> str:
             {"name": instance.node_name(0), "type": "depot", **place_of(instance, 0)},
         )
     ]
-    for vehicle, sheet in enumerate(sheets, start=1):
+    for sheet in (sheet for sheet in sheets if sheet.route):
         path = [at[node] for node in (0, *sheet.route, 0)]
-        lines.append(_feature("LineString", path, vehicle_row(instance, vehicle, sheet)))
+        lines.append(_feature("LineString", path, vehicle_row(instance, sheet)))
         points += [
             _feature("Point", at[row["customer"]], row)
-            for row in stop_rows(instance, vehicle, sheet)
+            for row in stop_rows(instance, sheet, splits)
         ]
     features = ",\n".join(json.dumps(each, ensure_ascii=False) for each in lines + points)
     return f'{{"type": "FeatureCollection", "features": [\n{features}\n]}}\n'

@@ -4,6 +4,17 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from vrpsd_gym._util.types import Array
+from vrpsd_gym.problem.rich_fields import VehicleType
+
+
+class StopForecast(NamedTuple):
+    """Of the days on which a stop wants something. The times are NaN if it is never reached."""
+
+    arrival: float  # the mean time of the first
+    soonest: float  # Nine arrivals in ten are between these two.
+    latest: float
+    late_chance: float  # that service starts after its window
+    short_chance: float  # that the day ends before it is served in full
 
 
 class Forecast(NamedTuple):
@@ -16,6 +27,7 @@ class Forecast(NamedTuple):
     restocks: float = 0.0  # trips to the depot before the last
     overtime_chance: float = 0.0
     lateness_chance: float = 0.0
+    stops: tuple[StopForecast, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -34,6 +46,9 @@ class Sheet:
             top of what is still owed; for a pickup, less if the rest needs the room.
         outlook: What those days come to.
         restocks_before_waiting: Whether to go by the depot first, when that stop is next.
+        van: The kind of vehicle.
+        vehicle: Its number, from 0.
+        left_out: The plan's further customers for it, who cannot be reached in time.
     """
 
     route: list[int]
@@ -46,3 +61,6 @@ class Sheet:
     spare_loads: list[int] = field(default_factory=list)
     outlook: Forecast = Forecast()  # noqa: RUF009
     restocks_before_waiting: bool = False
+    van: VehicleType = VehicleType(0)  # noqa: RUF009
+    vehicle: int = 0
+    left_out: tuple[int, ...] = ()

@@ -8,7 +8,8 @@ import numpy as np
 from vrpsd_baselines._util.tables import csv_text, decimals_for, printable, text_table
 from vrpsd_baselines.routes.plans import Plan
 from vrpsd_baselines.routes.recursion import splits_deliveries
-from vrpsd_baselines.sheets import wording
+from vrpsd_baselines.sheets import instructions, wording
+from vrpsd_baselines.sheets.alerts import alerts, cost_in_words
 from vrpsd_baselines.sheets.columns import is_timed, stop_rows
 from vrpsd_baselines.sheets.geojson import geojson_text
 from vrpsd_baselines.sheets.replay import Replay
@@ -42,6 +43,7 @@ class DriverSheets:
             self.cost = float(costs.mean())
             self.margin = 1.96 * float(costs.std()) / math.sqrt(len(costs)) * bool(np.ptp(costs))
         self._spec = decimals_for(self.cost)
+        self._used = [sheet for sheet in self.sheets if sheet.route]
 
     def spread(self) -> str:
         """A sentence with the mean, standard deviation, median and usual range of a day's cost."""
@@ -70,13 +72,15 @@ class DriverSheets:
 
     def _summary(self, remark: str) -> list[str]:
         instance, plan = self._instance, self.plan
-        lines = [printable(f"{instance.name or 'Plan'}. {self.spread()}"), *remark.splitlines()]
+        title = filter(None, [instance.name or "Plan", instructions.dated(instance), self.spread()])
+        lines = [". ".join(title), *cost_in_words(instance), *alerts(instance, self.sheets)]
+        lines += remark.splitlines()
         if self.cost - plan.expected_cost > self.margin + plan.margin + 0.002 * self.cost:
             lines.append(
                 "Restocking worked out afresh from each day's calls and loads would bring that "
                 f"to {plan.expected_cost:{self._spec}}."
             )
-        return [*lines, *plan.caveats]
+        return [*map(printable, lines), *plan.caveats]
 
     def text(self, remark: str = "") -> str:
         """For printing: a summary that ends in ``remark``, each driver's table, and the rules."""
@@ -91,23 +95,19 @@ class DriverSheets:
 
         parts = [
             "\n".join(self._summary(remark)),
-            shown(wording.vehicles_table(instance, self.sheets), 1),
+            shown(wording.vehicles_table(instance, self._used or self.sheets), 1),
         ]
-        for vehicle, sheet in enumerate(self.sheets, start=1):
+        for sheet in self._used:
             parts += [
-                printable(wording.opening(instance, vehicle, sheet)),
-                shown(wording.stops_table(instance, sheet), 5),
+                "\n".join(map(printable, instructions.opening(instance, sheet, self._splits))),
+                shown(wording.stops_table(instance, sheet, self._splits), 5),
             ]
-        rules = wording.general_rules(instance, self.sheets, self._splits)
+        rules = instructions.general_rules(instance, self.sheets, self._splits)
         return "\n\n".join([*parts, "\n".join(map(printable, rules))])
 
     def csv(self) -> str:
         """A row for each stop, with its rules."""
-        rows = [
-            row
-            for vehicle, sheet in enumerate(self.sheets, start=1)
-            for row in stop_rows(self._instance, vehicle, sheet)
-        ]
+        rows = [row for own in self._used for row in stop_rows(self._instance, own, self._splits)]
         return csv_text(list(next(iter(rows), ())), [list(row.values()) for row in rows])
 
     def xlsx(self, remark: str = "") -> bytes:
@@ -116,21 +116,19 @@ class DriverSheets:
         from vrpsd_baselines.sheets.workbook import Page, workbook_bytes
 
         instance = self._instance
-        rules = wording.general_rules(self._instance, self.sheets, self._splits)
-        pages: dict[str, Page] = {
-            "Summary": (self._summary(remark), wording.vehicles_table(instance, self.sheets), [])
-        }
-        for vehicle, sheet in enumerate(self.sheets, start=1):
-            pages[f"Vehicle {vehicle}"] = (
-                [wording.opening(instance, vehicle, sheet)],
-                wording.stops_table(instance, sheet),
-                rules,
+        vehicles = wording.vehicles_table(instance, self._used or self.sheets)
+        pages: dict[str, Page] = {"Summary": (self._summary(remark), vehicles, [])}
+        for sheet in self._used:
+            pages[f"Vehicle {sheet.vehicle + 1}"] = (
+                instructions.opening(instance, sheet, self._splits),
+                wording.stops_table(instance, sheet, self._splits),
+                instructions.general_rules(instance, [sheet], self._splits),
             )
         return workbook_bytes(pages)
 
     def geojson(self) -> str:
         """A line for each vehicle and a point for each stop; `InputError` without coordinates."""
-        return geojson_text(self._instance, self.sheets)
+        return geojson_text(self._instance, self.sheets, self._splits)
 
     def plot(self) -> "Figure":
         """The routes, as a Matplotlib figure."""
@@ -138,7 +136,7 @@ class DriverSheets:
 
         instance = self._instance
         rules = [
-            [wording.restock_rule(instance, each, at) for at in range(len(each.route))]
+            [wording.restock_rule(instance, each, at, True) for at in range(len(each.route))]
             for each in self.sheets
         ]
         return draw_routes(instance, self.sheets, rules, f"{instance.name}\n{self.spread()}")

@@ -7,24 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from vrpsd_baselines.sheets.orders import Sheet
+from vrpsd_baselines.sheets.trips import usual_trips
 from vrpsd_gym import Instance
 from vrpsd_gym.rendering import map as ground
-
-
-def _average_day(instance: Instance, sheet: Sheet) -> list[int]:
-    """The stops, with the visits to the depot that the rules would give on mean demands."""
-    capacity = instance.capacity
-    goods, picked, nodes = float(sheet.first_load), 0.0, []
-    for place, stop in enumerate(sheet.route):
-        if goods < sheet.least_load[place] or capacity - goods - picked < sheet.least_space[place]:
-            nodes.append(0)
-            goods, picked = sheet.reloads[place], 0.0
-        mean = instance.demand_mean[stop] * instance.presence[stop - 1]
-        picked += mean * instance.pickup[stop - 1]
-        goods -= mean * (not instance.pickup[stop - 1])
-        goods += capacity * (goods < 0)  # after a shortfall
-        nodes.append(stop)
-    return nodes
 
 
 def draw_routes(
@@ -36,9 +21,12 @@ def draw_routes(
     ground.draw_ground(axes, instance)
     labels = []
     for vehicle, sheet in enumerate(sheets):
+        if not sheet.route:
+            continue
         shade, route = ground.colour(vehicle), np.array(sheet.route)
         label = f"vehicle {vehicle + 1}" if len(sheets) <= 8 else None
-        legs = list(pairwise([0, *_average_day(instance, sheet), 0]))
+        trips = ([0, *route[trip.places], 0] for trip in usual_trips(instance, sheet))
+        legs = [leg for nodes in trips for leg in pairwise(nodes)]
         ground.draw_legs(axes, instance, legs, colors=shade, label=label, alpha=0.6)
         for marker, collects in (("o", False), ("^", True)):
             stops = route[instance.pickup[route - 1] == collects]

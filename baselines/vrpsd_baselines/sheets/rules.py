@@ -21,9 +21,11 @@ from vrpsd_baselines.routes.recursion import RECOURSES, splits_deliveries
 from vrpsd_baselines.routes.units import coarsened, in_steps, unit_between
 from vrpsd_baselines.sheets.driving import Driver
 from vrpsd_baselines.sheets.orders import Sheet
+from vrpsd_baselines.sheets.rich import rich_sheets
+from vrpsd_baselines.sheets.trips import settled
 from vrpsd_gym import Instance
 from vrpsd_gym._util.types import Array
-from vrpsd_gym.problem.features import CALLS, FLEET, UNTIMED, require
+from vrpsd_gym.problem.features import CALLS, FLEET, RICH, UNTIMED, require
 
 _MOST_DAYS, _FEWEST_DAYS, _MOST_STOPS = 20_000, 400, 2_000_000  # imagined, and over all those days
 _FITTING_SHARE = 0.25  # further days, on which the limits are chosen
@@ -37,11 +39,14 @@ class Sheets(NamedTuple):
 
 def sheets_for(plan: Plan) -> Sheets:
     instance = plan.instance
-    require(instance, UNTIMED | FLEET, "a driver's sheet")
+    require(instance, UNTIMED | FLEET | RICH, "a driver's sheet")
     splits = splits_deliveries(plan.discipline)
     rng = np.random.default_rng(0)
     count = min(_MOST_DAYS, max(_FEWEST_DAYS, _MOST_STOPS // instance.num_customers))
-    if instance.features & CALLS:
+    if instance.features & RICH:
+        sheets = rich_sheets(plan, random_days(instance, int(_FITTING_SHARE * count), rng))
+        are_optimal = False
+    elif instance.features & CALLS:
         routes = [[stop for stop in route if instance.presence[stop - 1]] for route in plan.routes]
         routes = [route for route in routes if route] or [[]]
         imagined = random_days(instance, int(_FITTING_SHARE * count), rng)
@@ -60,8 +65,11 @@ def sheets_for(plan: Plan) -> Sheets:
         are_optimal = are_limits and not plan.margin
         # A limit on the load cannot follow a belief about the day.
         are_optimal &= not (instance.day_types and plan.recourse == "optimal")
+    sheets = [replace(sheet, vehicle=vehicle) for vehicle, sheet in enumerate(sheets)]
+    if instance.legend.ordered:
+        sheets = [settled(instance, sheet, splits) for sheet in sheets]
     imagined = random_days(instance, count, rng)
-    drivers = [Driver(instance, sheet, imagined, splits).drive_all() for sheet in sheets]
+    drivers = (Driver(instance, sheet, imagined, splits).drive_all() for sheet in sheets)
     return Sheets(
         [
             replace(sheet, costs=driver.costs, outlook=driver.forecast())
@@ -90,6 +98,7 @@ def _by_load(instance: Instance, route: list[int], refills: Array) -> Sheet:
         costs=np.zeros(0),
         reloads=full,
         spare_loads=full,
+        van=instance.vehicles[0],
     )
 
 
@@ -132,6 +141,7 @@ class _Fitting:
             reloads=reloads,
             spare_loads=spares,
             restocks_before_waiting=bool(way & REFILL),
+            van=self._instance.vehicles[0],
         )
         driver = Driver(self._instance, sheet, imagined, True)
         for place in range(len(route)):

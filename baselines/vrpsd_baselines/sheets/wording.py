@@ -1,21 +1,21 @@
-"""A plan's sheets in words, which the text and the workbook share."""
+"""A plan's tables in words, which the text and the workbook share."""
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from vrpsd_baselines.sheets.columns import place_of, real, vehicle_row
+from vrpsd_baselines.sheets.columns import (
+    amount,
+    has_times,
+    hours_of,
+    place_of,
+    real,
+    vehicle_row,
+    when,
+    with_carried,
+)
 from vrpsd_baselines.sheets.orders import Sheet
+from vrpsd_baselines.sheets.trips import is_ordered, usual_trips
 from vrpsd_gym import Instance
 from vrpsd_gym.problem.features import CALLS
-
-_WAITING_RULES = (
-    ("wait where you are.", "drive there without restocking, and wait."),
-    (
-        "go to the depot, wait there, and load for the first stop that calls.",
-        "go to the depot and reload. If the calls are still not known, drive there and wait.",
-    ),
-)
 
 
 class WordedTable(NamedTuple):
@@ -27,11 +27,7 @@ def _headed(heading: str, unit: str) -> str:
     return f"{heading} ({unit})" if unit else heading
 
 
-def _amount(instance: Instance, units: float) -> str:
-    return f"{real(instance, units)} {instance.legend.measure}".rstrip()
-
-
-def _place(instance: Instance, node: int) -> str:
+def place_in_words(instance: Instance, node: int) -> str:
     """Its address, or else its coordinates."""
     place = place_of(instance, node)
     point = [f"{place[axis]:.8g}" for axis in ("latitude", "longitude") if axis in place]
@@ -39,49 +35,73 @@ def _place(instance: Instance, node: int) -> str:
     return place.get("address") or ", ".join(point)
 
 
-def restock_rule(instance: Instance, sheet: Sheet, place: int) -> str:
+def restock_rule(instance: Instance, sheet: Sheet, place: int, is_short: bool = False) -> str:
     """When to go by the depot first; nothing for never."""
-    limits = {"load": sheet.least_load[place], "free space": sheet.least_space[place]}
-    if limits["load"] > instance.capacity:
+    load, space = sheet.least_load[place], sheet.least_space[place]
+    if load > sheet.van.capacity:
         return "always"
-    return " or ".join(f"{name} < {real(instance, at)}" for name, at in limits.items() if at)
+    if is_short:
+        limits = {"load": load, "free space": space}
+        return " or ".join(f"{name} < {real(instance, at)}" for name, at in limits.items() if at)
+    parts = [f"less than {amount(instance, load)} is left"] * bool(load)
+    return " or ".join(parts + [f"there is no room for {amount(instance, space)}"] * bool(space))
 
 
 def _after_shortfall(instance: Instance, sheet: Sheet, place: int) -> str:
     spare, collects = sheet.spare_loads[place], instance.pickup[sheet.route[place] - 1]
-    if spare >= instance.capacity:
-        return "all that leaves room" if collects else "a full load"
-    return f"at most {real(instance, spare)}" if collects else f"the rest + {real(instance, spare)}"
+    if spare >= sheet.van.capacity:
+        return "all that leaves room" * int(collects)
+    if collects:
+        return f"at most {real(instance, spare)}"
+    return f"the rest + {real(instance, spare)}" if spare else "the rest"
 
 
-def _chooses_loads(instance: Instance, sheet: Sheet) -> bool:
-    return (
-        bool(instance.pickup[np.array(sheet.route, int) - 1].any())
-        or min([*sheet.reloads, *sheet.spare_loads], default=np.inf) < instance.capacity
-    )
+def _times(instance: Instance, sheet: Sheet, place: int) -> dict[str, str]:
+    arrival, soonest, latest = (when(instance, time) for time in sheet.outlook.stops[place][:3])
+    opens, closes = hours_of(instance, stop := sheet.route[place])
+    hours = f"{opens}–{closes}" if opens and closes else f"from {opens}" * bool(opens)
+    times = {
+        "open": hours or f"until {closes}" * bool(closes),
+        "arrive": arrival,
+        "likely between": f"{soonest}–{latest}" * bool(arrival),
+        "calls until": "",
+    }
+    if instance.call_windows and (window := instance.call_windows[stop - 1]):
+        times["calls until"] = when(instance, window[1])
+    return times if has_times(instance) else {}
 
 
-def stops_table(instance: Instance, sheet: Sheet) -> WordedTable:
+def stops_table(instance: Instance, sheet: Sheet, splits: bool) -> WordedTable:
     """A column that says nothing for this vehicle has empty cells."""
-    measure, chooses_loads, rows = instance.legend.measure, _chooses_loads(instance, sheet), []
-    header = ["stop", "customer", "ID", "place", "type", "calls", _headed("mean demand", measure)]
-    header += ["restock first if", _headed("reload", measure), "after a shortfall, take"]
+    legend, rows, trips = instance.legend, [], usual_trips(instance, sheet, splits)
+    quantity = _headed("quantity" if legend.ordered else "mean demand", legend.measure)
     for place, stop in enumerate(sheet.route):
-        presence, ids = instance.presence[stop - 1], instance.legend.ids
-        rows.append(
-            [
-                *(place + 1, instance.node_name(stop), ids[stop] if ids else ""),
-                _place(instance, stop),
-                ("pickup" if instance.pickup[stop - 1] else "delivery")
-                * bool(instance.features & CALLS),
-                f"{presence:.0%}" * bool(presence < 1),
-                float(f"{instance.demand_mean[stop] * instance.unit:.4g}"),
-                restock_rule(instance, sheet, place) or "never",
-                real(instance, sheet.reloads[place]) if chooses_loads else "",
-                _after_shortfall(instance, sheet, place) * chooses_loads,
-            ]
-        )
-    return WordedTable(header, rows)
+        presence, reload = instance.presence[stop - 1], sheet.reloads[place]
+        own = [number for number, trip in enumerate(trips, start=1) if place in trip.places]
+        mean: Any = float(f"{instance.demand_mean[stop] * instance.unit:.4g}")
+        if is_ordered(instance, stop):
+            mean = real(instance, instance.demand_mean[stop])
+        elif legend.ordered:
+            mean = f"about {float(f'{mean:.2g}'):.10g}"
+        row = {
+            "stop": place + 1,
+            "customer": instance.node_name(stop),
+            "ID": legend.ids[stop] if legend.ids else "",
+            "place": place_in_words(instance, stop),
+            "type": ("pickup" if instance.pickup[stop - 1] else "delivery")
+            * bool(instance.features & CALLS),
+            "calls": f"{presence:.0%}" * bool(presence < 1),
+            **_times(instance, sheet, place),
+            quantity: mean,
+            "trip": " and ".join(map(str, own)) * (len(trips) > 1),
+            "restock first if": restock_rule(instance, sheet, place) or "never",
+            _headed("reload", legend.measure): (
+                real(instance, reload) if reload < sheet.van.capacity else ""
+            ),
+            "after a shortfall, take": _after_shortfall(instance, sheet, place),
+        }
+        rows.append(with_carried(instance, stop, row))
+    return WordedTable(list(next(iter(rows), ())), [list(row.values()) for row in rows])
 
 
 def vehicles_table(instance: Instance, sheets: list[Sheet]) -> WordedTable:
@@ -89,13 +109,14 @@ def vehicles_table(instance: Instance, sheets: list[Sheet]) -> WordedTable:
     length, measure = instance.legend.length, instance.legend.measure
     headings = {
         "distance": _headed("distance", length),
-        "time": _headed("time", length),
+        "time": _headed("time", instance.legend.time or length),
+        "back_at": "back at",
         "delivered": _headed("load delivered", measure),
         "collected": _headed("load collected", measure),
         "overtime_chance": "chance of overtime",
-        "lateness_chance": "chance of being late",
+        "lateness_chance": "chance of ending late",
     }
-    rows = [vehicle_row(instance, number, sheet) for number, sheet in enumerate(sheets, start=1)]
+    rows = [vehicle_row(instance, sheet) for sheet in sheets]
     return WordedTable(
         [headings.get(name, name) for name in rows[0]],
         [
@@ -103,43 +124,3 @@ def vehicles_table(instance: Instance, sheets: list[Sheet]) -> WordedTable:
             for row in rows
         ],
     )
-
-
-def opening(instance: Instance, vehicle: int, sheet: Sheet) -> str:
-    """What a driver must know before its table. ``vehicle`` counts from 1."""
-    presence = instance.presence[np.array(sheet.route, int) - 1]
-    text = f"Vehicle {vehicle}: leave with {_amount(instance, sheet.first_load)}"
-    if len(presence) and presence[0] < 1 and len(set(sheet.reloads)) > 1:
-        text += ", or with the reload of the first stop that you drive to"
-    text += ". Skip those who do not call." if (presence < 1).any() else "."
-    if instance.cutoff and (presence % 1).any():
-        first = sheet.route[int((presence % 1 > 0).argmax())]
-        text += (
-            f" The calls are known at time {instance.cutoff:.6g}. If {instance.node_name(first)} "
-            "is next before then, "
-        )
-        text += _WAITING_RULES[sheet.restocks_before_waiting][sheet.drives_on]
-    return text
-
-
-def general_rules(instance: Instance, sheets: list[Sheet], splits: bool) -> list[str]:
-    """Those that hold for every driver."""
-    depot = instance.node_name(0) if instance.node_names else "the depot"
-    where = f" ({place})" if (place := _place(instance, 0)) else ""
-    rules = [
-        f"Start, restock and end at {depot}{where}. A full load is "
-        f"{_amount(instance, instance.capacity)}.",
-        "Before driving to a stop, check its rule: if that holds, go by the depot.",
-        f"If a stop cannot be served in full, serve {'what you can' if splits else 'nothing'}, "
-        "restock and come back.",
-    ]
-    if not any(_chooses_loads(instance, sheet) for sheet in sheets):
-        return [*rules, "Always leave the depot with a full load."]
-    return [
-        *rules,
-        "The load is the goods to deliver; free space is what those and the pickups leave.",
-        "At the depot, unload the pickups, and take the reload of the stop that you drive to. "
-        "With no reload on your sheet, take a full load.",
-        "After a shortfall, take what the last column says instead. 'The rest' is what the stop is "
-        "still owed, and at a pickup always leave room for the rest.",
-    ]
