@@ -40,7 +40,7 @@ SECTIONS = {
         "training tensors agents adding-a-policy search scoring variants statistics reporting"
     ),
     "Baselines": "policies exact bounds guarantees",
-    "Your own data": "importing sheets data-formats",
+    "Your own data": "importing depot sheets data-formats",
     "Results": "leaderboard results literature reproductions",
     "Reference": "api commands",
     "The project": "/CHANGELOG departures architecture /CONTRIBUTING",
