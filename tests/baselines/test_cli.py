@@ -128,7 +128,7 @@ def test_from_spreadsheets_to_a_sheet_per_vehicle(vrpsd):
         == 0
     )
     output = vrpsd("plan", "town.json", "--iterations", 30, "--plot", "town.svg")[1]
-    assert output.count("leave with") == 2
+    assert output.count("Leave with") == 2
     assert "Harbour Bakery" in output
 
 
