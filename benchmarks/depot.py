@@ -111,9 +111,7 @@ def main() -> None:
             spent = seconds(partial(run, "plan fixed.json --orders known.csv -o plan.json"), 1)
             ours = json.loads((folder / "plan.json").read_text())["sheet_cost"]
             theirs = pyvrp_minutes(town, weights)
-            print(
-                f"Day {day}, all known: {ours:.1f} min, PyVRP {theirs:.1f}, {ours / theirs - 1:+.2%}"
-            )
+            print(f"Day {day}: {ours:.1f} min, PyVRP {theirs:.1f}, {ours / theirs - 1:+.2%}")
             rival = f"PyVRP in {PYVRP_SECONDS} s"
             report.add(
                 f"day {day}: the sheets' cost", ours / 60, "h", rival, theirs / 60, "<= 1.02"

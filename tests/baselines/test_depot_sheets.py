@@ -262,9 +262,23 @@ def test_a_question_about_the_orders_prints_the_command_that_answers_it(plan, vr
     assert (status, "'Yew' is not a customer" in errors) == (1, True)
     outputs = [vrpsd(*shlex.split(c))[1] for c in re.findall("^  vrpsd (.*)", errors, re.MULTILINE)]
     assert ["09:00–11:00" in each for each in outputs] == [True, False]
-    assert all("no sheet goes to 'Yew'" in each and "Date: ___" in each for each in outputs)
+    assert all(
+        "no sheet has the orders of 'Yew'" in each and "Date: ___" in each for each in outputs
+    )
     assert "also an input" in vrpsd("plan", "town.json", "--orders", "o.csv", "-o", "o.csv")[2]
     assert "without --orders" in vrpsd("plan", "town.json", "--carry", "Note")[2]
+
+
+def test_orders_need_no_clock_and_a_rich_plan_has_a_bound_on_request(plan, vrpsd, tmp_path):
+    assert "optimum" not in plan(KNOWN)[0]
+    assert "above the optimum" in plan("customer,kg\n001,50\n002,\n", planning="--bound")[0]
+    tables = EXAMPLES / "customers.csv", "--history", EXAMPLES / "orders.csv"
+    assert vrpsd("import", *tables, "--capacity", "900kg", "-o", "plain.json")[0] == 0
+    (tmp_path / "o.csv").write_text("customer,kg\nHarbour Bakery,112\nCafé Linden,60\n", "utf-8")
+    output = vrpsd("plan", "plain.json", "--orders", "o.csv", "--date", "2026-03-24")[1]
+    assert (
+        "Tuesday 2026-03-24\nLeave with 172 kg.\nTrip 1: load 172 kg, for stops 1 to 2." in output
+    )
 
 
 def test_standing_routes_with_a_clock_are_replayed_by_the_rules(plan, vrpsd, tmp_path):

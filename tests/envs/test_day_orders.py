@@ -51,6 +51,7 @@ def kilograms(day):
     "text",
     [
         "customer,kg/Elm,/Ash,112",
+        "customer,kg/---,---/Elm,/Ash,112",
         "Customer no;Quantity/71;112/072;",
         "Orders for Monday//customer,Weight (t)/ASH ,0.112/elm",
         "customer,kg,Phone/Ash,112 kg,0612/Elm,,0613/Elm,,0613/Total,112,",
@@ -87,7 +88,7 @@ def test_nobody_goes_to_a_customer_who_ordered_nothing(read):
 DATED = "customer,delivery date,kg/Ash,2026-03-23,112/Elm,2026-03-23,/Ash,2026-03-24,9"
 
 
-@pytest.mark.filterwarnings("ignore:.*no sheet goes to")
+@pytest.mark.filterwarnings("ignore:.*no sheet has")
 @pytest.mark.parametrize(
     ("text", "message", "answer"),
     [
@@ -111,6 +112,7 @@ def test_a_question_has_the_answer_that_settles_it(text, message, answer, read):
     [
         ("customer,kg/Ashh,5", r"'Ashh' is not a customer \(is it 'Ash'\?\).*`vrpsd import` again"),
         ("customer,kg/Ash,75/Total Wines,75", "'Total Wines' is not a customer"),
+        ("Yew/Ash", "'Yew' is not a customer"),
         ("customer,kg/Oak,5", "several customers are called 'Oak'"),
         ("customer,kg/New,", "'New' has no quantity, and no order on record"),
         ("customer,kg/Ash,50/Ash,", "with a quantity and without"),

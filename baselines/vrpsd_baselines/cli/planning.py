@@ -22,6 +22,7 @@ from vrpsd_gym.problem.features import CLOCK, RICH
 PLAN_FORMAT = "vrpsd-plan"
 _SUFFIXES = (".csv", ".xlsx", ".geojson", ".json")
 _SHARE_FOR_THE_BOUND = 0.15  # of a time limit, on top of it
+_RICH_ITERATIONS = 3000  # at most, by default. Each is several times as dear, and drivers wait.
 _FEW_ROUTES = (
     "A vehicle may make several trips, and nothing limits a shift, so the cheapest plan has few "
     "routes. To share the work, import with --overtime-limit or --shift-limit, or plan with "
@@ -93,7 +94,12 @@ def plan_command(
         float | None, Option(help="Seconds for the search and the pricing instead.")
     ] = None,
     seed: options.Seed = 0,
-    bound: Annotated[bool, Option(help="Say how far above the optimum the plan can be.")] = True,
+    bound: Annotated[
+        bool,
+        Option(
+            help="Say how far above the optimum the plan can be. A rich instance needs --bound."
+        ),
+    ] = True,
     replay: Annotated[
         bool, Option("--replay", help="Drive the sheets through the days of the imported history.")
     ] = False,
@@ -109,11 +115,13 @@ def plan_command(
         options.check_output(target, _SUFFIXES, path, days, days_beside(path), ordered)
     options.check_output(plot, options.PICTURES)
     problem, remarks = orders.for_the_day(context, reading.read(context, path), path)
+    is_rich = bool(problem.features & RICH)
     history = _days(problem, path, days) if replay or days else None
     if any(target.suffix.lower() == ".geojson" for target in output or []):
         positions(problem)  # It may refuse, and should before the search.
     if iterations is time_limit is None:
         iterations = default_iterations(problem)
+        iterations = min(iterations, _RICH_ITERATIONS) if is_rich else iterations
     search: dict[str, Any] = {"num_vehicles": num_vehicles, "time_limit": time_limit, "seed": seed}
     search |= {"limit_expected_load": limit_expected_load, "iterations": iterations}
     search |= {"max_vehicles": max_vehicles, "recourse": recourse, "discipline": discipline}
@@ -134,7 +142,7 @@ def plan_command(
         "sheet_margin": sheets.margin,
         "caveats": plan.caveats,
     }
-    if problem.legend.ordered or problem.features & RICH:
+    if problem.legend.ordered or is_rich:
         record["customers"] = list(map(problem.node_name, range(1, problem.num_customers + 1)))
         record["left_out"] = [list(sheet.left_out) for sheet in sheets.sheets]
         record["date"] = problem.legend.date
@@ -155,7 +163,7 @@ def plan_command(
             "costs": played.costs.tolist(),
             "held_out": history.held_out,
         }
-    if bound and not problem.features & RICH:  # No bound models those.
+    if bound and (not is_rich or options.given(context, ["bound"])):
         seconds = None if time_limit is None else time_limit * _SHARE_FOR_THE_BOUND
         as_driven = dataclasses.replace(plan, expected_cost=sheets.cost)
         quality, yardstick = plan_quality(as_driven, fleet, seconds)

@@ -14,7 +14,7 @@ from vrpsd_baselines.sheets.wording import WordedTable
 
 Page = tuple[Sequence[str], WordedTable, Sequence[str]]  # lines above a table, and below it
 _WIDEST, _LEAST_PAGE = 28, 110  # characters, of a column and of all together
-_LINE = 15  # points
+_LINE, _HIGHEST = 15, 409  # points, of a line and of any row in Excel
 _RULED = Border(bottom=Side("thin", color="999999"))
 
 
@@ -27,7 +27,7 @@ def _append(sheet: Any, values: Sequence[Any], widths: Sequence[int], is_bold: b
             cell.data_type, cell.number_format = "s", "@"
         cell.font, cell.alignment = Font(bold=is_bold), Alignment("left", "top", wrap_text=True)
     lines = (len(textwrap.wrap(str(v), width - 2)) for v, width in zip(values, widths, strict=True))
-    sheet.row_dimensions[sheet.max_row].height = _LINE * max(1, *lines)
+    sheet.row_dimensions[sheet.max_row].height = min(_LINE * max(1, *lines), _HIGHEST)
     return cells
 
 

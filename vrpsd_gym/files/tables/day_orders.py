@@ -9,7 +9,7 @@ from vrpsd_gym.files.tables.cells import is_number
 from vrpsd_gym.files.tables.dates import is_date, is_spelled_as_date, read_dates
 from vrpsd_gym.files.tables.directory import Directory
 from vrpsd_gym.files.tables.grids import Row, as_text
-from vrpsd_gym.files.tables.headings import PAPERWORK, has_word
+from vrpsd_gym.files.tables.headings import PAPERWORK, has_word, words
 from vrpsd_gym.files.tables.lines import Lines
 from vrpsd_gym.files.tables.measures import are_alike
 from vrpsd_gym.files.tables.quantities import Quantities, account, choose_quantity, measures_of
@@ -51,16 +51,12 @@ def read_day(
     nodes = directory_of(instance)
     is_dated = _choose_columns(table, nodes)
     quantities, lines = Quantities(table, "quantity"), Lines(table, nodes.knows)
-    rows = selected(table, lines.orders(lambda row: quantities[row].number))
+    rows = lines.orders(lambda row: quantities[row].number)
+    rows = selected(table, table.leave_out(rows, lambda r: not words(str(r.cells[:-2])), "dashes"))
     rows = without_cancelled(table, rows, bool(instance.pickup.any()))
     if is_dated:
         rows, date = _of_one_day(table, rows, date, instance)
     rows = orders.of_customers(table, rows, nodes, instance.node_name, _UNKNOWN)
-    strangers = table.left_out.get("unknown customers", [])
-    if names := dict.fromkeys(
-        repr(as_text(row.cells[table.chosen["customer"]])) for row in strangers
-    ):
-        table.report.warn(f"no sheet goes to {listed(names, 40)}, whom the instance does not have.")
     times, carried = hours.read_hours(table, rows), table.carried(rows)
     if times.ignoring and not (
         instance.legend.start if any(times.windows) else instance.legend.time
@@ -70,6 +66,12 @@ def read_day(
     table.describe()
     who, goods = table.chosen["customer"], table.chosen["quantity"]
     amounts = _amounts(table, [row for row in rows if row.cells[goods] != ""], quantities, instance)
+    for reason in ("unknown customers", "unreadable quantities"):
+        names = dict.fromkeys(
+            repr(as_text(row.cells[who])) for row in table.left_out.get(reason, ())
+        )
+        if names:
+            table.report.warn(f"no sheet has the orders of {listed(names, 40)}: {reason}.")
     places = defaultdict[int, list[int]](list)
     for place, row in enumerate(rows):
         if row.cells[goods] == "" or id(row) in amounts:
@@ -77,7 +79,8 @@ def read_day(
     found = {}
     for node, own in sorted(places.items()):
         name, its = repr(instance.node_name(node)), [rows[place] for place in own]
-        windows, stays = ({each[at] for at in own} - {None} for each in times[:2])
+        windows = {times.windows[at] for at in own} - {None}
+        stays = {times.unloading[at] for at in own} - {None}
         if len(windows) > 1 or len(stays) > 1:
             table.problem(f"{on_lines(its)}: {name} has different times; give it one of each.")
         texts = {k: dict.fromkeys(filter(None, (v[at] for at in own))) for k, v in carried.items()}
@@ -92,8 +95,9 @@ def read_day(
 
 def _choose_columns(table: Table, nodes: Directory) -> bool:
     """Add a date and a quantity where there is none, as a history has both. Say if it is dated."""
-    if table.merit[0] == 0 and any(nodes[cell] > 0 for cell in table.header):
-        table.line, table.header = table.line - 1, [""] * len(table.header)  # It is an order.
+    is_order = len(table.header) == 1 or any(nodes[cell] > 0 for cell in table.header)
+    if table.merit[0] == 0 and is_order and any(table.header):
+        table.line, table.header = table.line - 1, [""] * len(table.header)
     if table.header == [""]:
         table.use("customer", 0)
     else:

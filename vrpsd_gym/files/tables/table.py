@@ -222,7 +222,7 @@ class Table:
 
     def carried(self, rows: list[Row]) -> dict[str, list[str]]:
         """By heading, the texts of the columns that the user wants on the sheets."""
-        texts = {}
+        texts: dict[str, list[str]] = {}
         for name in _carried(self.header, self.options):
             if not (columns := matching(self.header, name)):
                 remedy = "carry columns of the customers here, and a day's with `vrpsd plan`."
