@@ -1,5 +1,7 @@
 """The optimum of RichVRPSD-v0, against a plain search through the env."""
 
+from contextlib import suppress
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -35,9 +37,19 @@ def check_against_a_plain_search(instance, most_states):
         assert solution.q_values(obs) == pytest.approx(expected, abs=1e-5 * (1 + optimum))
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", [2, 3, 4, 7, 12, 15, 23, 25, 27, 31, 36, 42])  # with few states
 def test_q_values_are_those_of_a_plain_search_through_the_env(seed):
-    check_against_a_plain_search(tiny_mix(seed, 2, most_capacity=2), 100_000)
+    check_against_a_plain_search(tiny_mix(seed, 2, most_capacity=2), 1500)
+
+
+@pytest.mark.slow
+def test_so_they_are_on_many_mixes():
+    checked = 0
+    for seed in range(43, 200):
+        with suppress(OverflowError):
+            check_against_a_plain_search(tiny_mix(seed, 2, most_capacity=2), 4000)
+            checked += 1
+    assert checked > 40
 
 
 def check_the_pruning(instance):

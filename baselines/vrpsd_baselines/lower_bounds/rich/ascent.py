@@ -25,12 +25,12 @@ _FEWEST_CELLS, _MOST_CELLS = 80, 400
 _MOST_ENTRIES = 2e7  # of a table
 _DAYS = 64  # played at each step, for each kind of vehicle
 _FIRST_PACE, _LAST_PACE = 0.2, 0.008  # as shares of a customer's mean price
+_PACES = {"visits": 1, "owed": 0.5, "crossings": 0.15, "calls": 0.3, "vigil": 2}  # by price
+_PACES |= {"busy": 0.5, "limit": 0.3}
 _WARM = 0.9  # of the flow bound's prices, to start from
-_AVERAGING, _CALM = 0.08, 4.0
-_NOISE = 1.0  # in the choices on those days, as a multiple of the pace
-_MOMENTUM, _MEMORY = 0.7, 0.9
-_PACES = {"visits": 1.0, "owed": 0.5, "crossings": 0.15, "calls": 0.3, "vigil": 2.0, "busy": 0.5}
-_PACES["limit"] = 0.3
+_NOISE = 1.5  # in the choices on those days, as a multiple of the pace
+_MOMENTUM, _MEMORY, _AVERAGING = 0.7, 0.9, 0.08
+_CALM = 4.0  # legs for each customer. Days with more go round in circles, and are weighted down.
 _STEPS_PER_SEPARATION, _LARGEST_ANCHORED, _LEAST_SHORTFALL = 10, 12, 0.05
 _SHARES = (1, 0.995, 0.985, 0.96, 0.9, 0.7)  # of the prices, where a round of visits makes a profit
 
@@ -162,7 +162,7 @@ class _Ascent:
         if value > self.best_value:
             self.best, self.best_value = self.prices, value
         pairs = zip(self._mix or flows, flows, strict=True)
-        self._mix = _Flows(*(old + 0.07 * (new - old) for old, new in pairs))
+        self._mix = _Flows(*(old + _AVERAGING * (new - old) for old, new in pairs))
         units = np.column_stack([np.ones(len(own.presence)), 1 / own.unseen_units.clip(1)])
         sizes = {"owed": scale * units, "busy": 1.0, "limit": scale / (own.grid.times.mean() or 1)}
         calm = min(1, _CALM * (own.presence.sum() + 1) / max(flows.legs.sum() / 2, 1))
@@ -170,9 +170,8 @@ class _Ascent:
         for name, slope in self._slopes(flows, paid).items():
             mean, square, weight, average = self._moments[name]
             average += _AVERAGING * (getattr(prices, name) - average)
-            slope = slope * calm
-            mean += (1 - _MOMENTUM) * (slope - mean)
-            square += (1 - _MEMORY) * (slope**2 - square)
+            mean += (1 - _MOMENTUM) * (calm * slope - mean)
+            square += (1 - _MEMORY) * ((calm * slope) ** 2 - square)
             weight += (1 - _MEMORY) * (1 - weight)
             change = pace * _PACES[name] * sizes.get(name, scale) * mean
             moved = getattr(prices, name) + change / (np.sqrt(square / weight) + 1e-9)
@@ -182,7 +181,9 @@ class _Ascent:
 
     def try_average(self) -> None:
         """The bound is concave in the prices, so their recent mean is often better than any."""
-        self.prices = replace(self.prices, **{name: self._moments[name][3].copy() for name in _PACES})
+        self.prices = replace(
+            self.prices, **{name: self._moments[name][3].copy() for name in _PACES}
+        )
         self.step(0.0)
 
     def renew_cuts(self) -> None:
@@ -259,12 +260,8 @@ def _grid_for(instance: Instance, work: float) -> tuple[Grid, int] | None:
     return Grid(instance, float(cell), cells, has_loads), steps
 
 
-def best_timed_prices(instance: Instance, flow: CutPrices, budget: Budget) -> TimedPrices | None:
-    """From the flow bound's prices. None if the budget, in about nanoseconds, is too small."""
-    chosen = _grid_for(instance, budget.left[0])
-    if chosen is None or len(chosen[0].nodes) == 1 or budget.used >= 1:
-        return None
-    relaxation, steps = Relaxation(chosen[0]), Budget(chosen[1], budget.left[1])
+def prices_on(grid: Grid, flow: CutPrices, steps: Budget) -> TimedPrices:
+    relaxation = Relaxation(grid)
     ascent = _Ascent(relaxation, flow)
     while steps.used < 1:
         ascent.step(_FIRST_PACE * (_LAST_PACE / _FIRST_PACE) ** steps.used)
@@ -280,3 +277,11 @@ def best_timed_prices(instance: Instance, flow: CutPrices, budget: Budget) -> Ti
         if most >= 0.995 * share * ascent.best_value:
             break
     return best
+
+
+def best_timed_prices(instance: Instance, flow: CutPrices, budget: Budget) -> TimedPrices | None:
+    """From the flow bound's prices. None if the budget, in about nanoseconds, is too small."""
+    chosen = _grid_for(instance, budget.left[0])
+    if chosen is None or len(chosen[0].nodes) == 1 or budget.used >= 1:
+        return None
+    return prices_on(chosen[0], flow, Budget(chosen[1], budget.left[1]))
