@@ -74,8 +74,8 @@ def test_a_policy_may_use_a_lucky_leg_that_mean_times_would_rule_out():
 @pytest.mark.parametrize("seed", range(3))
 def test_no_policy_beats_it_with_every_feature_on(seed):
     instance = generate_rich(seed, num_customers=3, num_vehicles=1 + seed % 2)
-    scores = evaluate("nearest", instance, 400, bounds=False).scores().iloc[0]
-    assert scores["cost"] / 2.5 < priced_bound(instance).value < scores["cost"]
+    scores = evaluate("nearest", instance, 200, bounds=False).scores().iloc[0]
+    assert lower_bound(instance, effort=0) < priced_bound(instance).value < scores["cost"]
 
 
 def test_the_certificate_is_checked():

@@ -46,6 +46,8 @@ def _typical_bytes(instance: Instance, env: str) -> int:
     if env != MULTI_ID and size < _MOST_BYTES:  # for the choice of a load
         is_mixed = 0 < instance.pickup.sum() < count
         choosers = int(is_mixed) if has_plain_loads(instance) else instance.num_vehicles
+        if instance.features & RICH and not has_plain_loads(instance):  # on every trip
+            choosers = max(choosers, math.ceil(loads))
         size *= (1 + instance.capacity // 2) ** min(choosers, 3)
     return int(size + 8 * (MOST_TRIPS + 1) * (count + 3) * 2**count)
 

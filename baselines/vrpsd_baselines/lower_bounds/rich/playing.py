@@ -136,7 +136,7 @@ def play(
     tally: Tally,
 ) -> None:
     for _ in range(days):
-        time = node = load = np.int64(0)
+        time = node = load = int(np.int64(0))  # For a literal, Numba would compile the parts twice.
         has_started, hops = False, 0
         while True:
             load, fee = load if node else tables.loads[time], costs.start * (not has_started)
