@@ -16,13 +16,14 @@ from vrpsd_baselines.lower_bounds.rich import vehicle
 from vrpsd_baselines.lower_bounds.rich.grid import Grid, horizon_of, stop_times
 from vrpsd_baselines.lower_bounds.rich.playing import Habits, Tally, play
 from vrpsd_baselines.lower_bounds.rich.relaxation import EPOCHS, Payments, Relaxation, TimedPrices
-from vrpsd_baselines.lower_bounds.rich.vehicle import Tables
+from vrpsd_baselines.lower_bounds.rich.vehicle import Moves, Tables
 from vrpsd_gym import Instance
 from vrpsd_gym._util.types import Array
 
 _FEWEST_STEPS, _USUAL_STEPS, _MOST_STEPS = 60, 200, 400
 _FEWEST_CELLS, _MOST_CELLS = 80, 400
 _MOST_ENTRIES = 2e7  # of a table
+_USUAL_ROUNDS, _CHEAP_PROOF = 6, 5e9  # in a cell with short legs; and work that is always allowed
 _DAYS = 64  # played at each step, for each kind of vehicle
 _FIRST_PACE, _LAST_PACE = 0.4, 0.01  # as shares of a customer's mean price
 _PACES = {"visits": 1, "owed": 0.5, "crossings": 0.15, "calls": 0.3, "vigil": 2}  # by price
@@ -235,6 +236,11 @@ def _row_work(instance: Instance, has_loads: bool) -> float:
     return float(sum(count**2 * (8 + (2 + lengths) * each) + 2 * demands * each for each in blocks))
 
 
+def _rounds(moves: Moves) -> float:
+    """How many times a cell's work is done, on average over the nodes."""
+    return float(1 + min(moves.hops, _USUAL_ROUNDS) * moves.may_hop.mean())
+
+
 def _grid_for(instance: Instance, work: float) -> tuple[Grid, int] | None:
     """The finest that the work allows, and the number of steps."""
     horizon = horizon_of(instance)
@@ -243,10 +249,7 @@ def _grid_for(instance: Instance, work: float) -> tuple[Grid, int] | None:
         row, fewest = _row_work(instance, has_loads), _FEWEST_CELLS * (horizon > 0)
         width = max(instance.capacity, instance.largest_demand) * has_loads + 16
         entries = (_MOST_CELLS + further) * instance.num_customers * width
-        if (
-            row * (fewest + further) * _FEWEST_STEPS * (1 + has_loads) <= work
-            and entries <= _MOST_ENTRIES
-        ):
+        if row * (fewest + further) * _FEWEST_STEPS <= work and entries <= _MOST_ENTRIES:
             break
     else:
         return None
@@ -256,8 +259,13 @@ def _grid_for(instance: Instance, work: float) -> tuple[Grid, int] | None:
         stop = float(np.median(stop_times(instance)[1:])) * (1 - 1e-9)
         cell = stop / np.ceil(stop / cell) if stop > cell / 1.5 else cell
         cells = int(horizon / cell) + 2
-    steps = int(np.clip(work / row / (cells + further), _FEWEST_STEPS, _MOST_STEPS))
-    return Grid(instance, float(cell), cells, has_loads), steps
+    grid = Grid(instance, float(cell), cells, has_loads)
+    steps = work / row / (cells * _rounds(grid.quick_moves) + further)
+    blocks = sum(kind.capacity * has_loads // 8 + 1 for kind in set(instance.vehicles))
+    proof = len(grid.moves.legs.values) * blocks * cells * _rounds(grid.moves)
+    if steps < _FEWEST_STEPS / 2 or proof > max(work, _CHEAP_PROOF):
+        return None
+    return grid, int(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS))
 
 
 def prices_on(grid: Grid, flow: CutPrices, steps: Budget) -> TimedPrices:
