@@ -5,7 +5,7 @@ worked out in full.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -108,7 +108,7 @@ class _Ascent:
         own, moves = self._relaxation, self._relaxation.grid.quick_moves
         grid, count = own.grid, len(own.presence)
         value = own.income(self.prices, paid, self._needs)
-        shapes = (count, count), (grid.cells + 1, count), paid.owed.shape, grid.cells + 1
+        shapes: Any = (count, count), (grid.cells + 1, count), paid.owed.shape, grid.cells + 1
         flows = _Flows(*map(np.zeros, (*shapes, 1, 1)))
         for kind, costs in zip(own.kinds, own.costs(self.prices, paid, np.float32), strict=True):
             if kind.capacity not in self._tables:

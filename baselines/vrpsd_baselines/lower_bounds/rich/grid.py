@@ -110,7 +110,7 @@ class Grid:
     @cached_property
     def most_legs(self) -> Array:
         """By node, of a real vehicle to it and on to the depot. Only a first visit may be idle."""
-        return 2 * np.array([0, *(1 + each.largest for each in self.instance.demands)])[self.nodes]
+        return np.array([0, *(2 + 2 * d.largest for d in self.instance.demands)]).take(self.nodes)
 
     @cached_property
     def _leg_laws(self) -> list[tuple[Array, Array]]:
