@@ -7,7 +7,7 @@ from timing import Report, sorting_milliseconds
 from vrpsd_baselines import certified_bound, solve_exact
 from vrpsd_gym import Instance, generate_rich
 
-_CUSTOMERS, _INSTANCES = 6, 3
+_CUSTOMERS, _INSTANCES = 5, 3
 _OFF = {"window_share": 0, "travel_cv": 0, "mixed": False, "call_share": 0, "limit": None}
 _MIXES: dict[str, dict[str, Any]] = {
     "windows": {"window_share": 0.75},

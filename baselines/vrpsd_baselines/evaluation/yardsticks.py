@@ -11,7 +11,7 @@ from contextlib import suppress
 from vrpsd_baselines.evaluation.days import PlayedDay, add_regret
 from vrpsd_baselines.evaluation.pieces import EPISODES_PER_PIECE, Case, Piece, Terms
 from vrpsd_baselines.exact.solution import ExactSolution
-from vrpsd_baselines.exact.solving import exact_memory, shared_solution, solve_exact
+from vrpsd_baselines.exact.solving import exact_memory, rich_slowness, shared_solution, solve_exact
 from vrpsd_baselines.lower_bounds.certified import CertifiedBound, certified_bound
 from vrpsd_gym import Instance
 from vrpsd_gym._util.memory import free_memory
@@ -60,7 +60,7 @@ class Yardstick:
         needs_table = is_shared or not (can_pass and is_read_once)
         with suppress(MemoryError):
             if terms.env_id not in SINGLE_IDS and not is_shared:
-                most = min(memory, _LONGEST_SEARCH)
+                most = min(memory, _LONGEST_SEARCH / rich_slowness(instance))
                 self._solution = solve_exact(instance, env=terms.env_id, max_memory=most)
             elif needs_table and memory_for(instance, terms, True) <= memory:
                 self._solution = shared_solution(instance, terms.discipline, terms.env_id)

@@ -13,9 +13,10 @@ from vrpsd_gym._util.memory import format_bytes, free_memory
 from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.ids import ALL_FLEET_IDS, CALLS_ID, MULTI_ID, SINGLE_ID, plain
-from vrpsd_gym.problem.features import ENV_SUPPORTS, Names, require, simplest_env
+from vrpsd_gym.problem.features import ENV_SUPPORTS, RICH, Names, require, simplest_env
 
 _SEARCH_SLOWNESS = 40  # A fleet's search fills memory about this many times slower than a table.
+_RICH_SLOWNESS = 5  # and this many times slower again under the rich rules
 
 
 def _env_of(instance: Instance, env: str | None) -> str:
@@ -63,12 +64,16 @@ def exact_memory(
     return _unsolved(instance, discipline, keep_policy, env).bytes
 
 
+def rich_slowness(instance: Instance) -> int:
+    return _RICH_SLOWNESS if instance.features & RICH else 1
+
+
 def is_solvable(
     instance: Instance, discipline: str, env: str, most_bytes: float, keep_policy: bool = True
 ) -> bool:
     """Whether there is an exact solver for this, whose work is at most that of such a table."""
     has_solver = (discipline == "snp" or not instance.day_types) and not endless_chances(instance)
-    most_bytes /= _SEARCH_SLOWNESS if env in ALL_FLEET_IDS else 1
+    most_bytes /= _SEARCH_SLOWNESS * rich_slowness(instance) if env in ALL_FLEET_IDS else 1
     return has_solver and exact_memory(instance, discipline, keep_policy, env=env) <= most_bytes
 
 
