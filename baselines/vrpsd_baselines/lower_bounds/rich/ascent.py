@@ -5,7 +5,7 @@ worked out in full.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,21 +16,22 @@ from vrpsd_baselines.lower_bounds.rich import vehicle
 from vrpsd_baselines.lower_bounds.rich.grid import Grid, horizon_of, stop_times
 from vrpsd_baselines.lower_bounds.rich.playing import Habits, Tally, play
 from vrpsd_baselines.lower_bounds.rich.relaxation import EPOCHS, Payments, Relaxation, TimedPrices
-from vrpsd_baselines.lower_bounds.rich.vehicle import Tables
+from vrpsd_baselines.lower_bounds.rich.vehicle import Moves, Tables
 from vrpsd_gym import Instance
 from vrpsd_gym._util.types import Array
 
 _FEWEST_STEPS, _USUAL_STEPS, _MOST_STEPS = 60, 200, 400
 _FEWEST_CELLS, _MOST_CELLS = 80, 400
 _MOST_ENTRIES = 2e7  # of a table
+_USUAL_ROUNDS, _CHEAP_PROOF = 6, 5e9  # in a cell with short legs; and work that is always allowed
 _DAYS = 64  # played at each step, for each kind of vehicle
-_FIRST_PACE, _LAST_PACE = 0.2, 0.008  # as shares of a customer's mean price
+_FIRST_PACE, _LAST_PACE = 0.4, 0.01  # as shares of a customer's mean price
+_PACES = {"visits": 1, "owed": 0.5, "crossings": 0.15, "calls": 0.3, "vigil": 2}  # by price
+_PACES |= {"busy": 0.5, "limit": 0.3}
 _WARM = 0.9  # of the flow bound's prices, to start from
-_AVERAGING, _CALM = 0.08, 4.0
 _NOISE = 1.0  # in the choices on those days, as a multiple of the pace
-_MOMENTUM, _MEMORY = 0.7, 0.9
-_PACES = {"visits": 1.0, "owed": 0.5, "crossings": 0.15, "calls": 0.3, "vigil": 2.0, "busy": 0.5}
-_PACES["limit"] = 0.3
+_MOMENTUM, _MEMORY, _AVERAGING = 0.7, 0.9, 0.08
+_CALM = 4.0  # legs for each customer. Days with more go round in circles, and are weighted down.
 _STEPS_PER_SEPARATION, _LARGEST_ANCHORED, _LEAST_SHORTFALL = 10, 12, 0.05
 _SHARES = (1, 0.995, 0.985, 0.96, 0.9, 0.7)  # of the prices, where a round of visits makes a profit
 
@@ -107,7 +108,7 @@ class _Ascent:
         own, moves = self._relaxation, self._relaxation.grid.quick_moves
         grid, count = own.grid, len(own.presence)
         value = own.income(self.prices, paid, self._needs)
-        shapes = (count, count), (grid.cells + 1, count), paid.owed.shape, grid.cells + 1
+        shapes: Any = (count, count), (grid.cells + 1, count), paid.owed.shape, grid.cells + 1
         flows = _Flows(*map(np.zeros, (*shapes, 1, 1)))
         for kind, costs in zip(own.kinds, own.costs(self.prices, paid, np.float32), strict=True):
             if kind.capacity not in self._tables:
@@ -162,7 +163,7 @@ class _Ascent:
         if value > self.best_value:
             self.best, self.best_value = self.prices, value
         pairs = zip(self._mix or flows, flows, strict=True)
-        self._mix = _Flows(*(old + 0.07 * (new - old) for old, new in pairs))
+        self._mix = _Flows(*(old + _AVERAGING * (new - old) for old, new in pairs))
         units = np.column_stack([np.ones(len(own.presence)), 1 / own.unseen_units.clip(1)])
         sizes = {"owed": scale * units, "busy": 1.0, "limit": scale / (own.grid.times.mean() or 1)}
         calm = min(1, _CALM * (own.presence.sum() + 1) / max(flows.legs.sum() / 2, 1))
@@ -170,9 +171,8 @@ class _Ascent:
         for name, slope in self._slopes(flows, paid).items():
             mean, square, weight, average = self._moments[name]
             average += _AVERAGING * (getattr(prices, name) - average)
-            slope = slope * calm
-            mean += (1 - _MOMENTUM) * (slope - mean)
-            square += (1 - _MEMORY) * (slope**2 - square)
+            mean += (1 - _MOMENTUM) * (calm * slope - mean)
+            square += (1 - _MEMORY) * ((calm * slope) ** 2 - square)
             weight += (1 - _MEMORY) * (1 - weight)
             change = pace * _PACES[name] * sizes.get(name, scale) * mean
             moved = getattr(prices, name) + change / (np.sqrt(square / weight) + 1e-9)
@@ -236,6 +236,11 @@ def _row_work(instance: Instance, has_loads: bool) -> float:
     return float(sum(count**2 * (8 + (2 + lengths) * each) + 2 * demands * each for each in blocks))
 
 
+def _rounds(moves: Moves) -> float:
+    """How many times a cell's work is done, on average over the nodes."""
+    return float(1 + min(moves.hops, _USUAL_ROUNDS) * moves.may_hop.mean())
+
+
 def _grid_for(instance: Instance, work: float) -> tuple[Grid, int] | None:
     """The finest that the work allows, and the number of steps."""
     horizon = horizon_of(instance)
@@ -244,10 +249,7 @@ def _grid_for(instance: Instance, work: float) -> tuple[Grid, int] | None:
         row, fewest = _row_work(instance, has_loads), _FEWEST_CELLS * (horizon > 0)
         width = max(instance.capacity, instance.largest_demand) * has_loads + 16
         entries = (_MOST_CELLS + further) * instance.num_customers * width
-        if (
-            row * (fewest + further) * _FEWEST_STEPS * (1 + has_loads) <= work
-            and entries <= _MOST_ENTRIES
-        ):
+        if row * (fewest + further) * _FEWEST_STEPS <= work and entries <= _MOST_ENTRIES:
             break
     else:
         return None
@@ -257,16 +259,17 @@ def _grid_for(instance: Instance, work: float) -> tuple[Grid, int] | None:
         stop = float(np.median(stop_times(instance)[1:])) * (1 - 1e-9)
         cell = stop / np.ceil(stop / cell) if stop > cell / 1.5 else cell
         cells = int(horizon / cell) + 2
-    steps = int(np.clip(work / row / (cells + further), _FEWEST_STEPS, _MOST_STEPS))
-    return Grid(instance, float(cell), cells, has_loads), steps
-
-
-def best_timed_prices(instance: Instance, flow: CutPrices, budget: Budget) -> TimedPrices | None:
-    """From the flow bound's prices. None if the budget, in about nanoseconds, is too small."""
-    chosen = _grid_for(instance, budget.left[0])
-    if chosen is None or len(chosen[0].nodes) == 1 or budget.used >= 1:
+    grid = Grid(instance, float(cell), cells, has_loads)
+    steps = work / row / (cells * _rounds(grid.quick_moves) + further)
+    blocks = sum(kind.capacity * has_loads // 8 + 1 for kind in set(instance.vehicles))
+    proof = len(grid.moves.legs.values) * blocks * cells * _rounds(grid.moves)
+    if steps < _FEWEST_STEPS / 2 or proof > max(work, _CHEAP_PROOF):
         return None
-    relaxation, steps = Relaxation(chosen[0]), Budget(chosen[1], budget.left[1])
+    return grid, int(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS))
+
+
+def prices_on(grid: Grid, flow: CutPrices, steps: Budget) -> TimedPrices:
+    relaxation = Relaxation(grid)
     ascent = _Ascent(relaxation, flow)
     while steps.used < 1:
         ascent.step(_FIRST_PACE * (_LAST_PACE / _FIRST_PACE) ** steps.used)
@@ -282,3 +285,11 @@ def best_timed_prices(instance: Instance, flow: CutPrices, budget: Budget) -> Ti
         if most >= 0.995 * share * ascent.best_value:
             break
     return best
+
+
+def best_timed_prices(instance: Instance, flow: CutPrices, budget: Budget) -> TimedPrices | None:
+    """From the flow bound's prices. None if the budget, in about nanoseconds, is too small."""
+    chosen = _grid_for(instance, budget.left[0])
+    if chosen is None or len(chosen[0].nodes) == 1 or budget.used >= 1:
+        return None
+    return prices_on(chosen[0], flow, Budget(chosen[1], budget.left[1]))
