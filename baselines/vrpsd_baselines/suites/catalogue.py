@@ -203,7 +203,13 @@ def solvable_fleets(pickup_share: float, *sizes: tuple[int, int]) -> tuple[Maker
 
 def _rich(**features: Any) -> tuple[Maker, ...]:
     """With only these features of the generator's."""
-    off = {"window_share": 0, "travel_cv": 0, "mixed": False, "call_share": 0, "limit": None}
+    off: dict[str, Any] = {
+        "window_share": 0,
+        "travel_cv": 0,
+        "mixed": False,
+        "call_share": 0,
+        "limit": None,
+    }
     sizes = product(((16, 2), (24, 3), (32, 4)), _DEPOTS)
     return (
         tuple(Drawn(rich_family(*size, depot=depot, **off | features)) for size, depot in sizes) * 4
