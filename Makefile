@@ -50,7 +50,7 @@ check-install: $(VENV)/.dev
 	$(BIN)/python tests/check_install.py
 
 benchmarks: $(VENV)/.agents
-	status=0; for name in exact fleet_optimum envs rich_envs search batches bounds heuristics lookahead learned fleets tabutwin planning dispatcher depot rich_plans sweep sizes workers; do \
+	status=0; for name in exact fleet_optimum envs rich_envs search batches bounds heuristics lookahead learned fleets tabutwin planning dispatcher depot rich_plans rich_optimum sweep sizes workers; do \
 		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 clean:

@@ -27,10 +27,11 @@ class Setting(NamedTuple):
         chances = _CHANCES[self.spread]
         return Demand({halves * mean: p for halves, p in enumerate(chances)} if mean else 0)
 
-    def fields(self) -> dict[str, Any]:
+    def fields(self, side: float = 1.0) -> dict[str, Any]:
+        """Of an instance whose lengths are in units of so many of R101's."""
         return {
             "num_vehicles": VEHICLES,
-            "duration_limit": self.limit,
+            "duration_limit": self.limit / side,
             "time_cost": 0.0,
             "unserved_cost": 1.0,
         }

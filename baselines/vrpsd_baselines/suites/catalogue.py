@@ -225,7 +225,7 @@ _SERVED = tuple(
             2 * each.capacity,
             tuple(map(each.demand, _SERVED_MEANS)),
             "center",
-            **each.fields() | {"duration_limit": each.limit / _SIDE},
+            **each.fields(_SIDE),
         )
     )
     for each in served.SETTINGS
