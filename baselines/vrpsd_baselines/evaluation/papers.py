@@ -7,6 +7,7 @@ from vrpsd_baselines.evaluation.report import Report
 _LEFT_OUT = (
     *("exact cost", "headroom won", "value of information", "set-up s", "at worst"),
     *("distance", "waiting", "overtime", "lateness", "late vehicles", "longest shift / limit"),
+    *("tardiness", "served", "unserved"),
 )
 
 

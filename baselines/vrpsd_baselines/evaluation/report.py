@@ -13,7 +13,7 @@ from vrpsd_gym.ids import SINGLE_IDS
 if TYPE_CHECKING:
     import pandas as pd
 
-_TIMES = ("distance", "waiting", "overtime", "lateness")
+_TIMES = ("distance", "waiting", "overtime", "lateness", "tardiness", "served", "unserved")
 _LONG_SEARCH = " A fleet's search may take all of it only where the policy 'exact' is entered."
 _LEAST_SHARE = -100  # A policy far behind the fixed route has won no share worth a figure.
 

@@ -12,13 +12,14 @@ from vrpsd_baselines.evaluation.shares import Excesses, excesses
 from vrpsd_gym import InputError
 from vrpsd_gym._util.checks import one_of, real_number
 from vrpsd_gym._util.types import Array
+from vrpsd_gym.fleet import rich_rules
 from vrpsd_gym.fleet.rules import TOTALS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _UNKNOWN = math.nan, math.nan
-_AVERAGED = ("expected_cost", *TOTALS, "shift_ratio")
+_AVERAGED = ("expected_cost", *TOTALS, *rich_rules.TOTALS, "shift_ratio")
 RISKS = ["quantile", "cvar"]
 Groups = Mapping[str, Iterable[str]] | None
 
