@@ -17,6 +17,11 @@ from vrpsd_gym.files import json_format
 
 pytestmark = pytest.mark.slow
 RECOMMENDATIONS = (ROOT / "docs/reporting.md").read_text("utf-8")
+KINDS_OF_SUITE = {
+    (suite.env_id, suite.discipline, suite.solved): name
+    for name, suite in reversed(suites.SUITES.items())
+    if name in RECOMMENDATIONS
+}
 
 
 @pytest.mark.parametrize("page", sorted(filter(blocks, PAGES)), ids=lambda page: page.name)
@@ -36,8 +41,8 @@ def test_the_code_runs(page, vrpsd, tmp_path, monkeypatch):
                 assert (program, status) == ("vrpsd", 0), errors
 
 
-@pytest.mark.parametrize("name", [name for name in suites.SUITES if name in RECOMMENDATIONS])
-def test_the_tutorial_runs_on_each_recommended_suite(name, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("name", KINDS_OF_SUITE.values())
+def test_the_tutorial_runs_on_each_kind_of_recommended_suite(name, tmp_path, monkeypatch, capsys):
     """With little training and few days. The rival plans, and the solver solves, one instance."""
 
     def briefly(policies, name, episodes=None):
