@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 settings.register_profile(
     "seeded",
@@ -14,6 +15,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whatever modules are loaded, which differ from run to run.
+providers._get_local_constants = lambda: providers._local_constants
 gc.set_threshold(50_000, 20)  # Numba and torch hold many objects, which makes a collection slow.
 
 

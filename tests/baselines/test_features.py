@@ -151,7 +151,7 @@ def bound(discipline):
 def score(instance, env_id):
     row = evaluate("nearest", instance, 300, bounds=False, progress=False).scores().iloc[0]
     cost = played(make_policy("nearest"), instance, env_id)
-    assert row["cost"] == pytest.approx(cost, abs=2 * row["cost_margin"])
+    assert row["cost"] == pytest.approx(cost, rel=1e-12, abs=2 * row["cost_margin"])
 
 
 METHODS = {

@@ -65,7 +65,11 @@ def test_the_backward_recursion_equals_the_forward_one_when_everyone_calls(
         fleet_of(instance), new_outlook(instance), np.array(route), RECOURSES.index(recourse)
     )
     forward = price_route(instance, route, recourse).cost
-    assert distance == pytest.approx(forward, rel=1e-4)
+    if recourse == "detour" and instance.pickup.any():
+        # A return load that falls short again is then a way to restock. Only the policy tries it.
+        assert forward <= distance * (1 + 1e-4)
+    else:
+        assert distance == pytest.approx(forward, rel=1e-4)
 
 
 def test_the_first_load_leaves_room_for_a_pickup():

@@ -29,7 +29,7 @@ def _rich_shifts(
         nobody = np.zeros((len(days.calls), 1), np.int64)
         own, days = own.replace(presence=[0]), Realisations(nobody > 0, nobody, days.chances)
     shifts, rng = Shifts.of_rich(own, days, len(days.calls)), np.random.default_rng(sheet.vehicle)
-    rich, stops = shifts.rich._replace(charges_means=False), shifts.rich.stops[0, 1:]
+    rich, stops = shifts.rich._replace(is_imagined=False), shifts.rich.stops[0, 1:]
     heard = rng.uniform(stops["calls_from"], stops["calls_until"], days.calls.shape)
     rich.call_times[:, 1:] = np.where(days.calls, heard, NEVER)
     rich.keys[:] = rng.integers(2**63, size=len(rich.keys))
