@@ -27,6 +27,11 @@ CHECKSUMS = {
     "fleet-volatile-v1": "074353bed5afc9f4",
     "multi-exact-v1": "78e262a54366828e",
     "vrpscdb-exact-v1": "f5be7e35321c0568",
+    "windows-v1": "6b21fd34c570ede8",
+    "mixed-v1": "ef505752f75d8577",
+    "calls-v1": "9ea0c3a87055a9e7",
+    "rich-v1": "982f1b16702345e8",
+    "served-v1": "bf85a2802b7aa2ac",
 }
 
 
