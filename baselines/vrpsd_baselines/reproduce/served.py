@@ -22,7 +22,8 @@ _ABOUT = (
     "demand, and the first 75 customers of R101 with unrounded distances and no windows. A demand "
     "is 0, 0.5, 1, 1.5 or 2 times the file's, and the mean total is 1,079. The greedy rule drives "
     "to the customer with the most that it expects to serve for the distance. The other columns "
-    "are how much more each policy serves on the same days. The paper's values are not shown."
+    "are how much more each policy serves on the same days. Intervals are over those days. The "
+    "paper's values are not shown."
 )
 
 
