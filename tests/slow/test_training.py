@@ -145,6 +145,43 @@ def test_ndp_fleet_trains_on_a_users_rich_instances(tmp_path):
 QUICK = {"rounds": 2, "validation_instances": 2, "episodes_per_round": 5}
 
 
+def staged(folder, *stages):
+    tables = "".join(f"[[stages]]\n{each}\n" for each in stages)
+    (folder / "staged.toml").write_text(f'agent = "ndp-linear"\nsizes = [7]\n{tables}')
+    return folder / "staged.toml"
+
+
+@pytest.mark.parametrize("validations_before_dying", [1, 3, 5])
+def test_stages_give_the_weights_of_runs_that_go_on_from_each_other(
+    validations_before_dying, tmp_path
+):
+    options, lines = COMMON | QUICK | {"validate_every": 2, "seed": 4}, []
+    stages = ["step_size = 0.2", "start_share = 0.5", "trace = 0.5"]
+    for index, stage in enumerate(stages):
+        start = {"start_from": tmp_path / str(index - 1)} if index else {}
+        settings = options | start | {"seed": 4 + index}
+        loop.train(staged(tmp_path, stage), tmp_path / str(index), report=str, **settings)
+
+    def dying(line):
+        lines.append(line)
+        if sum(each.startswith("Round") for each in lines) > validations_before_dying:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        loop.train(staged(tmp_path, *stages), tmp_path / "all", report=dying, **options)
+    lines.clear()
+    loop.train(staged(tmp_path, *stages), tmp_path / "all", report=lines.append, **options)
+    assert sum(each.startswith("Round") for each in lines) == 6 - validations_before_dying
+    apart, together = (Checkpoint.load(tmp_path / name, None).tensors for name in ("2", "all"))
+    torch.testing.assert_close(together, apart, rtol=0, atol=0)
+
+
+def test_a_mistake_in_a_later_stage_is_refused_before_the_first_trains(tmp_path):
+    with pytest.raises(InputError, match="step_sise"):
+        loop.train(staged(tmp_path, "", "step_sise = 0.1"), tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
 def test_a_second_training_in_a_folder_is_refused(tmp_path):
     refusals = []
 

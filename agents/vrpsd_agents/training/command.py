@@ -1,5 +1,6 @@
 """`vrpsd train`. It imports torch only when it runs."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -23,7 +24,7 @@ def train_command(
     ] = None,
     device: Annotated[str | None, Option(help="Default: a GPU where there is one.")] = None,
     parallel: Annotated[
-        bool, Option("--parallel", help="Let the teachers work on a second core.")
+        bool, Option("--parallel", help="Let the teachers work in two more processes.")
     ] = False,
     instances: Annotated[
         list[Path] | None,
@@ -69,9 +70,10 @@ def train_command(
         overrides[key.strip()] = parse_option(value.strip())
     is_run = (Path(recipe) / "resume.json").is_file()
     folder = output or (Path(recipe) if is_run else Path("runs") / Path(recipe).stem)
+    began = time.perf_counter()
     history = train(recipe, folder, device=device, parallel=parallel, **overrides)
     agent = history["recipe"]["agent"]
     print(
-        f"Trained in {history['seconds']:.0f} s. "
+        f"Trained for {time.perf_counter() - began:.0f} s. "
         f'Score it with --policy "{agent}(checkpoint={written_option(folder)})"'
     )

@@ -19,7 +19,7 @@ from vrpsd_agents.checkpoint import AGENT_FILE, Checkpoint, fitting
 from vrpsd_agents.inference import torch_threads
 from vrpsd_agents.training.devices import chosen_device
 from vrpsd_agents.training.recipe import Recipe
-from vrpsd_agents.training.runs import RESUME_FILE, TrainingRun, migrated, trainable
+from vrpsd_agents.training.runs import RESUME_FILE, TrainingRun, migrated, stages_left, trainable
 from vrpsd_agents.training.sources import OwnInstances
 from vrpsd_agents.training.trainer import Trainer
 from vrpsd_agents.training.validation import Validation
@@ -100,14 +100,15 @@ def train(
         output: Receives agent.json, which the agent's ``checkpoint`` option takes, the state to
             resume from, and TensorBoard logs.
         device: A torch device; by default a GPU where there is one.
-        parallel: Let teachers label the next round's states in a second process, while this
+        parallel: Let teachers label the next rounds' states in two more processes, while this
             round's are fitted. That changes no weight.
         report: Is given a line after each validation.
         overrides: Settings that replace the recipe's. Every recipe takes ``suite`` or ``instances``
             to train on, their ``discipline``, and a checkpoint to ``start_from``.
 
     Returns:
-        The run's history: its ``recipe``, ``steps``, ``seconds`` and each ``validation``.
+        The run's history: its ``recipe``, ``steps``, ``seconds`` and each ``validation``. For a
+        recipe with stages, it is that of the last.
 
     Raises:
         InputError: The recipe or a setting is invalid, the folder holds a run with other
@@ -115,9 +116,13 @@ def train(
     """
     folder = Path(output)
     with _alone_in(folder):
-        run = TrainingRun.of(recipe, folder, overrides)
-        with torch_threads(run.recipe.threads):
-            return _train(run, folder, chosen_device(device), parallel, report)
+        for stage in stages_left(recipe, folder, overrides):
+            if stage.folder != folder:
+                report(f"Training into {stage.folder}.")
+            run = TrainingRun.of(stage, overrides)
+            with torch_threads(run.recipe.threads):
+                history = _train(run, stage.folder, chosen_device(device), parallel, report)
+    return history
 
 
 def _train(

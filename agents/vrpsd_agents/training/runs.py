@@ -34,29 +34,58 @@ _RECIPES = {
 }
 
 
+class Stage(NamedTuple):
+    recipe: Recipe
+    folder: Path
+
+
+def stages_left(recipe: PathLike, folder: Path, overrides: dict[str, Any]) -> list[Stage]:
+    """From the last that has begun. All are checked here, before any of them trains.
+
+    Each stage goes on from the weights of the one before, with the next seed. The last trains in
+    ``folder``, and the others in folders inside it.
+    """
+    if (folder / AGENT_FILE).exists() and not (folder / RESUME_FILE).exists():
+        raise InputError(f"{folder} already holds an agent; choose another folder.")
+    settings = migrated(_settings(recipe, folder))
+    for_tuning, tables = settings.pop("fine_tuning", {}), settings.pop("stages", [{}])
+    if not isinstance(for_tuning, dict):
+        raise InputError("A recipe's fine_tuning is a table of settings.")
+    if not (isinstance(tables, list) and tables and all(isinstance(t, dict) for t in tables)):
+        raise InputError("A recipe's stages are tables of settings, each headed [[stages]].")
+    is_tuning = (settings | overrides).get("start_from")
+    overrides = (for_tuning if is_tuning else {}) | _with_files(overrides, folder)
+    stages: list[Stage] = []
+    for index, table in enumerate(tables):
+        plan = _checked(settings | table | overrides)
+        if stages:
+            start = str(stages[-1].folder)
+            plan = dataclasses.replace(plan, seed=plan.seed + index, start_from=start)
+        if plan.start_share and not plan.start_from:
+            raise InputError("start_share needs weights to start from; give --start-from.")
+        is_last = index + 1 == len(tables)
+        stages.append(Stage(plan, folder if is_last else folder / f"stage-{index + 1}"))
+    begun = [index for index, each in enumerate(stages) if (each.folder / RESUME_FILE).exists()]
+    return stages[max(begun, default=0) :]
+
+
+def _checked(settings: dict[str, Any]) -> Recipe:
+    methods = _RECIPES[one_of(settings.get("agent"), "agent", _RECIPES)]
+    method = one_of(settings.get("method") or next(iter(methods)), "method", methods)
+    kind: type[Recipe] = pkgutil.resolve_name(f"vrpsd_agents.{methods[method]}")
+    return kind.checked(settings)
+
+
 class TrainingRun(NamedTuple):
     recipe: Recipe
     own: OwnInstances | None
     start: Checkpoint | None  # to fine-tune
 
     @classmethod
-    def of(cls, recipe: PathLike, folder: Path, overrides: dict[str, Any]) -> "TrainingRun":
-        is_resumed = (folder / RESUME_FILE).exists()
-        if (folder / AGENT_FILE).exists() and not is_resumed:
-            raise InputError(f"{folder} already holds an agent; choose another folder.")
-        settings = migrated(_settings(recipe, folder))
-        for_tuning = settings.pop("fine_tuning", {})
-        if not isinstance(for_tuning, dict):
-            raise InputError("A recipe's fine_tuning is a table of settings.")
-        source = (settings | overrides).get("start_from")
-        settings |= (for_tuning if source else {}) | _with_files(overrides, folder)
-        methods = _RECIPES[one_of(settings.get("agent"), "agent", _RECIPES)]
-        method = one_of(settings.get("method") or next(iter(methods)), "method", methods)
-        kind = pkgutil.resolve_name(f"vrpsd_agents.{methods[method]}")
-        plan = kind.checked(settings)
+    def of(cls, stage: Stage, overrides: dict[str, Any]) -> "TrainingRun":
+        plan, folder = stage
+        kind, source, is_resumed = type(plan), plan.start_from, (folder / RESUME_FILE).exists()
         if not source:
-            if plan.start_share:
-                raise InputError("start_share needs weights to start from; give --start-from.")
             return cls(plan, OwnInstances.of(plan), None)
         path = folder / RESUME_FILE if is_resumed else None if source == "shipped" else source
         start = trainable(path, plan.agent)

@@ -50,7 +50,7 @@ class Trainer(ABC, Generic[R]):
         return self.recipe.POLICY.of(self.network)
 
     def working_in(self, folder: Path, parallel: bool) -> AbstractContextManager[None]:
-        """Surrounds the rounds, for a trainer that has files or a second process of its own."""
+        """Surrounds the rounds, for a trainer that has files or processes of its own."""
         return nullcontext()
 
     def set_learning_rate(self, rate: float) -> None:

@@ -16,6 +16,7 @@ from vrpsd_agents.ndp.learning.fitting import Example, imitation_loss
 from vrpsd_agents.ndp.learning.replay import ReplayBuffer
 from vrpsd_agents.ndp.learning.trainer import AttentionRecipe, AttentionTrainer
 from vrpsd_agents.networks.attention import AttentionNetwork
+from vrpsd_agents.networks.frozen import FrozenNetwork
 from vrpsd_agents.training.recipe import bounded
 from vrpsd_agents.training.sources import OwnInstances
 from vrpsd_agents.training.trainer import Weights
@@ -30,7 +31,7 @@ def _label(
     index: int,
 ) -> float:
     """Store a round's examples. Return the processor time that this took."""
-    began, network = time.process_time(), AttentionNetwork(**architecture)
+    began, network = time.process_time(), FrozenNetwork(**architecture)
     network.load_state_dict(player)
     replay.keep(
         index, recipe.examples(network, own, np.random.default_rng([recipe.seed, index, 1]))

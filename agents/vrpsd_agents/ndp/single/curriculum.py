@@ -28,7 +28,8 @@ def snp_instance(size: int, unusual_share: float, rng: np.random.Generator) -> I
         instance = generate(size, demand="bulky", depot=_depot(rng, 0.7), seed=seed)
     else:
         most = 2.0 if size <= 20 and rng.random() < 0.8 else 3.0
-        most = size / 7 if is_unusual and size > 20 and rng.random() < 0.5 else most
+        if is_unusual and rng.random() < 0.5:  # many short trips
+            most = max(most, size / (7 if size > 20 else 3))
         failures = float(rng.uniform(0.6, most))
         instance = generate(
             size, failures, depot=_depot(rng, 0.25 if size <= 20 else 0.45), seed=seed

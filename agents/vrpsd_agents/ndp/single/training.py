@@ -29,7 +29,6 @@ from vrpsd_gym import Instance
 
 SIZES = {"features": FEATURES, "pair_features": PAIRS, "outputs": SERVICES}
 _DAYS_AT_ONCE, _PLANNED_DAYS_AT_ONCE = 48, 16
-_BYTES_PER_DAY = 1e6  # A solution that is k times this size is used for about √k days.
 _LEAST_DECISIONS, _DECISIONS_PER_STOP = 12, 0.25  # that the network takes along an a priori route
 
 
@@ -42,6 +41,7 @@ class NdpRecipe(ImitationRecipe):
         free_share: The part of each in which customers may be left owed.
         exact_sizes: Under snp, as are ``rollout_sizes``, for the plans.
         exact_megabytes: An instance loses customers until its exact solution is this small.
+        reuse: A solution of k megabytes labels about this many times √k episodes.
         morning_share: The part of the exact labels under snp that is of a day's first two
             decisions, where about half of the regret arises. These have ``morning_sizes``.
         unusual_share: The instances with other places, distances or demands than the suites' own.
@@ -57,6 +57,7 @@ class NdpRecipe(ImitationRecipe):
     free_share: float = bounded(0.15, 0, 1)
     exact_sizes: tuple[int, ...] = (12, 14, 16)
     exact_megabytes: int = 250
+    reuse: float = 1.0
     morning_share: float = bounded(0.0, 0, 1)
     morning_sizes: tuple[int, ...] = (16, 17, 18)
     rollout_sizes: tuple[int, ...] = (20, 30, 50)
@@ -142,7 +143,8 @@ class _Lessons:
         while instance.num_customers > 2 and exact_memory(instance, discipline) > most_bytes:
             instance = _some_customers(instance, instance.num_customers - 1, self.rng)
         solution = solve_exact(instance, discipline, progress=False)
-        return solution, max(1, round((solution.bytes / _BYTES_PER_DAY) ** 0.5 * (1 + is_free)))
+        episodes = self.recipe.reuse * (solution.bytes / 1e6) ** 0.5 * (1 + is_free)
+        return solution, max(1, round(episodes))
 
     def _exact_lesson(self, is_free: bool) -> Lesson:
         """Days on one solved instance. Their random openings make each a new problem."""
