@@ -11,17 +11,12 @@ from vrpsd_agents.ndp.fleet.teachers import DispatchTeacher, ExactFleetTeacher
 from vrpsd_agents.ndp.learning.lessons import Chauffeur, Episode
 from vrpsd_agents.ndp.single.days import new_day, new_morning
 from vrpsd_agents.ndp.single.planned_teacher import Opening, PlannedTeacher
-from vrpsd_agents.networks.views import NO_ACTION
 from vrpsd_baselines import evaluate, expected_cost, plan_routes, solve_exact
 from vrpsd_baselines.evaluation.episodes import day_seed
 from vrpsd_gym import Demand, Instance, generate, generate_fleet, generate_rich
 from vrpsd_gym.single.env import VrpsdEnv
 
 pytestmark = pytest.mark.slow
-
-
-def legal_actions(day):
-    return day.view.actions[day.view.actions != NO_ACTION].tolist()
 
 
 @pytest.mark.parametrize(
@@ -35,7 +30,7 @@ def test_the_planned_teachers_prices_bound_the_optimal_ones_closely(discipline, 
         solution, day = solve_exact(instance, discipline), new_day(instance, discipline, seed)
         teacher, regret = PlannedTeacher(Opening.of(instance, discipline, rng), rng), 0
         while not day.is_over:
-            legal = legal_actions(day)
+            legal = day.view.legal_actions()
             costs, optimal = teacher.costs(day.obs, day.view, legal), solution.q_values(day.obs)
             assert (costs[legal] >= optimal[legal] * (1 - 1e-5)).all()
             action = legal[costs[legal].argmin()]
@@ -61,7 +56,7 @@ def test_a_morning_is_the_start_of_the_instance_without_those_left_out(left_out,
         rtol=1e-5,
     )
     while not morning.is_over:
-        morning.take(legal_actions(morning)[-1])
+        morning.take(morning.view.legal_actions()[-1])
     assert np.count_nonzero(morning.actions) == stops
 
 
@@ -74,7 +69,7 @@ def test_a_window_brings_a_fixed_routes_prices_closer_to_the_optimal_ones():
         assert opening.search_window == 1
         teacher = PlannedTeacher(opening, rng)
         while not day.is_over:
-            legal, optimal = legal_actions(day), solution.q_values(day.obs)
+            legal, optimal = day.view.legal_actions(), solution.q_values(day.obs)
             costs = teacher.costs(day.obs, day.view, legal)
             assert (costs[legal] >= optimal[legal] * (1 - 1e-5)).all()
             excess[window].append(costs[legal].min() - optimal.min())
@@ -106,7 +101,7 @@ def test_the_fleets_teacher_plays_about_as_well_as_dispatch(instance):
         day = fleet.new_day(instance, day_seed(0, 0, episode))
         teacher = DispatchTeacher(instance, routes, np.random.default_rng(0))
         while not day.is_over:
-            action = int(np.nanargmin(teacher.costs(day.obs, day.view, legal_actions(day))))
+            action = int(np.nanargmin(teacher.costs(day.obs, day.view, day.view.legal_actions())))
             teacher.follow(day.obs, action)
             day.take(action)
         costs.append(day.cost)
@@ -120,9 +115,20 @@ def test_the_fleets_exact_teacher_leaves_out_only_actions_that_are_far_worse(see
     teacher = ExactFleetTeacher(solve_exact(instance, env="VRPSCDB-v1"))
     solution, day = solve_exact(instance, env="VRPSCDB-v1"), fleet.new_day(instance, seed)
     while not day.is_over:
-        legal = [each for each in legal_actions(day) if each < instance.num_customers + 3]
+        legal = [each for each in day.view.legal_actions() if each < instance.num_customers + 3]
         costs, optimal = teacher.costs(day.obs, day.view, [])[legal], solution.q_values(day.obs)
         is_priced = ~np.isnan(costs)
         assert costs[is_priced] == pytest.approx(optimal[legal][is_priced], rel=1e-5)
         assert (optimal[legal][~is_priced] > optimal.min() + 2 * day.view.unit).all()
-        day.take(legal_actions(day)[seed % len(legal_actions(day))])
+        day.take(day.view.legal_actions()[seed % len(day.view.legal_actions())])
+
+
+def test_the_fleets_teacher_makes_room_for_a_pickup_that_is_owed():
+    instance = Instance([[0, 0], [1, 0]], [Demand(14)], 10, pickup=[True])
+    day = fleet.new_day(instance, 0)
+    teacher = DispatchTeacher(instance, [[1]], np.random.default_rng(0))
+    while not day.is_over:
+        action = int(np.nanargmin(teacher.costs(day.obs, day.view, day.view.legal_actions())))
+        teacher.follow(day.obs, action)
+        day.take(action)
+    assert day.cost == pytest.approx(4)  # two round trips

@@ -20,6 +20,9 @@ class View(NamedTuple):
     token_of: Array  # by node: the token that stands for it, or -1
     unit: float  # the cost that one unit of output stands for
 
+    def legal_actions(self) -> list[int]:
+        return sorted(set(self.actions[self.actions != NO_ACTION].tolist()))
+
     def legal_costs(self, outputs: Array) -> Array:
         """The network's outputs without their padding, and with inf for no action."""
         return np.where(self.actions == NO_ACTION, np.inf, outputs[: len(self.actions)])

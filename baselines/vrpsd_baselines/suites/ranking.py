@@ -6,7 +6,8 @@ from typing import Any
 from vrpsd_baselines._util.provenance import STORED_RESULTS
 from vrpsd_baselines.evaluation.results import Results, read_results
 from vrpsd_baselines.evaluation.runner import evaluate
-from vrpsd_baselines.suites.catalogue import SUITES, Suite, get_suite
+from vrpsd_baselines.suites.catalogue import SUITES, get_suite
+from vrpsd_baselines.suites.suite import Suite
 from vrpsd_gym import InputError
 
 

@@ -13,7 +13,7 @@ from vrpsd_agents.ndp.fleet.changes import (
 )
 from vrpsd_agents.ndp.fleet.scene import shown_vehicles
 from vrpsd_agents.ndp.learning import lessons
-from vrpsd_agents.networks.views import NO_ACTION, View
+from vrpsd_agents.networks.views import View
 from vrpsd_baselines.exact.fleet.solution import FleetSolution
 from vrpsd_baselines.policies.dispatch.advice import Adviser, Draft
 from vrpsd_baselines.policies.dispatch.rich_rollouts import PLANNED
@@ -29,10 +29,6 @@ _POLISHED, _TRIES = 2, 5  # the cheapest orders' plans; and the changes for each
 _LOADING_BIAS = 0.7  # in that unit, against a lesser load, which leaves less room for mistakes
 
 
-def _offered(view: View) -> list[int]:
-    return list(np.unique(view.actions[view.actions != NO_ACTION]).tolist())
-
-
 def _biased(costs: Array, obs: Observation, view: View) -> Array:
     costs[len(obs["delta"]) + TAKE :] += _LOADING_BIAS * view.unit
     return costs
@@ -45,7 +41,7 @@ class ExactFleetTeacher:
         self._solution, self._most_bytes, self._priced = solution, most_bytes, 0
 
     def costs(self, obs: Observation, view: View, favourites: Sequence[int]) -> Array:
-        costs, actions = np.full(len(obs["action_mask"]), np.nan), _offered(view)
+        costs, actions = np.full(len(obs["action_mask"]), np.nan), view.legal_actions()
         if self._solution.bytes <= self._most_bytes:
             costs[actions] = self._solution.nearly_best(obs, actions, _EXACT_MARGIN * view.unit)
         self._priced += 1
@@ -78,14 +74,14 @@ class DispatchTeacher:
             obs, _NEWS_ITERATIONS if has_news else min(self._orders, _MOST_ITERATIONS)
         )
         self._orders = 0
-        offered, wait = _offered(view), self._nodes + WAIT
+        offered, wait = view.legal_actions(), self._nodes + WAIT
         moves = {*favourites, planned.action, 0, self._nodes + FINISH} - {wait}
         moves.update(self._trip_ends() if self._positions[self._me] == 0 else ())
         moves &= {action for action in offered if action < self._nodes + TAKE}
         options = self._polished(self._best(way for move in moves for way in self._ways(move)))
         if planned.action == wait:  # The estimate of any other wait would be too hopeful.
             options[wait] = planned
-        options |= self._lesser_loads(planned, options, offered)
+        options |= self._lesser_loads(planned, options, view)
         costs = np.full(len(obs["action_mask"]), np.nan)
         costs[list(options)] = [each.cost for each in options.values()]
         self._options = options
@@ -156,14 +152,18 @@ class DispatchTeacher:
         return options | {each.action: each for each in polished}
 
     def _lesser_loads(
-        self, planned: Draft, options: dict[int, Draft], offered: list[int]
+        self, planned: Draft, options: dict[int, Draft], view: View
     ) -> dict[int, Draft]:
-        """Each is priced with the planned drive, or else with the best one."""
+        """Each is priced with the planned drive if the view shows that, or else with the best one.
+
+        The drive need not be legal yet: a full vehicle may not go to a pickup that is owed.
+        """
         first, loaded = self._nodes + TAKE, dict[int, Draft]()
-        drives = [each for each in (planned, *options.values()) if each.action in offered]
-        drives = [each for each in drives if each.action < self._nodes][:1]
-        drafts = [each._replace(load=a - first) for a in offered if a >= first for each in drives]
-        for each in self._adviser.priced(drafts):
+        drives = [each for each in (planned, *options.values()) if each.action < self._nodes]
+        drives = [each for each in drives if view.token_of[each.action] >= 0][:1]
+        loads = [action - first for action in view.legal_actions() if action >= first]
+        drafts = [each._replace(load=load) for load in loads for each in drives]
+        for each in self._adviser.priced(drafts) if drafts else ():
             routes = [*each.routes]
             routes[self._me] = np.append(each.action, routes[self._me])
             loaded[first + each.load] = each._replace(routes=routes)

@@ -155,7 +155,7 @@ def see(fleet: FleetScene, narrow: bool, obs: Observation) -> View | int:
     """The view of an observation without padding, or the action where there is no choice."""
     mask, nodes = obs["action_mask"], len(obs["delta"])
     if (view := _view(fleet, state_of(fleet, obs), narrow)) is not None:
-        legal = set(view.actions[view.actions != NO_ACTION].tolist())
+        legal = view.legal_actions()
         if legal:
-            return view if len(legal) > 1 else legal.pop()
+            return view if len(legal) > 1 else legal[0]
     return int(next(each for each in (0, nodes + FINISH, mask.argmax()) if mask[each]))

@@ -20,7 +20,7 @@ from vrpsd_baselines.routes.rich.orders import give, int64, take_up
 from vrpsd_baselines.routes.rich.outlook import RichOutlook
 from vrpsd_baselines.search.annealing import stops_of
 from vrpsd_baselines.search.fleet.annealing import UNPRICED, ShiftSearch, anneal_fleet
-from vrpsd_baselines.search.moves import Routes, append_stretch
+from vrpsd_baselines.search.moves import Routes, copy_route
 from vrpsd_baselines.search.planning import default_iterations
 from vrpsd_baselines.search.rich.search import search_rich_routes
 from vrpsd_baselines.search.task import PlanningTask
@@ -59,9 +59,8 @@ class _Drafts(NamedTuple):
 
 @inline_kernel
 def _copy_routes(source: Routes, target: Routes) -> None:
-    for vehicle, size in enumerate(source.sizes):
-        append_stretch(target.stops[vehicle], 0, source.stops[vehicle], 0, size, False)
-        target.sizes[vehicle] = size
+    for vehicle in range(len(source.sizes)):
+        copy_route(source, vehicle, target, vehicle)
 
 
 @inline_kernel

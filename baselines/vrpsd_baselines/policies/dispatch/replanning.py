@@ -27,7 +27,7 @@ from vrpsd_gym.problem.clock import FINISHED, HANDLING
 from vrpsd_gym.problem.day_types import UNSEEN
 
 int64: Any = np.int64  # Numba would compile a kernel again for each constant or narrower type.
-_CLOSED, _MISSING = -1, -2  # in place of the route that a customer is on
+_CLOSED, MISSING = -1, -2  # in place of the route that a customer is on
 _HEAT, _AMPLE = 0.2, 1e12  # in typical edges; and an effort that is never used up
 _ROUTE = np.dtype([("size", int), ("surplus", float)])
 
@@ -105,14 +105,38 @@ def _move_start(search: ShiftSearch, day: Day, index: int) -> bool:
 
 
 @inline_kernel
-def _heir(search: ShiftSearch, day: Day, customer: int) -> int:
-    """The working vehicle that is nearest to a customer."""
-    best, least = 0, np.inf
-    for index in range(len(day.vehicles)):
-        distance = search.fleet.distances[day.vehicles[index].position, customer]
-        if distance < least and day.vehicles[index].status != FINISHED:
-            best, least = index, distance
-    return best
+def mark_open(route_of: Array, owed: Array, starts: Array) -> None:
+    """As MISSING, each customer who is owed something and whom no vehicle has claimed."""
+    for node in range(1, len(owed)):
+        route_of[node] = MISSING if owed[node] else _CLOSED
+    for index in range(len(starts)):
+        if starts[index].pinned:
+            route_of[starts[index].here] = _CLOSED
+
+
+@inline_kernel
+def keep_open(routes: Routes, route_of: Array, starts: Array, index: int) -> bool:
+    """Leave only open customers on a route, or none once it has ended. Return whether any left."""
+    before, size = routes.sizes[index], 0
+    for stop in stops_of(routes, index):
+        if route_of[stop] == MISSING and not starts[index].has_ended:
+            routes.stops[index, size], route_of[stop], size = stop, index, size + 1
+    routes.sizes[index] = size
+    return bool(size < before)
+
+
+@inline_kernel
+def hand_to_nearest(routes: Routes, starts: Array, distances: Array, customer: int) -> int:
+    """Make a customer the next stop of the nearest working vehicle. Return that vehicle."""
+    heir, least = 0, np.inf
+    for index in range(len(starts)):
+        if distances[starts[index].here, customer] < least and not starts[index].has_ended:
+            heir, least = index, distances[starts[index].here, customer]
+    for place in range(routes.sizes[heir], 0, -1):
+        routes.stops[heir, place] = routes.stops[heir, place - 1]
+    routes.stops[heir, 0] = customer
+    routes.sizes[heir] += 1
+    return heir
 
 
 @lean_kernel
@@ -122,26 +146,18 @@ def catch_up(search: ShiftSearch, day: Day, has_news: bool) -> None:
     for node in range(1, len(day.owed)):
         may_be_absent = day.owed[node] == UNSEEN and not day.ledger.revealed
         outlook.presence[node] = day.presence[node] if may_be_absent else 1.0
-        outlook.owed[node], route_of[node] = day.owed[node], _MISSING if day.owed[node] else _CLOSED
+        outlook.owed[node] = day.owed[node]
     for index in range(len(day.vehicles)):
         if _move_start(search, day, index) or has_news:
             search.surpluses[index] = UNPRICED
-        if search.starts[index].pinned:
-            route_of[search.starts[index].here] = _CLOSED
+    mark_open(route_of, day.owed, search.starts)
     for index in range(len(day.vehicles)):
-        size = 0
-        for stop in stops_of(routes, index):
-            if route_of[stop] == _MISSING and not search.starts[index].has_ended:
-                routes.stops[index, size], route_of[stop], size = stop, index, size + 1
-        if size < routes.sizes[index]:
-            routes.sizes[index], search.surpluses[index] = size, UNPRICED
+        if keep_open(routes, route_of, search.starts, index):
+            search.surpluses[index] = UNPRICED
     for node in range(len(day.owed) - 1, 0, -1):
-        if route_of[node] == _MISSING:
-            index = _heir(search, day, node)
-            for place in range(routes.sizes[index], 0, -1):
-                routes.stops[index, place] = routes.stops[index, place - 1]
-            routes.stops[index, 0], route_of[node], search.surpluses[index] = node, index, UNPRICED
-            routes.sizes[index] += 1
+        if route_of[node] == MISSING:
+            heir = hand_to_nearest(routes, search.starts, search.fleet.distances, node)
+            route_of[node], search.surpluses[heir] = heir, UNPRICED
     search.state.record[0].cost = np.inf
 
 

@@ -2,8 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
+from vrpsd_baselines.policies.dispatch.replanning import (
+    MISSING,
+    hand_to_nearest,
+    keep_open,
+    mark_open,
+)
 from vrpsd_baselines.routes.fleet.shifts import Shifts, copy_row, day_in
 from vrpsd_baselines.routes.rich.orders import give, int64, next_order, play_on, take_up
 from vrpsd_baselines.routes.rich.outlook import observe
@@ -18,7 +22,6 @@ from vrpsd_gym.problem.clock import NEVER
 
 OBSERVED, PLAYED, ROWS = range(3)  # of the states
 PLANNED = -1  # in place of an action
-_CLOSED, _MISSING = -1, -2  # in place of the route that a customer is on
 
 
 class Dispatcher(NamedTuple):
@@ -27,43 +30,17 @@ class Dispatcher(NamedTuple):
     mask: Array
 
 
-@inline_kernel
-def _heir(search: RichSearch, customer: int) -> int:
-    """The working vehicle that is nearest to a customer."""
-    best, least = 0, np.inf
-    for index in range(len(search.outlook.starts)):
-        start = search.outlook.starts[index]
-        if search.outlook.times[start.here, customer] < least and not start.has_ended:
-            best, least = index, search.outlook.times[start.here, customer]
-    return best
-
-
 @lean_kernel
 def replan(search: RichSearch, day: Day, drafts_per_stop: int, heat: float) -> None:
     """Make the routes fit the day, and search from there."""
-    routes, route_of, starts = (
-        search.state.routes,
-        search.state.near.route_of,
-        search.outlook.starts,
-    )
-    observe(search.outlook, day)
-    for node in range(1, len(day.owed)):
-        route_of[node] = _MISSING if day.owed[node] else _CLOSED
-    for index in range(len(starts)):
-        route_of[starts[index].here * starts[index].pinned] = _CLOSED
-    for index in range(len(starts)):
-        size = 0
-        for stop in stops_of(routes, index):
-            if route_of[stop] == _MISSING and not starts[index].has_ended:
-                routes.stops[index, size], route_of[stop], size = stop, index, size + 1
-        routes.sizes[index] = size
+    outlook, routes, route_of = search.outlook, search.state.routes, search.state.near.route_of
+    observe(outlook, day)
+    mark_open(route_of, day.owed, outlook.starts)
+    for index in range(len(outlook.starts)):
+        keep_open(routes, route_of, outlook.starts, index)
     for node in range(len(day.owed) - 1, 0, -1):
-        if route_of[node] == _MISSING:
-            index = _heir(search, node)
-            for place in range(routes.sizes[index], 0, -1):
-                routes.stops[index, place] = routes.stops[index, place - 1]
-            routes.stops[index, 0] = node
-            routes.sizes[index] += 1
+        if route_of[node] == MISSING:
+            hand_to_nearest(routes, outlook.starts, outlook.times, node)
     improve(search, drafts_per_stop * day.ledger.unserved, heat)
 
 
