@@ -12,7 +12,7 @@ BATCH = 1024
 
 
 def q_values(report: Report) -> None:
-    """On the states of random play, at every stage of the day."""
+    """On the states of random play, at every stage of the episode."""
     instance, rng = generate(20), np.random.default_rng(0)
     solution, envs = solve_exact(instance), gym.make_vec("VRPSD-v0", BATCH, instance=instance)
     batches = [envs.reset(seed=0)[0]]

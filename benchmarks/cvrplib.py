@@ -40,9 +40,9 @@ def guarantees(instance: Instance) -> list[str]:
 
 
 def agents(instance: Instance) -> list[str]:
-    """Percent above CH, over 5 days of Poisson demands.
+    """Percent above CH, over 5 episodes of Poisson demands.
 
-    A capacity in the thousands is counted in a larger unit, since pricing routes is slow there.
+    A capacity in the thousands is counted in a larger unit, since evaluating routes is slow there.
     """
     scores = evaluate(
         ["ch", *AGENTS],

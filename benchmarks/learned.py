@@ -58,7 +58,7 @@ def leaving_customers_owed(report: Report) -> None:
 
 
 def _mean_decisions(names: list[str], suite: Suite) -> list[float]:
-    """In milliseconds, over one day on the suite's first instance of each size.
+    """In milliseconds, over one episode on the suite's first instance of each size.
 
     The policies take turns, so that a change in the machine's speed falls on all of them.
     """

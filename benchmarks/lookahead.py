@@ -15,7 +15,7 @@ _SMALL, _SMALL_DAYS = ("volatile-v1", "bulky-rnp-v1", "bulky-cfrnp-v1"), 3
 
 
 def _gain(policy: str, figure: str, name: str, size: int | None = None) -> tuple[float, float]:
-    """From the stored days: a policy's figure for its cost, against the route's exact one."""
+    """From the stored episodes: a policy's figure for its cost, against the route's exact one."""
     frame = stored_scores(name, size)
     change, margin = percent_above(frame.loc[policy, figure], frame.loc["apriori", "expected_cost"])
     return -change, margin

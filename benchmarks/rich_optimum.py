@@ -1,4 +1,4 @@
-"""The exact solver's reach in RichVRPSD-v0, and how near the bound's prices come to the optimum."""
+"""The exact solver's reach in RichVRPSD-v0, and the Lagrangian bound against the optimum."""
 
 from statistics import mean, median
 from typing import Any
@@ -35,7 +35,7 @@ def main() -> None:
         report.add(name, median(each.seconds for each in solutions), "s", "sorting", sorting, "")
         bounds = [certified_bound(each, effort=4, refine=False).value for each in instances]
         optimum = mean(each.value for each in solutions)
-        report.add("its optimum", optimum, "", "the prices' bound", mean(bounds), ">= 1")
+        report.add("its optimum", optimum, "", "the Lagrangian bound", mean(bounds), ">= 1")
     report.finish()
 
 

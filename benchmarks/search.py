@@ -24,7 +24,7 @@ FORKED: dict[str, dict[str, Any]] = {
 
 
 def fork_rate(env_id: str, copies: int, **options: Any) -> float:
-    """Millions of rows a second, in forks of `BATCH` rows, ten steps into the day."""
+    """Millions of rows a second, in forks of `BATCH` rows, ten steps into the episode."""
     envs: Any = gym.make_vec(env_id, BATCH // copies, **options)
     (obs, _), rng = envs.reset(seed=0), np.random.default_rng(0)
     for _ in range(10):

@@ -1,7 +1,7 @@
 """Two possible reasons why rollout gains less on our Tabutwin than on the thesis's.
 
 One is that our search leaves less to repair. The other is that the thesis measures the gain against
-simulated costs, which exceed its expected ones by more than its way of pricing explains.
+simulated costs, which exceed its expected ones by more than its way of computing them explains.
 """
 
 import warnings

@@ -49,7 +49,7 @@ def seconds_and_gigabytes(work: Callable[[], Any]) -> tuple[float, float]:
 
 
 def decision_times(name: str, suite: Suite, instance: Instance) -> list[float]:
-    """In milliseconds, over one day. Each counts at the least of three plays."""
+    """In milliseconds, over one episode. Each counts at the least of three plays."""
     planned, plays = make_policy(name), []
     planned.reset(instance, suite.discipline)
     env = make_env(suite.env_id, instance, suite.discipline)

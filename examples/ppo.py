@@ -82,7 +82,7 @@ def tensors(obs):
 
 
 class TrainedPolicy:
-    """What `evaluate` takes. The two batch methods let it score many days at once."""
+    """What `evaluate` takes. The two batch methods let it score many episodes at once."""
 
     name = "my-ppo"
 
@@ -120,7 +120,7 @@ def collect(agent, envs, obs, args):
 
     next_value, advantage = agent(tensors(obs))[1], 0
     for step, reward, ended in zip(steps[::-1], rewards[::-1], ends[::-1], strict=True):
-        # Days end, so there is no discount.
+        # Episodes end, so there is no discount.
         surprise = reward + next_value * ~ended - step["value"]
         step["advantage"] = advantage = surprise + args.gae_lambda * advantage * ~ended
         next_value = step["value"]

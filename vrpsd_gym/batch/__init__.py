@@ -1,1 +1,1 @@
-"""The random numbers, and the arrays that hold a batch's instances and days."""
+"""The random numbers, and the arrays that hold a batch's instances and realisations."""

@@ -1,4 +1,4 @@
-"""The random numbers behind every instance and every day.
+"""The random numbers behind every instance and every realisation.
 
 A draw is a hash (SplitMix64) of the episode's key, a node and a purpose. It therefore depends
 neither on the order of visits, nor on the size of a batch, nor on the version of NumPy.

@@ -1,4 +1,4 @@
-"""The distributions behind a batch's days, and drawing the unseen part of a day again."""
+"""The distributions behind a batch's realisations, and drawing their unseen part again."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from vrpsd_gym.batch.worlds import World
 from vrpsd_gym.problem.day_types import UNSEEN
 from vrpsd_gym.problem.demand import Demand, DemandTable
 
-_APART = np.uint64(0xA0761D6478BD642F)  # so that a fork's seed never gives the day of a reset's
+_APART = np.uint64(0xA0761D6478BD642F)  # so that a fork's seed never gives what a reset's does
 
 
 class Laws(NamedTuple):
@@ -48,7 +48,7 @@ def _write_keys(seed: np.uint64, keys: Array) -> None:
 
 
 def fresh_keys(seed: int, count: int) -> Array:
-    """One for each row's new day."""
+    """One for each row's new realisation."""
     _write_keys(np.uint64(seed % 2**64), keys := np.empty(count, np.uint64))
     return keys
 
@@ -73,7 +73,7 @@ def redraw_demands(laws: Laws, keys: Array, owed: Array, day: Array, skipped: Ar
 
 @lean_kernel
 def redraw_types(laws: Laws, keys: Array, world: World, beliefs: Beliefs) -> None:
-    """Where there are day types, draw one from the present belief, and a whole day of that type."""
+    """Where there are day types, draw one from the present belief, and all demands given it."""
     for place in range(len(laws.rows)):
         row = laws.rows[place]
         if beliefs.counts[row]:

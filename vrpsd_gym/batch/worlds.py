@@ -1,4 +1,4 @@
-"""The instance and the hidden day of each env in a batch, and the protocol for what draws them."""
+"""The instance and the hidden realisation of each env in a batch, and what draws them."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Protocol, runtime_checkable

@@ -97,7 +97,7 @@ class CorrelatedSimulator(VrpsdSimulator):
         super().start(rows, start)
 
     def _check_days(self, rows: Array, start: Start, demands: Array) -> None:
-        """Refuse a day that no type allows, while the episodes under way are still whole."""
+        """Refuse demands that no type allows, while the episodes under way are still whole."""
         trial = copy.deepcopy(self.worlds, {id(self): self})
         trial.draw(rows, start.guest)
         for row in rows.tolist():

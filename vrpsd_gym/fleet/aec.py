@@ -21,7 +21,7 @@ except ModuleNotFoundError as error:
 
 
 class FleetAecEnv(AECEnv):  # type: ignore[misc]
-    """The agent whose event is earliest acts. All agents terminate together, at the day's end.
+    """The agent whose event is earliest acts. All agents terminate together, at the episode's end.
 
     An agent observes ``{"observation": ..., "action_mask": ...}``. The first is the dispatcher's
     observation with ``vehicle`` set to the agent's own; the mask is empty out of its turn. Each
@@ -60,7 +60,7 @@ class FleetAecEnv(AECEnv):  # type: ignore[misc]
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        """Begin a day. Of the ``options``, any that are not the dispatcher's are passed over."""
+        """Begin an episode. Any of the ``options`` that are not the dispatcher's are ignored."""
         # PettingZoo's convention is that an env passes over options that it does not know.
         known = {
             k: v for k, v in (options or {}).items() if k in ("instance", "demands", "present")
@@ -72,7 +72,7 @@ class FleetAecEnv(AECEnv):  # type: ignore[misc]
         self._take(obs, 0.0, False, info)
 
     def step(self, action: Any) -> None:
-        """Give ``agent_selection`` an order, or None once the day is over.
+        """Give ``agent_selection`` an order, or None once the episode is over.
 
         It raises as the dispatcher's env does: `EpisodeOverError` if no episode is under way.
         """

@@ -35,7 +35,7 @@ class EnvState:
 
     @property
     def demands(self) -> Array:
-        """Every customer's demand on this day; 0 for one who does not call."""
+        """Every customer's demand in this realisation; 0 for one who does not call."""
         return self.simulator.actual_demands(0)
 
 

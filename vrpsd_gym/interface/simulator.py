@@ -199,7 +199,7 @@ class Simulator(ABC):
         return self.worlds.world.problems["penalty"]
 
     def actual_demands(self, row: int) -> Array:
-        """The hidden day of env ``row``, by customer. Only hindsight may use it."""
+        """The hidden realisation of env ``row``, by customer. Only hindsight may use it."""
         world = self.worlds.world
         return world.day[row, 1 : world.problems["num_customers"][row] + 1].astype(np.int64)
 
@@ -243,7 +243,7 @@ class Simulator(ABC):
             self._rows.show_start(self.observation, rows)
 
     def taken(self, rows: Array, keys: Array) -> Self:
-        """A copy of these rows, with their hidden days. Its later episodes depend on ``keys``."""
+        """A copy of these rows, with all that is hidden. Its later episodes depend on ``keys``."""
         twin = object.__new__(type(self))
         vars(twin).update(self.__getstate__(), count=len(rows))
         if twin.count > self.count:

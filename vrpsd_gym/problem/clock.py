@@ -13,7 +13,7 @@ DRIVING, HANDLING, WAITING, FINISHED = range(4)  # how a vehicle spends its time
 
 
 class Clock(NamedTuple):
-    """An instance's times and prices, as `Instance` names them. A limit that is absent is NEVER."""
+    """An instance's times and cost rates, as `Instance` names them. An absent limit is NEVER."""
 
     cutoff: float = 0.0
     overtime_limit: float = NEVER

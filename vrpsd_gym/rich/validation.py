@@ -1,4 +1,4 @@
-"""Checking a day's log and costing it again, in plain Python that shares no code with the rules."""
+"""Checking an episode's log and costing it again, in Python that shares no code with the rules."""
 
 import math
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ _LEEWAY = 1e-6  # The env allows this share of the duration limit on top of it.
 
 
 def validate_day(instance: Instance | PathLike, events: Iterable[Any]) -> float:
-    """Check that a whole day's log keeps the rules of RichVRPSD-v0, and work out its cost.
+    """Check that a whole episode's log keeps the rules of RichVRPSD-v0, and work out its cost.
 
     The log's chance events stand as logged, provided that the instance allows them: its demands,
     its calls, and the times of random legs.
@@ -30,7 +30,7 @@ def validate_day(instance: Instance | PathLike, events: Iterable[Any]) -> float:
             a list of its five values.
 
     Returns:
-        The day's cost. That is minus the sum of the env's rewards, if no action was illegal.
+        The episode's cost. That is minus the sum of the env's rewards, if no action was illegal.
 
     Raises:
         InputError: The log is malformed, is incomplete or breaks a rule. The message names the
@@ -84,7 +84,7 @@ class _Vehicle:
 
 
 class _Audit:
-    """A day as far as its log has been read. ``demands`` has all that the log states, by node."""
+    """An episode as far as its log has been read. ``demands`` has all that it states, by node."""
 
     def __init__(self, instance: Instance, demands: dict[int, int]) -> None:
         self.instance, self.demands, self.now, self.cost = instance, demands, 0.0, 0.0

@@ -33,7 +33,7 @@ VEHICLE = np.dtype([(name, np.int32) for name in (*OBSERVED, "bound_to", "unserv
 
 
 class RouteStates(NamedTuple):
-    """A batch of days, by env."""
+    """A batch of episodes, by env."""
 
     vehicles: Array  # VEHICLE records
     delta: Array  # by node: UNSEEN, or what it is owed

@@ -191,7 +191,7 @@ def _deal_days(
     world: World,
     beliefs: Beliefs,
 ) -> None:
-    """Draw the days of those of ``rows`` whose family, just drawn, has day types."""
+    """Draw the realisations of those of ``rows`` whose family, just drawn, has day types."""
     for place in range(len(rows)):
         row = rows[place]
         shape = table.shapes[world.problems[row].number]

@@ -143,7 +143,7 @@ def _load(
     rows: Array,
     into: tuple[World, Description, Calls],
 ) -> None:
-    """Give each of ``rows`` its ``chosen`` instance, or else one at random, and draw its day."""
+    """Give each of ``rows`` its ``chosen`` instance, or else one at random, and a realisation."""
     (world, description, calls), demands = into, packed.demands
     for place in range(len(rows)):
         row = rows[place]
@@ -172,7 +172,7 @@ def _load(
 @without_dispatch
 @lean_kernel
 def _deal_days(packed: Packed, keys: Array, rows: Array, world: World, beliefs: Beliefs) -> None:
-    """Draw the days of those of ``rows`` whose instance, just loaded, has day types."""
+    """Draw the realisations of those of ``rows`` whose instance, just loaded, has day types."""
     types = packed.types
     for place in range(len(rows)):
         row = rows[place]

@@ -1,4 +1,4 @@
-"""Attention over tokens and the pairs between them, which prices each action."""
+"""Attention over tokens and the pairs between them, which estimates each action's Q-value."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

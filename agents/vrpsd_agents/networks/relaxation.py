@@ -22,7 +22,7 @@ _FIRST_STEP, _LAST_STEP, _MOMENTUM = 0.3, 0.02, 0.4
 
 class TreeRelaxation(NamedTuple):
     usage: Array  # by pair: the share of the later trees that hold this leg
-    excess: Array  # by pair: how much dearer the last tree becomes if it must hold this leg
+    excess: Array  # by pair: how much costlier the last tree becomes if it must hold this leg
     tolls: Array  # by node
     before: Array  # by node: the share of all demand that those trees serve before it
 
@@ -120,7 +120,7 @@ def _served_before(tree: _Tree, shares: Array) -> Array:
 
 @kernel
 def _excess(lengths: Array, tolls: Array, tree: _Tree) -> Array:
-    """A new leg would replace the dearest one on the tree's way between its two nodes."""
+    """A new leg would replace the costliest one on the tree's way between its two nodes."""
     excess, dearest = np.zeros(lengths.shape), np.full(lengths.shape, -np.inf)
     for place, node in enumerate(tree.order):
         parent = tree.parents[node]

@@ -34,7 +34,7 @@ class View(NamedTuple):
 def without_repeats(views: Sequence[View]) -> tuple[list[View], list[int]]:
     """The views that the network can tell apart, and each view's place among them.
 
-    Days on one instance begin in the same state, and often meet again.
+    Episodes on one instance begin in the same state, and often meet again.
     """
     distinct, places = list[View](), list[int]()
     known: dict[bytes, int] = {}

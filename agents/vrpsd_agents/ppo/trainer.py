@@ -150,7 +150,7 @@ class FleetPpoRecipe(PpoRecipe):
         return sizes | {"num_vehicles": self.fleets[place], "failures": _FAILURES[turn % 3]}
 
     def _mix(self) -> Families:
-        """Tiny days are short, so it takes many of them to make up a share of the steps."""
+        """Tiny episodes are short, so it takes many of them to make up a share of the steps."""
         kinds: list[dict[str, Any]] = []
         for vehicles in self.fleets:
             size = self.num_customers * vehicles // 2

@@ -1,6 +1,6 @@
 """The envs' random numbers and compiled sources again, in tensor operations.
 
-They give the same instances and days as `vrpsd_gym.batch.draws`. Torch has no arithmetic on
+They give the same instances and realisations as `vrpsd_gym.batch.draws`. Torch has no arithmetic on
 unsigned 64-bit numbers, so a key's bits are held in a signed one.
 """
 
@@ -44,7 +44,7 @@ def _uniform(keys: Tensor, nodes: Tensor, purpose: int) -> Tensor:
 
 
 class Episodes(NamedTuple):
-    """An instance and a day for each env."""
+    """An instance and a realisation for each env."""
 
     keys: Tensor
     problems: Tensor  # by PROBLEM_FIELDS, in double precision

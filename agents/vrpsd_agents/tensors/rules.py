@@ -59,7 +59,7 @@ def _lengths(episodes: Episodes, matrices: Tensor, here: Tensor, target: Tensor)
 def step(
     episodes: Episodes, matrices: Tensor, vehicles: Vehicles, masks: Tensor, actions: Tensor
 ) -> tuple[Vehicles, Tensor, Tensor]:
-    """Also returns the rewards, and which actions were illegal. An ended day stays as it is."""
+    """Also returns the rewards, and which actions were illegal. An ended episode stays as it is."""
     is_running, asked = masks.any(1), actions[:, None].clamp(0, masks.shape[1] - 1)
     is_legal = masks.gather(1, asked) & (asked == actions[:, None])
     target = torch.where(is_legal, asked, masks.byte().argmax(1, keepdim=True))

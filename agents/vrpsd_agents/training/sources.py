@@ -64,7 +64,7 @@ class OwnInstances:
         return self._drawn(training_seed(rng))
 
     def for_validation(self, index: int) -> Instance:
-        """Files are validated on days of their own, but are the same instances as in training."""
+        """Files are the same instances as in training, but are validated on other realisations."""
         if self._families is None:
             return self._pool[index % len(self._pool)]
         return self._drawn(derived_seed("validation", "instance", index))

@@ -1,4 +1,4 @@
-"""Scoring an agent during training, on instances and days that nothing else uses."""
+"""Scoring an agent during training, on instances and realisations that nothing else uses."""
 
 import numpy as np
 

@@ -74,7 +74,7 @@ def percent_above(values: Any, reference: Any) -> tuple[float, float]:
 
 
 def tail(costs: Any, level: float) -> tuple[float, float]:
-    """The quantile at this level, and the mean of the share 1 - ``level`` that is dearest.
+    """The quantile at this level, and the mean of the share 1 - ``level`` that is costliest.
 
     The second is the conditional value at risk, in the form of Rockafellar and Uryasev (2000).
     """

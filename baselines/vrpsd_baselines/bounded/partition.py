@@ -24,7 +24,7 @@ def sweep(
     """Find where `otpd` cuts its tour, in O(n log n) whatever the capacity (§4.1.4).
 
     Lay the demands end to end, pad them at the depot to a multiple of Q, and cut at every position
-    equal to the offset modulo Q. The cost is the cycle plus a price for each cut, and each price
+    equal to the offset modulo Q. The cost is the cycle plus a charge for each cut, and each charge
     applies to one run of offsets, so only the ends of those runs need a look.
 
     Args:

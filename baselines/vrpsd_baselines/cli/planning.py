@@ -22,7 +22,7 @@ from vrpsd_gym.problem.features import CLOCK, RICH
 PLAN_FORMAT = "vrpsd-plan"
 _SUFFIXES = (".csv", ".xlsx", ".geojson", ".json")
 _SHARE_FOR_THE_BOUND = 0.15  # of a time limit, on top of it
-_RICH_ITERATIONS = 3000  # at most, by default. Each is several times as dear, and drivers wait.
+_RICH_ITERATIONS = 3000  # at most, by default. Each is several times as slow, and drivers wait.
 _FEW_ROUTES = (
     "A vehicle may make several trips, and nothing limits a shift, so the cheapest plan has few "
     "routes. To share the work, import with --overtime-limit or --shift-limit, or plan with "

@@ -1,4 +1,4 @@
-"""Playing many days at once, for a policy that has ``reset_batch`` and ``act_batch``."""
+"""Playing many episodes at once, for a policy that has ``reset_batch`` and ``act_batch``."""
 
 import inspect
 from collections.abc import Sequence
@@ -40,7 +40,7 @@ def plays_batches(policy: Any) -> bool:
 
 
 class _Rows:
-    """One instance's days, as consecutive rows of a batch. A day that has ended stays as it is."""
+    """One instance's episodes, as consecutive rows of a batch. One that has ended stays so."""
 
     def __init__(self, env_id: str, discipline: str, instance: Instance, seeds: list[int]) -> None:
         rules: dict[str, Any] = {"discipline": discipline} if env_id in SINGLE_IDS else {}
@@ -94,9 +94,9 @@ def play_batch(
     runs: Sequence[tuple[Instance, list[int]]],
     for_regret: bool,
 ) -> list[list[PlayedDay]] | None:
-    """Play each instance on the days of its seeds. The instances' envs have equal spaces.
+    """Play each instance on the realisations of its seeds. The instances' envs have equal spaces.
 
-    Returns None for a policy with ``reset_options``, which is to play one day at a time.
+    Returns None for a policy with ``reset_options``, which is to play one episode at a time.
     """
     loans = [Loan(instance) for instance, _ in runs]
     lent = [loan.instance for loan, (_, seeds) in zip(loans, runs, strict=True) for _ in seeds]

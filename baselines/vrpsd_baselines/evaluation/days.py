@@ -1,7 +1,7 @@
-"""A played day, and its regret against the optimum.
+"""A played episode, and its regret against the optimum.
 
 A fleet's Q-values are slow to find far from the optimum. So while a policy's mean gap on an
-instance is above 100%, its regret is the day's cost less the optimum, which is unbiased too.
+instance is above 100%, its regret is the episode's cost less the optimum, which is unbiased too.
 """
 
 from collections.abc import Mapping, Sequence
@@ -35,7 +35,7 @@ class PlayedDay:
 
 
 def fleet_figures(info: Mapping[str, Any], instance: Instance) -> dict[str, float]:
-    """The totals in a day's last ``info``, and the longest shift as a multiple of the limit.
+    """The totals in an episode's last ``info``, and the longest shift as a multiple of the limit.
 
     That is given twice, as condensed results keep the mean of one and the most of the other.
     """
@@ -57,8 +57,8 @@ def _regrets(days: Sequence[PlayedDay], solution: ExactSolution) -> list[float]:
 def _fleet_regrets(days: Sequence[PlayedDay], solution: ExactSolution) -> list[float]:
     """A poor policy's states need long searches, and its gap needs no precision.
 
-    So while the mean so far is above the optimum itself, a day's cost less the optimum stands in.
-    That has the same mean, and the choice rests on earlier days alone.
+    So while the mean so far is above the optimum itself, the cost less the optimum stands in.
+    That has the same mean, and the choice rests on earlier episodes alone.
     """
     regrets: list[float] = []
     for day in days:
@@ -68,7 +68,7 @@ def _fleet_regrets(days: Sequence[PlayedDay], solution: ExactSolution) -> list[f
 
 
 def add_regret(days: Sequence[PlayedDay], solution: ExactSolution) -> None:
-    """Give each day its Σ (Q*(s, a) - V*(s)), plus what a lesser starting load loses.
+    """Give each episode its Σ (Q*(s, a) - V*(s)), plus what a lesser starting load loses.
 
     The mean of that is the policy's expected cost above the optimum.
     """

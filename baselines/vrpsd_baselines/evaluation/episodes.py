@@ -1,4 +1,4 @@
-"""Playing one policy through a run of days on one instance."""
+"""Playing one policy through a run of episodes on one instance."""
 
 import operator
 from collections.abc import Iterable, Iterator
@@ -33,7 +33,7 @@ def day_seed(seed: int, instance: int, episode: int) -> int:
 
 
 def policy_seed(seed: int) -> int:
-    """The seed for a policy's own random choices on the day with this seed."""
+    """The seed for a policy's own random choices in the episode with this seed."""
     return derived_seed("evaluation", "policy", seed) % 2**32
 
 
@@ -67,7 +67,7 @@ def play(
     for_regret: bool = False,
     time_limit: float | None = None,
 ) -> Iterator[PlayedDay]:
-    """Play one day per seed in a fixed instance's env, with a limit on each decision's seconds."""
+    """Play an episode per seed in a fixed instance's env, with a limit on each decision's time."""
     loan = Loan(env.instance)
     for seed in seeds:
         try:

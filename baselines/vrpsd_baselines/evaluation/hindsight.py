@@ -1,4 +1,4 @@
-"""Hindsight references: plans made for each day's actual demands. They know the future.
+"""Hindsight references: plans made for each realisation's actual demands. They know the future.
 
 They are heuristics, so they are not bounds, and a good policy can beat them.
 """

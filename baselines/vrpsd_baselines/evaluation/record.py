@@ -44,7 +44,7 @@ class Record:
 
     @property
     def hindsight(self) -> set[str]:
-        """The labels of the references that know each day's demands. They take no decisions."""
+        """The labels of the references that know each realisation. They take no decisions."""
         return {run["policy"] for run in self.runs if not any(run["columns"]["decisions"])}
 
     @property

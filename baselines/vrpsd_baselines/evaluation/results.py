@@ -71,8 +71,8 @@ class Results(Record):
         - ``headroom_won``, shown as "gap closed": 0 for ``apriori``, and 100 for the optimum or,
           where that is unknown, the best built-in policy. It is NaN unless ``apriori`` is there,
           and measurably and at least 1% above that.
-        - ``shift_ratio``, ``worst_shift_ratio``: in the fleet envs, the mean of a day's longest
-          shift over the shift limit, and its most on any day.
+        - ``shift_ratio``, ``worst_shift_ratio``: in the fleet envs, the mean of an episode's
+          longest shift over the shift limit, and its most in any episode.
 
         Args:
             reference: The label of the policy that the others are compared with; the first by

@@ -1,4 +1,4 @@
-"""`evaluate`: many policies on the same instances and the same days."""
+"""`evaluate`: many policies on the same instances and the same realisations."""
 
 import warnings
 from collections.abc import Callable, Iterable

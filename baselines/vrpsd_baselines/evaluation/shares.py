@@ -1,4 +1,4 @@
-"""The headroom that the best a priori route leaves, and the share of it that each policy wins."""
+"""The best a priori route's gap, and the share of it that each policy closes."""
 
 import math
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FIXED_ROUTE = "apriori"
-SATURATED = 1.0  # percent of headroom, below which a suite cannot show that a policy adapts
+SATURATED = 1.0  # the a priori gap in percent, below which a suite cannot show adapting
 
 
 class Excesses(NamedTuple):

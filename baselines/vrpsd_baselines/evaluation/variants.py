@@ -1,7 +1,7 @@
 """Playing a user's own env, and finding out whether it is still the problem that we can solve.
 
 The project's env is played beside it, with the same seed and actions. The optimum and the bounds
-are shown only if the two agree at every step, of the scored days and of some random ones.
+are shown only if the two agree at every step, of the scored episodes and of some random ones.
 """
 
 import math
@@ -27,7 +27,7 @@ from vrpsd_gym.interface.env import RoutingEnv
 from vrpsd_gym.problem.features import ENV_SUPPORTS
 
 MakeEnv = Callable[[Instance], Any]
-DEPARTS = "departs"  # a day's figure, and a setting: whether the two envs disagreed
+DEPARTS = "departs"  # an episode's figure, and a setting: whether the two envs disagreed
 _RANDOM_DAYS = 10
 _RESERVED = (
     *("cost", "regret", "gap", "difference", "above_bound", "information", "headroom_won", "runs"),

@@ -47,7 +47,7 @@ def _columns(days: list[PlayedDay]) -> dict[str, list[float]]:
 
 
 class Worker:
-    """Does a job. ``advance`` is told of played days, and ``errors`` receives the first error."""
+    """Does a job. ``advance`` is told of played episodes, and ``errors`` gets the first error."""
 
     def __init__(
         self, job: Job, advance: Callable[[int], None], errors: list[BaseException]

@@ -52,7 +52,7 @@ def bound_for(instance: Instance, terms: Terms) -> dict[str, float]:
 
 
 class Yardstick:
-    """One case's optimum, if that is wanted and fits, and the regret of its days."""
+    """One case's optimum, if that is wanted and fits, and the regret of its episodes."""
 
     def __init__(self, case: Case, terms: Terms, memory: int, pieces: Sequence[Piece]) -> None:
         self._solution: ExactSolution | None = None
@@ -81,7 +81,7 @@ class Yardstick:
         return self._solution is not None and not self._solution.keep_policy
 
     def measure(self, days: Sequence[PlayedDay]) -> dict[str, float]:
-        """Add the regret to the days that noted their states. Return the optimum, if known."""
+        """Add the regret to the episodes that noted their states. Return the optimum, if known."""
         if self._solution is not None:
             try:
                 if noted := [day for day in days if day.states]:

@@ -159,9 +159,9 @@ class ExactSolution:
         return int(self._q_values(obs).argmin())
 
     def losses(self, obs: Observation, actions: Array, firsts: Array) -> Array:
-        """Q(s, a) - V(s) for a batch ``obs`` of whole days' states, and their ``actions``.
+        """Q(s, a) - V(s) for a batch ``obs`` of whole episodes' states, and their ``actions``.
 
-        The states are not checked. The ``firsts`` of the days also count what a lesser load loses.
+        The states are not checked. The episodes' ``firsts`` also count what a lesser load loses.
         """
         states = States(obs["position"].ravel(), obs["load"].ravel(), obs["delta"])
         values = self.values_of(Decisions(states, obs["action_mask"]), obs.get("seen"))

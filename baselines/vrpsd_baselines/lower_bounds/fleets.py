@@ -1,4 +1,4 @@
-"""From a bound on distance to one on a fleet's cost, and what knowing the day adds to that.
+"""From a bound on distance to one on a fleet's cost, and what knowing the realisation adds to that.
 
 A fleet's total time T is at least its distance plus a handling time for each vehicle load. Without
 a relief penalty, a shift's cost is a convex function f of its time. So m vehicles cost at least m
@@ -61,7 +61,7 @@ def is_sampled(instance: Instance) -> bool:
 
 
 def scenarios_of(instance: Instance) -> list[Scenario]:
-    """Every pattern of calls or else independent days, which are always the same ones."""
+    """Every pattern of calls or else independent realisations, which are always the same ones."""
     presence = instance.presence
     if not is_sampled(instance):
         ways = [(0.0, 1.0) if 0 < chance < 1 else (chance,) for chance in presence]
@@ -106,9 +106,9 @@ def _handling(instance: Instance, presence: Array) -> float:
 
 
 def _shared_cost(clock: Clock, vehicles: int, time: float, is_one_day: bool) -> float:
-    """Overtime and lateness are convex, so they are least if all vehicles work alike on every day.
+    """Overtime and lateness are convex, so they are least if all vehicles always work alike.
 
-    If one day's time exceeds all their shifts, some vehicle passes the shift limit.
+    If one realisation's time exceeds all their shifts, some vehicle passes the shift limit.
     """
     each = time / vehicles
     is_late = is_one_day and lateness(clock, each) > 0
@@ -124,7 +124,7 @@ def _chance_of_a_fine(instance: Instance, paths: Array, mean_time: float) -> flo
     clock, is_sure = clock_of(instance), instance.presence == 1
     easiest = instance.replace(demands=[int(each.support[0]) for each in instance.demands])
     time = simple_bound(easiest, paths) + _handling(easiest, is_sure)
-    if not (instance.demand_std.any() or (instance.presence % 1).any()):  # All days are alike.
+    if not (instance.demand_std.any() or (instance.presence % 1).any()):  # Nothing is random.
         time = mean_time
     is_far = lateness(clock, (paths[0] + paths[:, 0])[1:] * (1 - _MARGIN)) > 0
     is_too_long = lateness(clock, time * (1 - _MARGIN) / instance.num_vehicles) > 0

@@ -1,8 +1,8 @@
-"""The snp MDP with a short memory, whose best day can be found at any size.
+"""The snp MDP with a short memory, whose best episode can be found at any size.
 
 The vehicle makes n visits. Its state is the node, the load, and which of that node's neighbours it
 remembers visiting; a restock clears that. It may visit a forgotten customer again, and then meets
-a new demand. Every real day is such a day.
+a new demand. Every real episode is such an episode.
 
 ``table[v, j, memory, q]`` is the least expected net cost from arriving at customer j with load q,
 if v more visits follow. A visit to j earns ``rewards[j]``.
@@ -107,7 +107,7 @@ def _best_start(prices: Prices, table: Array, capacity: int) -> tuple[int, float
 
 @kernel
 def fill_table(model: Model, memory: Memory, prices: Prices, table: Array) -> float:
-    """Returns the least expected net cost of a day."""
+    """Returns the least expected net cost of an episode."""
     stages, nodes, memories, width = table.shape
     zero, lengths, from_depot = width, prices.lengths, 0.0
     after, unaffected = np.zeros(2 * width), np.empty(width)
@@ -138,7 +138,7 @@ def fill_table(model: Model, memory: Memory, prices: Prices, table: Array) -> fl
 def follow(
     model: Model, memory: Memory, prices: Prices, table: Array
 ) -> tuple[Array, Array, float]:
-    """The best day's expected flows by arc, and its expected visits by node, and the work."""
+    """The best episode's expected flows by arc, and its expected visits by node, and the work."""
     stages, nodes, memories, width = table.shape
     flows, visits, lengths = np.zeros((nodes, nodes)), np.zeros(nodes), prices.lengths
     chances, capacity, work = np.zeros(nodes * memories * width), model.capacity, 0.0

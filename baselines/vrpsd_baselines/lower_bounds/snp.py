@@ -1,6 +1,6 @@
 """A bound for snp that does not let the vehicle see the future.
 
-A real day is a day of the forgetful MDP that visits each customer once, and meets the cuts. Prices
+A real episode is one of the forgetful MDP that visits each customer once and meets the cuts. Prices
 stand in for both conditions, and the volume algorithm (Barahona and Anbil, 2000) improves them.
 
 A real policy is a policy of that MDP, because the demand of a customer not yet visited is
@@ -59,7 +59,7 @@ class VisitPrices:
 
 
 class _Mean(NamedTuple):
-    """Of a day of the relaxation, or of a mix of them."""
+    """Of an episode of the relaxation, or of a mix of them."""
 
     flows: Array  # by edge
     visits: Array
@@ -86,7 +86,7 @@ class _RelaxedMdp:
 
 
 class _PriceAscent:
-    """Steps from the best prices along the route failures of a running mix of days."""
+    """Steps from the best prices along the route failures of a running mix of episodes."""
 
     def __init__(self, instance: Instance, start: CutPrices, memory: int, budget: Budget) -> None:
         self._relaxation, self._stream = _RelaxedMdp(instance, memory, budget), new_stream(0)

@@ -1,6 +1,6 @@
 """How often a set of customers must be entered, on average.
 
-On a day when its deliveries total D and its pickups P, that is max(⌈D/Q⌉, ⌈P/Q⌉) times, and at
+Where its deliveries total D and its pickups P, that is max(⌈D/Q⌉, ⌈P/Q⌉) times, and at
 least once if anyone in it calls. `expected_entries` never overstates the mean of that, and is
 exact for ordinary quantities. `estimated_entries` is a quick guess, for searches.
 

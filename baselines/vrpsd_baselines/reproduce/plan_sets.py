@@ -1,4 +1,4 @@
-"""The published sets of a priori routes, each with the conventions under which it was priced."""
+"""The published sets of a priori routes, each with the conventions under which it was evaluated."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator

@@ -82,7 +82,7 @@ def sample_costs(
     coarse: Instance | None = None,
     recourse: str = "optimal",
 ) -> Array:
-    """A route's length on days with these demands, by day and node.
+    """A route's length on realisations with these demands, by realisation and node.
 
     If given, ``coarse`` is the instance in a larger unit, and optimal restocking is that for it.
     """

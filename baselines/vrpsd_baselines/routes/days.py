@@ -1,4 +1,4 @@
-"""The days that planners imagine: drawn at random, spread evenly, or all of them."""
+"""The realisations that planners sample: drawn at random, spread evenly, or all of them."""
 
 import math
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ _ABSENT = -1  # in place of a demand
 
 
 class Realisations(NamedTuple):
-    """Who calls and what they want, by day and then by node or stop; and each day's chance."""
+    """Who calls and what they want, by realisation and then by node or stop; and their chances."""
 
     calls: Array
     demands: Array
@@ -32,7 +32,7 @@ def _independent_demands(demands: DemandTable, count: int, rng: np.random.Genera
 
 
 def random_demands(instance: Instance, count: int, rng: np.random.Generator) -> Array:
-    """By day and node."""
+    """By realisation and node."""
     if not instance.day_types:
         return _independent_demands(instance.demand_table, count, rng)
     kinds = rng.choice(instance.num_day_types, count, p=instance.type_table.chances)
@@ -44,7 +44,7 @@ def random_demands(instance: Instance, count: int, rng: np.random.Generator) -> 
 
 
 def random_days(instance: Instance, count: int, rng: np.random.Generator) -> Realisations:
-    """By day and node."""
+    """By realisation and node."""
     calls = np.insert(rng.random((count, instance.num_customers)) < instance.presence, 0, 1, axis=1)
     return Realisations(calls, random_demands(instance, count, rng), np.full(count, 1 / count))
 
@@ -71,9 +71,9 @@ def count_days(instance: Instance, known: Any, stops: Array) -> int:
 
 
 def days_on(instance: Instance, known: Any, stops: Array, most: int, seed: int = 0) -> Realisations:
-    """By stop, every day that is still possible or, if they are over ``most``, that many.
+    """By stop, every realisation that is still possible or, if they are over ``most``, that many.
 
-    Days with the same calls are adjacent.
+    Realisations with the same calls are adjacent.
     """
     laws = [_law(instance, known, stop) for stop in stops]
     sizes = [len(values) for values, _ in laws]

@@ -18,7 +18,7 @@ from vrpsd_gym.single.simulator import service_levels
 
 
 def checked_splits(instance: Instance, discipline: str) -> bool:
-    """Whether the discipline splits deliveries. Refuses an instance that has no price."""
+    """Whether the discipline splits deliveries. Refuses an instance with no such expected cost."""
     require(instance, UNTIMED | FLEET | RICH, "a plan of a priori routes")
     if recursion.splits_deliveries(one_of(discipline, "discipline", DISCIPLINES)):
         return True

@@ -1,4 +1,4 @@
-"""Pricing a plan in bounded time: exactly where that is quick enough, and else by simulation."""
+"""Evaluating a plan in bounded time: exactly where that is quick enough, and else by simulation."""
 
 import math
 from contextlib import suppress
@@ -23,14 +23,14 @@ from vrpsd_gym.problem.clock import clock_of
 from vrpsd_gym.problem.features import RICH, UNTIMED
 
 _MOST_DAYS, _FEWEST_DAYS = 20_000, 8
-_MOST_STOPS = 400_000  # over all the simulated days, so that no run is long even without a clock
+_MOST_STOPS = 400_000  # over all the realisations, so that no run is long even without a clock
 # What the exact ways get through in a second, and the seconds that they may take without a limit.
 _EXACT_STEPS, _EXACT_PRODUCTS, _UNLIMITED = 3_000, 2e9, 10.0
 _MOST_EXACT_VALUES = 64  # of one demand, since each multiplies the states that are carried forward
 
 
 class PlanCost(NamedTuple):
-    """``margin`` is half a 95% interval, and 0 where the price was not simulated."""
+    """``margin`` is half a 95% interval, and 0 where the cost was not simulated."""
 
     cost: float
     margin: float
@@ -52,7 +52,7 @@ def simulated_outcomes(
     most_days: int = _MOST_DAYS,
     recourse: str = "optimal",
 ) -> list[RouteOutcome]:
-    """Each route in the fleet envs, on the same imagined days: as many as the time allows."""
+    """Each route in the fleet envs, on the same realisations: as many as the time allows."""
     rng, wanted = np.random.default_rng(0), min(most_days, _days_wanted(routes))
     simulators = [RouteSimulator(instance, route, recourse) for route in routes]
     played, days = list[Array](), 0

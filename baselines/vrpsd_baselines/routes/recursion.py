@@ -1,4 +1,4 @@
-"""The expected cost of an a priori route, (5.1.2) and (5.1.3): the one kernel that prices routes.
+"""The expected cost of an a priori route, (5.1.2) and (5.1.3): the one kernel that computes it.
 
 The recursion runs backwards in a flat ``work`` array. Its first Q + 1 entries are the expected
 cost from arriving at a customer with each load (Γ); the rest is scratch space for the cost

@@ -1,4 +1,4 @@
-"""Counting an instance's quantities in a larger unit, where its own makes routes slow to price."""
+"""Counting an instance's quantities in a larger unit, where its own makes expected costs slow."""
 
 import math
 from collections.abc import Iterable
@@ -39,7 +39,7 @@ def _steps(instance: Instance) -> int:
 
 @instance_cache(4)
 def coarsened(instance: Instance, splits: bool = True) -> Instance:
-    """The instance in a larger unit, where that prices routes faster and nearly as well."""
+    """The instance in a larger unit, where that gives expected costs faster and nearly as well."""
     steps = _steps(instance)
     if steps >= instance.capacity or instance.has_known_days:
         return instance

@@ -1,6 +1,6 @@
 """Simulated annealing on routes: what every search shares, whatever it takes a route to cost.
 
-A search drafts a change, prices the draft in its own way, and offers it to `accept`. A route may
+A search drafts a change, evaluates the draft in its own way, and offers it to `accept`. A route may
 exceed a limit on its load or its time. That excess is fined, and the best routes are those with
 the least of it.
 """
@@ -34,7 +34,7 @@ class Annealing(NamedTuple):
     edge: float  # a typical one, which is the scale of temperatures
     uses_all: bool  # whether no route may become empty
     ties: tuple[float, float]  # A record needs this much less excess, or this share less cost.
-    fine: Array  # one price per unit of excess
+    fine: Array  # one rate, for each unit of excess
     routes: Routes
     figures: Array  # _FIGURES records, by route
     replaced: Array  # by row of the draft: the route that it stands for
@@ -150,7 +150,7 @@ def threshold(state: Annealing, rows: int, temperature: float) -> float:
 
 @lean_kernel
 def accept(state: Annealing, rows: int, most: float) -> bool:
-    """Take the drafts, once they are priced in ``drafted``, if they are below their `threshold`."""
+    """Take the drafts, once their costs are in ``drafted``, if they are below their `threshold`."""
     total = 0.0
     for row in range(rows):
         total += fined(state, state.drafted[row])

@@ -22,7 +22,7 @@ from vrpsd_gym._util.types import PathLike
 from vrpsd_gym.files import as_instance
 from vrpsd_gym.problem.features import RICH, UNTIMED, Names
 
-_SEARCH_SHARE = 0.85  # of a time limit, where the pricing needs the rest
+_SEARCH_SHARE = 0.85  # of a time limit, where the final evaluation needs the rest
 _LEAST_PRICING = 0.3  # seconds
 
 

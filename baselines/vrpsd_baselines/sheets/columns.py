@@ -129,7 +129,7 @@ def stop_rows(instance: Instance, sheet: Sheet, splits: bool) -> list[dict[str, 
 
 
 def vehicle_row(instance: Instance, sheet: Sheet) -> dict[str, Any]:
-    """Means over imagined days. A figure that the instance has no use for is left out."""
+    """Means over sampled days. A figure that the instance has no use for is left out."""
     outlook = sheet.outlook
     figures = {
         "distance": (outlook.distance, True),

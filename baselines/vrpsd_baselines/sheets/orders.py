@@ -40,7 +40,7 @@ class Sheet:
         least_space: The same for the free space.
         first_load: What to leave the depot with, for the first stop.
         drives_on: Before the calls are known, whether to drive to the first uncertain stop.
-        costs: The cost of many imagined days on which these orders are followed.
+        costs: The cost of many sampled days on which these orders are followed.
         reloads: For each stop, what to take when leaving the depot for it.
         spare_loads: For each stop, what to take after a route failure there. For a delivery it is
             on top of what is still owed; for a pickup, less if the rest needs the room.

@@ -2,7 +2,7 @@
 
 With no pickups and everyone present, the best restocking is a limit on the load, and the sheet has
 exactly that. Otherwise it depends on both parts of the load, and on who else calls. A sheet has
-room for two limits a stop, so it gets those that lose least on imagined days.
+room for two limits a stop, so it gets those that lose least on sampled days.
 """
 
 import math
@@ -27,7 +27,7 @@ from vrpsd_gym import Instance
 from vrpsd_gym._util.types import Array
 from vrpsd_gym.problem.features import CALLS, FLEET, RICH, UNTIMED, require
 
-_MOST_DAYS, _FEWEST_DAYS, _MOST_STOPS = 20_000, 400, 2_000_000  # imagined, and over all those days
+_MOST_DAYS, _FEWEST_DAYS, _MOST_STOPS = 20_000, 400, 2_000_000  # sampled, and over all those days
 _FITTING_SHARE = 0.25  # further days, on which the limits are chosen
 _UNSEEN_DAYS = 0.01  # the weight of all the loads that those days happen not to reach
 

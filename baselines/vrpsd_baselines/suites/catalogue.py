@@ -1,4 +1,4 @@
-"""The suites. One never changes: another set of instances or days takes a new version.
+"""The suites. One never changes: another set of instances or realisations takes a new version.
 
 Nothing here uses NumPy's random generators, whose streams may change between releases.
 """

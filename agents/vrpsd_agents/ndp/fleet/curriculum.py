@@ -38,7 +38,7 @@ def fleet_instance(
 
 
 def _unusual_fleet(usual: Instance, rng: np.random.Generator) -> Instance:
-    """With other times and prices, and often other places, distances or demands."""
+    """With other times and cost rates, and often other places, distances or demands."""
     instance = unusual(usual, rng, largest_mean=10) if rng.random() < 0.6 else usual
     return _with_other_clock(instance, instance.distances[0].sum() / usual.distances[0].sum(), rng)
 

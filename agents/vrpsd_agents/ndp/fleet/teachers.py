@@ -23,7 +23,7 @@ from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.fleet.rules import FINISH, TAKE, WAIT
 from vrpsd_gym.problem.clock import FINISHED
 
-_EXACT_MARGIN = 3.0  # in the network's unit. To price worse actions would take far longer.
+_EXACT_MARGIN = 3.0  # in the network's unit. To evaluate worse actions would take far longer.
 _MOST_ITERATIONS, _NEWS_ITERATIONS = 2, 14  # Up to the most, a search has one for each order.
 _POLISHED, _TRIES = 2, 5  # the cheapest orders' plans; and the changes for each of their stops
 _LOADING_BIAS = 0.7  # in that unit, against a lesser load, which leaves less room for mistakes
@@ -63,7 +63,7 @@ class DispatchTeacher:
         self._instance, self._adviser = instance, Adviser(instance, rng)
         self._routes, self._nodes = by_vehicle(routes, instance.num_vehicles), len(instance.layout)
         self._expects_calls = bool((instance.presence % 1).any())
-        self._options: dict[int, Draft] = {}  # by action, in the state just priced
+        self._options: dict[int, Draft] = {}  # by action, in the state just evaluated
         self._futures: list[lessons.Routes] = []
         self._orders = 1  # since the last search
 
@@ -154,7 +154,7 @@ class DispatchTeacher:
     def _lesser_loads(
         self, planned: Draft, options: dict[int, Draft], view: View
     ) -> dict[int, Draft]:
-        """Each is priced with the planned drive if the view shows that, or else with the best one.
+        """Each is evaluated with the planned drive if the view shows it, or else with the best.
 
         The drive need not be legal yet: a full vehicle may not go to a pickup that is owed.
         """

@@ -1,4 +1,4 @@
-"""What `ndp-fleet` learns on: the states that teachers label, and the days that it tries."""
+"""What `ndp-fleet` learns on: the states that teachers label, and the episodes that it tries."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -30,12 +30,12 @@ from vrpsd_gym.problem.features import RICH
 from vrpsd_gym.rich.env import RichVrpsdEnv
 
 _DAYS_AT_ONCE = 8
-_BYTES_PER_DAY = 4e5  # A solution that is k times this size is used for about √k days.
+_BYTES_PER_DAY = 4e5  # A solution that is k times this size is used for about √k episodes.
 
 
 @dataclass(frozen=True)
 class FleetRewardRecipe(RewardRecipe):
-    """Sizes are drawn uniformly from their lists. Shares are of the days, or of labelled tokens.
+    """Sizes are drawn uniformly from their lists. Shares are of episodes, or of labelled tokens.
 
     A user's own instances take the place of all three kinds.
 

@@ -41,7 +41,7 @@ LOADS = 24  # the outputs of a token; load k is k / LOADS of the vehicle's capac
 _FEATURES, _PAIRS = max(Rich) + 1, max(RichPair) + 1
 SIZES = {"features": _FEATURES, "pair_features": _PAIRS, "outputs": LOADS}
 _NARROW_FEATURES, _NARROW_LOADS = features.FEATURES, 5
-_FLEET_COST_UNIT = 1.5 * COST_UNIT  # The teacher's prices are rougher than for one vehicle.
+_FLEET_COST_UNIT = 1.5 * COST_UNIT  # The teacher's Q-values are rougher than for one vehicle.
 _ROUNDING = 1 + 1e-5  # The observation's times are single precision.
 
 

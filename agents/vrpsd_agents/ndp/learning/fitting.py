@@ -68,7 +68,7 @@ def future_of(view: View, routes: Sequence[Sequence[int]]) -> Array:
 
 
 def priced_example(view: View, costs: Array, future: Array) -> Example:
-    """``costs`` are by the env's action, with NaN for those that the teacher did not price."""
+    """``costs`` are by the env's action, with NaN for those that the teacher did not evaluate."""
     labels = np.where(view.actions == NO_ACTION, np.inf, costs[view.actions])
     labels = (labels - np.nanmin(labels)) / view.unit
     return Example(view._replace(pairs=view.pairs.astype(np.float16)), labels, future)

@@ -40,7 +40,7 @@ def _label(
 
 
 class ImitationTrainer(AttentionTrainer["ImitationRecipe"]):
-    """A round's days are played by the weights from the start of the round before.
+    """A round's episodes are played by the weights from the start of the round before.
 
     So two rounds can be labelled at once. Those players are saved with the run's
     state, which lets it label any round again.

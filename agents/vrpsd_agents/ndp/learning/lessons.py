@@ -1,8 +1,8 @@
-"""The network plays many days at once, and a teacher prices the actions in the states it reaches.
+"""The network plays many episodes at once, and a teacher labels the states that it reaches.
 
-Most decisions are plain, so a state is priced the more often the less sure the network is of it.
-From all the states of a long day it would learn that day's route by heart, and little of use on
-another. So the teacher drives most of such a day, and the time saved goes into more instances.
+Most decisions are plain, so a state is labelled the more often the less sure the network is of it.
+From all the states of a long episode it would learn that route by heart, and little of use on
+another. So the teacher drives most of such an episode, and the time saved goes into more instances.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +18,7 @@ from vrpsd_gym._util.types import Array, Observation
 
 Routes = Sequence[Sequence[int]]
 See = Callable[[Observation], View | int]
-_PRICED_WHEN_SURE, _UNSURE = 0.15, 0.3  # a chance; and the doubt from which all states are priced
+_PRICED_WHEN_SURE, _UNSURE = 0.15, 0.3  # a chance; and the doubt from which all are labelled
 _FAVOURITES, _PLAUSIBLE = (
     5,
     4.5,
@@ -29,20 +29,20 @@ _BLUNDER, _BLUNDERS_PLAYED = 4.0, 0.25  # a regret in the network's unit; and a 
 
 
 class Teacher(Protocol):
-    """Prices actions during one day. It knows only what a policy would."""
+    """Evaluates actions during one episode. It knows only what a policy would."""
 
     def costs(self, obs: Observation, view: View, favourites: Sequence[int]) -> Array:
-        """By action, the cost to go, or NaN. It prices the ``favourites`` where it can."""
+        """By action, the cost to go, or NaN. It evaluates the ``favourites`` where it can."""
 
     def follow(self, obs: Observation, action: int) -> None:
-        """Take note of the action chosen in a state, whether or not that was priced."""
+        """Take note of the action chosen in a state, whether or not that was evaluated."""
 
     def futures(self) -> list[Routes]:
-        """For each state that it has priced, routes by which it might end the day."""
+        """For each state that it has evaluated, routes by which it might end the episode."""
 
 
 class Chauffeur(NamedTuple):
-    """Takes a share of a day's decisions, at random, so that the network never sees them."""
+    """Takes a share of an episode's decisions, at random, so that the network never sees them."""
 
     action: Callable[[Observation], int]
     share: float
@@ -88,7 +88,7 @@ class Episode:
 
 
 def choices(network: AttentionNetwork, days: Sequence[Episode]) -> Iterator[tuple[int, Array]]:
-    """Until all are over, a day's index and the network's costs there, for the caller to act."""
+    """Until all are over, an episode's index and the network's costs, for the caller to act on."""
     while running := [index for index, day in enumerate(days) if not day.is_over]:
         yield from zip(running, network.costs([days[i].view for i in running]), strict=True)
 
@@ -99,7 +99,7 @@ def lessons(
     teachers: Sequence[Teacher],
     rng: np.random.Generator,
 ) -> list[Example]:
-    """Play the days to their ends, each with its own teacher."""
+    """Play the episodes to their ends, each with its own teacher."""
     priced: list[list[tuple[View, Array] | None]] = [[] for _ in days]
     for index, outputs in choices(network, days):
         day, teacher, view = days[index], teachers[index], days[index].view
@@ -110,7 +110,7 @@ def lessons(
             ranked = outputs.argsort(axis=None)[: min(_FAVOURITES, plausible)]
             costs = teacher.costs(day.obs, view, [*view.actions.flat[ranked].tolist(), action])
             shown = np.where(np.isfinite(outputs), costs[view.actions], np.nan)
-            best = np.fmin.reduce(shown, axis=None)  # NaN, if it could price none of them
+            best = np.fmin.reduce(shown, axis=None)  # NaN, if it could evaluate none of them
             priced[index].append(None if np.isnan(best) else (view, costs))
             is_sound = np.isnan(best) or costs[action] - best < _BLUNDER * view.unit
             if not is_sound and rng.random() > _BLUNDERS_PLAYED:
@@ -125,7 +125,7 @@ def lessons(
     ]
 
 
-Lesson = list[tuple[Episode, Teacher]]  # days on one instance
+Lesson = list[tuple[Episode, Teacher]]  # episodes on one instance
 
 
 def gathered(
@@ -135,7 +135,7 @@ def gathered(
     at_once: int,
     rng: np.random.Generator,
 ) -> list[Example]:
-    """Examples of about so many ``tokens`` from new lessons, with ``at_once`` days in play."""
+    """Examples of about so many ``tokens`` from new lessons, with ``at_once`` episodes in play."""
     examples, failures = list[Example](), 0
     while (missing := tokens - sum(len(each.labels) for each in examples)) > 0:
         pairs, expected = Lesson(), 0

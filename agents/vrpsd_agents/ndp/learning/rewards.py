@@ -1,4 +1,4 @@
-"""Learning from rewards alone: several tries at the same day are compared with each other.
+"""Learning from rewards alone: several tries at the same episode are compared with each other.
 
 This is REINFORCE with a leave-one-out baseline (Kool, van Hoof and Welling, 2019). The tries meet
 the same demands, so that luck cancels. For one vehicle, the forecast learns the best try's route.
@@ -40,7 +40,7 @@ def _reward_loss(costs: Tensor, advantages: Tensor, entropy: float) -> Tensor:
 def _play(
     network: AttentionNetwork, days: Sequence[Episode], rng: np.random.Generator
 ) -> list[list[_SampledAction]]:
-    """By day, the choices that could well have gone another way."""
+    """By episode, the choices that could well have gone another way."""
     made: list[list[_SampledAction]] = [[] for _ in days]
     for index, outputs in choices(network, days):
         day, weights = days[index], np.exp(outputs.min() - outputs)
@@ -92,7 +92,7 @@ class RewardTrainer(AttentionTrainer["RewardRecipe"]):
 
 @dataclass(frozen=True)
 class RewardRecipe(AttentionRecipe):
-    """An update plays ``days_per_update`` days, each ``tries`` times."""
+    """An update plays ``days_per_update`` episodes, each ``tries`` times."""
 
     TRAINER: ClassVar[Any] = RewardTrainer
 
@@ -105,4 +105,4 @@ class RewardRecipe(AttentionRecipe):
     def fresh_day(
         self, network: AttentionNetwork, own: OwnInstances | None, rng: np.random.Generator
     ) -> Callable[[], Episode]:
-        """What begins the same day of a new instance, as often as it is called."""
+        """What begins the same episode of a new instance, as often as it is called."""

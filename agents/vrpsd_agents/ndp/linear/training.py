@@ -1,4 +1,4 @@
-"""Optimistic approximate policy iteration: a few greedy days, then a partial fit."""
+"""Optimistic approximate policy iteration: a few greedy episodes, then a partial fit."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Attention over the remaining customers, and the pairs between them, that prices each action."""
+"""Attention over the remaining customers and the pairs between them, which gives Q-values."""
 
 from typing import NamedTuple
 

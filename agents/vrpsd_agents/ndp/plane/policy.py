@@ -32,17 +32,17 @@ class PlanePolicy(Learned[CostNetwork], ReadsPosterior, RowByRow, NonPreemptiveP
 
 
 class PlaneSearchPolicy(PlanePolicy):
-    """The network proposes routes, and each is priced exactly.
+    """The network proposes routes, and each is evaluated exactly.
 
-    A proposal is the order in which the network visits the customers on an imagined day, in the
+    A proposal is the order in which the network visits the customers in a sampled episode, in the
     plane or its mirror image, after one of its favourite first moves. The policy keeps the best
     routes met so far, adds proposals at each stop, and follows the cheapest for its actual load.
 
     Args:
         checkpoint: As for `ndp`.
-        opening: Proposals before the first day on an instance.
+        opening: Proposals before the first episode on an instance.
         proposals: Proposals at each stop.
-        seed: For the imagined days.
+        seed: For the sampled episodes.
     """
 
     name, envs = "ndp-search", (SINGLE_ID,)
@@ -78,7 +78,7 @@ class PlaneSearchPolicy(PlanePolicy):
         return int(count * min(1, self._FULL_SIZE / customers) ** 2)
 
     def _propose(self, position: int, load: int, remaining: Array, count: int) -> Array:
-        """Play ``count`` imagined days at once. Return the order of the visits on each."""
+        """Play ``count`` sampled episodes at once. Return the order of the visits in each."""
         rows, orders, capacity = (
             np.arange(count),
             np.tile(remaining, (count, 1)),

@@ -1,4 +1,4 @@
-"""The days that `ndp` plays in training, which may begin part of the way through."""
+"""The episodes that `ndp` plays in training, which may begin part of the way through."""
 
 from functools import partial
 
@@ -34,17 +34,16 @@ def new_day(
     fewest: int = 0,
     chauffeur: Chauffeur | None = None,
 ) -> Episode:
-    """A day whose first few customers, ``opening`` of them, have been served in a random order."""
+    """An episode whose first ``opening`` customers have been served in a random order."""
     env = _env_after(instance, discipline, seed, opening, refill_chance=0.5)
     seeing = partial(see, folded_scene(instance), discipline)
     return Episode(env, chauffeur.or_else(seeing) if chauffeur else seeing, fewest)
 
 
 def new_morning(instance: Instance, seed: int, left_out: int, stops: int) -> Episode:
-    """The first ``stops`` stops of a day under snp, without ``left_out`` random customers.
+    """The first ``stops`` stops of an episode under snp, without ``left_out`` random customers.
 
-    Those have been served and the vehicle has restocked, so the whole instance's solution prices
-    it.
+    Those have been served and the vehicle has restocked, so the whole instance's solution applies.
     """
     env = _env_after(instance, "snp", seed, left_out, refill_chance=1)
     # The customer of the last stop is still waiting when the vehicle gets there.

@@ -29,7 +29,7 @@ class ExactTeacher:
         """The optimum needs no memory."""
 
     def futures(self) -> list[Routes]:
-        """From each state, the best moves on an imagined day, always serving what it can."""
+        """From each state, the best moves on a sampled realisation, always serving what it can."""
         if not self._priced:
             return []
         instance, rule = self._solution.instance, DISCIPLINES.index(self._solution.discipline)

@@ -1,6 +1,6 @@
 """A teacher for instances too large to solve: `lookahead`'s plans, made with less search.
 
-It keeps an order of the waiting customers. An action is priced by a good order that begins with
+It keeps an order of the waiting customers. An action is evaluated by a good order that begins with
 it, and that order is kept if the action is taken. So its costs are upper bounds.
 """
 
@@ -64,7 +64,7 @@ def trips_along(rest: RestOfDay, order: Array, demands: Array) -> Array:
 
 
 class Opening(NamedTuple):
-    """What all the days on an instance start from."""
+    """What all the episodes on an instance start from."""
 
     instance: Instance
     discipline: str
@@ -77,7 +77,7 @@ class Opening(NamedTuple):
     def of(
         cls, instance: Instance, discipline: str, rng: np.random.Generator, window: int = 1
     ) -> "Opening":
-        """``window`` is the widest in which an a priori route is priced, under snp."""
+        """``window`` is the widest in which an a priori route is evaluated, under snp."""
         count = instance.num_customers
         capacity = instance.capacity
         splits = splits_deliveries(discipline)
@@ -117,7 +117,7 @@ class PlannedTeacher:
         self._opening, self._order, self._rng = opening, opening.order, rng
         self._stream = new_stream(int(rng.integers(2**62)))
         self._visits = Visits(opening.instance, opening.discipline, opening.planner)
-        self._options: dict[int, _PlannedAction] = {}  # by action, in the state just priced
+        self._options: dict[int, _PlannedAction] = {}  # by action, in the state just evaluated
         self._futures: list[Routes] = []
 
     def costs(self, obs: Observation, view: View, favourites: Sequence[int]) -> Array:
@@ -137,7 +137,7 @@ class PlannedTeacher:
                 costs[action] = self._with_choice_of_service(option)
             elif self._opening.search_window == 1:
                 costs[action] = option.cost
-            elif action == 0 or np.isnan(costs[action]):  # A window prices many at once.
+            elif action == 0 or np.isnan(costs[action]):  # A window evaluates many at once.
                 costs = np.fmin(costs, self._moves_in_window(option, mask))
         if polished and self._reorders_fixed_routes(stops):
             for action in {*polished, 0} & options.keys():

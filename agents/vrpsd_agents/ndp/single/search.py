@@ -26,14 +26,14 @@ from vrpsd_gym._util.types import Array, Observation, PathLike
 from vrpsd_gym.ids import SINGLE_ID
 from vrpsd_gym.single.env import VrpsdEnv
 
-_FULL_SIZE = 10  # Above this many customers, fewer days are imagined.
+_FULL_SIZE = 10  # Above this many customers, fewer episodes are sampled.
 _TRUST = 0.5  # the weight of the network's costs, beside a weight of 1 for the plan's
 _WORTH_A_PLAN = 1.5  # the network's regret, in its own unit, up to which a move is proposed
 _ITERATIONS = 8  # of `lookahead`'s 12, which leaves time for the network
 
 
 class _PlayedRoute(FixedRoutePolicy):
-    """The best a priori route among the orders in which the network serves some imagined days."""
+    """The best a priori route among the orders that the network drives in sampled episodes."""
 
     name = "ndp-search"
 
@@ -45,7 +45,7 @@ class _PlayedRoute(FixedRoutePolicy):
         days = []
         for _ in range(max(1, int(self._days * min(1, _FULL_SIZE / instance.num_customers) ** 2))):
             env = VrpsdEnv(instance, self.discipline)
-            env.reset(seed=int(rng.integers(2**62)) + 2**63)  # No suite has a day with this seed.
+            env.reset(seed=int(rng.integers(2**62)) + 2**63)  # No suite plays with this seed.
             days.append(Episode(env, partial(see, folded_scene(instance), self.discipline)))
         for index, costs in choices(self._network, days):
             noise = 0.5 * rng.gumbel(size=costs.shape) * (index > 0)

@@ -1,4 +1,4 @@
-"""What `ndp` learns on: the states that teachers label, or the days that it tries."""
+"""What `ndp` learns on: the states that teachers label, or the episodes that it tries."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ class NdpRecipe(ImitationRecipe):
         exact_sizes: Under snp, as are ``rollout_sizes``, for the plans.
         exact_megabytes: An instance loses customers until its exact solution is this small.
         reuse: A solution of k megabytes labels about this many times √k episodes.
-        morning_share: The part of the exact labels under snp that is of a day's first two
+        morning_share: The part of the exact labels under snp that is of an episode's first two
             decisions, where about half of the regret arises. These have ``morning_sizes``.
         unusual_share: The instances with other places, distances or demands than the suites' own.
         matrix_share: The exactly solved instances that are unusual and get a matrix besides, which
@@ -75,7 +75,7 @@ class NdpRecipe(ImitationRecipe):
 
 @dataclass(frozen=True)
 class NdpRewardRecipe(RewardRecipe):
-    """Sizes are drawn uniformly from their list. The shares are `NdpRecipe`'s, but of days."""
+    """Sizes are drawn uniformly from their list. The shares are `NdpRecipe`'s, but of episodes."""
 
     POLICY, SIZES = NdpPolicy, SIZES
 
@@ -136,7 +136,7 @@ class _Lessons:
         return with_matrix(instance, self.rng) if has_matrix else instance, discipline
 
     def _solved(self, sizes: tuple[int, ...], is_free: bool) -> tuple[ExactSolution, int]:
-        """A new instance's solution, and for how many days to use it: the dearer, the more."""
+        """A new instance's solution, and for how many episodes to use it: more if it was slow."""
         size, most_bytes = int(self.rng.choice(sizes)), 1e6 * self.recipe.exact_megabytes
         whole, discipline = self._problem(size, is_free, self.recipe.matrix_share)
         instance = _some_customers(whole, size, self.rng).without("num_vehicles")
@@ -147,14 +147,14 @@ class _Lessons:
         return solution, max(1, round(episodes))
 
     def _exact_lesson(self, is_free: bool) -> Lesson:
-        """Days on one solved instance. Their random openings make each a new problem."""
+        """Episodes on one solved instance. Their random openings make each a new problem."""
         sizes = self.recipe.free_exact_sizes if is_free else self.recipe.exact_sizes
         solution, count = self._solved(sizes, is_free)
         instance, discipline = solution.instance, solution.discipline
         openings = self.rng.integers(
             1 + instance.num_customers // (6 if is_free else 4), size=count
         )
-        # A day ends early, since the last stops are easy.
+        # An episode ends early, since the last stops are easy.
         endings = self.rng.integers(1 + instance.num_customers // 2, size=count)
         return [
             (
@@ -187,9 +187,9 @@ class _Lessons:
         )
         instance, discipline = self._problem(size, is_free)
         opening = Opening.of(instance, discipline, self.rng, self.recipe.window)
-        # The solver teaches the end of a day.
+        # The solver teaches the end of an episode.
         fewest = min(instance.num_customers // 2, 7 if is_free else 12)
-        if opening.search_window > 1:  # Such a plan is dear, and its days differ.
+        if opening.search_window > 1:  # Such a plan takes long, and its episodes differ.
             days = [
                 new_day(instance, discipline, training_seed(self.rng), 0, fewest) for _ in range(2)
             ]

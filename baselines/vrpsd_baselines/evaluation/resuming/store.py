@@ -1,6 +1,6 @@
 """Finished pieces on disk, and whether they may stand in for playing again.
 
-A piece's file is named by its question: the instance, the days, the rules and the policy's label.
+A piece's file is named by its question: the instance, the seeds, the rules and the policy's label.
 It holds the digests of the software, the policy and the files behind it, which must all still hold.
 """
 

@@ -125,7 +125,7 @@ def _try(graph: Graph, root: int) -> bool:
         step(graph.days, TRIAL, edge.action, outcome)
         if edge.child == UNMET:
             edge.child = node_of(graph, TRIAL, edge.estimate)
-            if graph.nodes[edge.child].end:  # It was met on another way, and may be dearer.
+            if graph.nodes[edge.child].end:  # It was met on another way, and may be costlier.
                 break
         node = graph.nodes[edge.child]
         node.parent, at = at, edge.child

@@ -1,4 +1,4 @@
-"""The search for `TimedPrices`: Adam (Kingma and Ba, 2015) on days that the relaxation plays.
+"""The search for `TimedPrices`: Adam (Kingma and Ba, 2015) on episodes that the relaxation plays.
 
 It works on a quick model, whose values prove nothing. Only the prices that it ends with are
 worked out in full.
@@ -29,15 +29,15 @@ _FIRST_PACE, _LAST_PACE = 0.4, 0.01  # as shares of a customer's mean price
 _PACES = {"visits": 1, "owed": 0.5, "crossings": 0.15, "calls": 0.3, "vigil": 2}  # by price
 _PACES |= {"busy": 0.5, "limit": 0.3}
 _WARM = 0.9  # of the flow bound's prices, to start from
-_NOISE = 1.0  # in the choices on those days, as a multiple of the pace
+_NOISE = 1.0  # in the choices in those episodes, as a multiple of the pace
 _MOMENTUM, _MEMORY, _AVERAGING = 0.7, 0.9, 0.08
-_CALM = 4.0  # legs for each customer. Days with more go round in circles, and are weighted down.
+_CALM = 4.0  # legs for each customer. Episodes with more go in circles, and are weighted down.
 _STEPS_PER_SEPARATION, _LARGEST_ANCHORED, _LEAST_SHORTFALL = 10, 12, 0.05
 _SHARES = (1, 0.995, 0.985, 0.96, 0.9, 0.7)  # of the prices, where a round of visits makes a profit
 
 
 class _Flows(NamedTuple):
-    """The means of a whole fleet's day."""
+    """The means of a whole fleet's episode."""
 
     legs: Array  # by pair of nodes, both ways together
     firsts: Array  # as in `Tally`, as are the next two
@@ -188,7 +188,7 @@ class _Ascent:
         self.step(0.0)
 
     def renew_cuts(self) -> None:
-        """Drop the idle ones, and add some that recent days have left short."""
+        """Drop the idle ones, and add some that recent episodes have left short."""
         own, prices, mix = self._relaxation, self.prices, self._mix
         assert mix is not None
         ends, kept = np.argwhere(np.triu(mix.legs > 0.01)), prices.crossings > 0

@@ -1,4 +1,4 @@
-"""Random days of the relaxed vehicle, which only steer the search for prices.
+"""Random episodes of the relaxed vehicle, which only steer the search for prices.
 
 A vehicle that always chose the best would swing between extremes as prices move. With Gumbel noise
 on each choice, what it does on average follows the prices smoothly.
@@ -26,7 +26,7 @@ class Habits(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Sums over days."""
+    """Sums over episodes."""
 
     legs: Array  # by pair of nodes
     firsts: Array  # by cell of departure and node
@@ -34,7 +34,7 @@ class Tally(NamedTuple):
     finishes: Array  # by cell
     busy: Array  # within the cells: the legs by pair of nodes, and on the diagonal the stops
     cells: Array  # one number: how many passed
-    starts: Array  # likewise, the days on which it set out
+    starts: Array  # likewise, the episodes in which it set out
 
 
 @inline_kernel

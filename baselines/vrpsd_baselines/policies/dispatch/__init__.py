@@ -1,1 +1,1 @@
-"""`dispatch`: routes that are searched again at each event, and orders tried on sampled days."""
+"""`dispatch`: reoptimisation at each event, and orders tried on sampled realisations."""

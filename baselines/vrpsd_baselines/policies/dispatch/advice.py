@@ -34,7 +34,7 @@ from vrpsd_gym.problem.clock import DRIVING
 from vrpsd_gym.problem.features import RICH
 
 _HEAT = 0.5  # in typical edges, for the first routes
-_RICH_DAYS, _RICH_HEAT = 16, 0.15  # imagined in each state; and in typical edges
+_RICH_DAYS, _RICH_HEAT = 16, 0.15  # sampled in each state; and in typical edges
 _RICH_DRAFTS = 20  # for each stop, in the time of one iteration without the rich rules
 
 

@@ -33,7 +33,7 @@ _NO_REACH, _LEAST_OF_A_SAMPLE = Reach(0, 0.0, 0, 0.0, 0, 0), (2, 16)
 _LENIENT = 0.5  # a `ShiftSearch.strictness` for short routes, whose restocks change with any move
 _DRAFTS, _LEAST_OPTIMISM = 4, 0.05
 _MOST_FUTURES, _MOST_VERTICES = 1024, 100_000  # so that a tree takes about 200 MB at most
-_MOST_REMEMBERED = 2000  # decisions. Days that begin alike repeat their first and dearest ones.
+_MOST_REMEMBERED = 2000  # decisions. Episodes that begin alike repeat their first, slowest ones.
 
 
 class _Decision(NamedTuple):

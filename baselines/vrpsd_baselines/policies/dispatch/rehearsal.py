@@ -1,4 +1,4 @@
-"""Choosing the routes to start from, by playing whole days under the base policy.
+"""Choosing the routes to start from, by playing whole episodes under the base policy.
 
 Plans that cost about the same as a priori routes can be several percent apart once they adapt.
 
@@ -29,7 +29,7 @@ Plan = list[list[int]]  # by vehicle
 # A fleet that adapts shares out its bad luck, so some rivals are planned for longer shifts.
 _STRETCHES = (1.0, 1.1, 1.2, 1.0, 1.1, 1.2, 1.3)
 _HEATS = (0.2, 0.2, 0.2, 0.5, 0.5, 0.5, 0.3)
-_SEARCH_SHARE, _PLAYING_SHARE = 0.5, 10  # of the first plan's iterations: for a rival; for all days
+_SEARCH_SHARE, _PLAYING_SHARE = 0.5, 10  # of the first plan's iterations: for a rival; for all play
 _DAYS_PER_ROUND, _ORDERS_PER_CUSTOMER, _DRAFTS = 8, 4, 6
 _BEHIND = 2.0  # standard errors, at which a plan drops out
 
@@ -69,7 +69,7 @@ def _played(
 
 
 def rehearsed(instance: Instance, first: Plan, iterations: int, days: int, seed: int) -> Plan:
-    """The winner of a race among ``first`` and some rivals, on at most so many common days."""
+    """The winner of a race among ``first`` and some rivals, on up to so many realisations."""
     stream, rng = new_stream(seed), np.random.default_rng(seed)
     plans = [first, *_rivals(instance, first, iterations, stream)]
     plans = list({repr(sorted(plan)): plan for plan in plans}.values())

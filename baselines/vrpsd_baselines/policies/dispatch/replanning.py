@@ -141,7 +141,7 @@ def hand_to_nearest(routes: Routes, starts: Array, distances: Array, customer: i
 
 @lean_kernel
 def catch_up(search: ShiftSearch, day: Day, has_news: bool) -> None:
-    """Make the routes fit the day. With ``has_news`` of the calls, all are to be priced again."""
+    """Make the routes fit the day. ``has_news`` of the calls voids every route's estimate."""
     outlook, routes, route_of = search.outlook, search.state.routes, search.state.near.route_of
     for node in range(1, len(day.owed)):
         may_be_absent = day.owed[node] == UNSEEN and not day.ledger.revealed
@@ -172,7 +172,7 @@ def adapt(search: ShiftSearch, drafts_per_stop: int) -> float:
 
 @inline_kernel
 def anneal(search: ShiftSearch, iterations: int) -> None:
-    """Leave the best routes that were met, for `catch_up` to have them priced again."""
+    """Leave the best routes that were met, for `catch_up` to have them evaluated again."""
     state = search.state
     for done in range(iterations):
         heat = _HEAT * 0.03 ** (done / iterations)

@@ -12,7 +12,7 @@ from vrpsd_baselines.policies.lookahead.sliding import first_arrivals, operation
 from vrpsd_baselines.routes.recursion import Model
 from vrpsd_gym._util.types import Array
 
-_TRY = 200_000  # operations at most for pricing one order in a search
+_TRY = 200_000  # operations at most for evaluating one order in a search
 _NARROWEST_SEARCH = 4  # A narrower window gains less than an a priori route's faster search.
 _HEAT, _OPENING_HEAT = 0.15, 0.8
 _OPENING_TRIES = 600  # per customer
@@ -61,7 +61,7 @@ class Planner:
     Args:
         prior: The instance.
         most: The widest window.
-        budget: For pricing one plan.
+        budget: For evaluating one plan.
         effort: For one search at a stop.
         seed: For the searches.
     """

@@ -41,8 +41,8 @@ from vrpsd_gym.ids import SINGLE_IDS
 from vrpsd_gym.single.rules import UNSEEN
 
 # Budgets, in the operations of `sliding.operations`.
-_PRICING = 24_000_000  # for all the plans that one decision prices
-_PLANS_BY_TYPE = 8  # that a decision prices, about, on a day of several types
+_PRICING = 24_000_000  # for all the plans that one decision evaluates
+_PLANS_BY_TYPE = 8  # that a decision evaluates, about, on a day of several types
 _SEARCH_ITERATION = 3_000_000
 _SNP_ENDING = 40_000_000
 _ENDING_BYTES = 20_000_000  # where customers may be left owed
@@ -137,7 +137,7 @@ class LookaheadPolicy(BasePolicy):
         self.planning_seconds = self._start.planning_seconds + clock.now() - began
 
     def _sized_planner(self) -> Planner:
-        """The more plans a decision prices, the narrower their windows."""
+        """The more plans a decision evaluates, the narrower their windows."""
         count, budget = self.instance.num_customers, float(_PRICING)
         if self._window:
             budget = max(budget, subsets.operations(self._prior, min(self._window, count)))

@@ -28,7 +28,7 @@ class WindowTable(NamedTuple):
     row_size: int
     recent: int  # a power of two above the width
     rows: Array
-    after: Array  # by customer being priced: the cost to go after service, extended below load 0
+    after: Array  # by customer being evaluated: the cost to go after service, extended below load 0
     waiting: Array  # the window's unserved customers, in the state being solved
     their_rows: Array
     last_served: Array  # the customers that the vehicle may have just served, in that state

@@ -41,7 +41,7 @@ class Visit(NamedTuple):
 
 
 class Visits:
-    """Prices visits on one instance."""
+    """Evaluates visits on one instance."""
 
     def __init__(self, instance: Instance, discipline: str, planner: Planner) -> None:
         self._instance, self._discipline, self._planner = instance, discipline, planner

@@ -1,4 +1,4 @@
-"""One vehicle that drives its own route through many days, by the fleet's rules.
+"""One vehicle that drives its own route through many realisations, by the fleet's rules.
 
 The route is played as a small instance of its own, whose nodes are called places. Place 0 is the
 depot. A driver gives orders with `go` and `stay`, and the rules do the rest.
@@ -19,7 +19,7 @@ from vrpsd_gym.rich.rows import rich_of
 
 
 class Shifts(NamedTuple):
-    """The arrays are by place, and ``demands`` and ``calls`` by day first."""
+    """The arrays are by place, and ``demands`` and ``calls`` by realisation first."""
 
     clock: Clock
     capacity: int
@@ -30,8 +30,8 @@ class Shifts(NamedTuple):
     presence: Array
     demands: Array
     calls: Array
-    states: DayStates  # a row for each day, or one that the days use in turn
-    rich: Any = None  # a `Rich` whose futures are the days, where the places are the nodes
+    states: DayStates  # a row for each realisation, or one that the realisations use in turn
+    rich: Any = None  # a `Rich` whose futures are the realisations, where the places are the nodes
 
     @classmethod
     def of(
@@ -75,7 +75,7 @@ class Shifts(NamedTuple):
 
 @macro
 def day_in(shifts: Shifts, index: int, row: int) -> Day:
-    """One of the days, in any row of the states."""
+    """One of the realisations, in any row of the states."""
     states = shifts.states
     return Day(
         clock=shifts.clock,

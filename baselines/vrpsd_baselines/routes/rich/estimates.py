@@ -32,7 +32,7 @@ from vrpsd_gym.problem.day_types import UNSEEN
 def _drive(
     outlook: RichOutlook, start: Any, route: Array, future: Array, way: int
 ) -> tuple[float, bool]:
-    """The shift's cost on one day. Also whether it restocked."""
+    """The shift's cost on one realisation. Also whether it restocked."""
     clock, times, distances, capacity = (
         outlook.clock,
         outlook.times,

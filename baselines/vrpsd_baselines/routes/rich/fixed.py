@@ -1,4 +1,4 @@
-"""Driving a priori routes by the rules: in an observed state, and on many days for their cost."""
+"""Driving a priori routes by the rules: in an observed state, or on many realisations."""
 
 from typing import NamedTuple
 
@@ -19,13 +19,13 @@ from vrpsd_gym.fleet.rules import TAKE, Day
 from vrpsd_gym.problem.clock import NEVER
 
 PLANNING_DAYS = 64
-_MOST_DAYS, _FEWEST_DAYS, _MOST_STOPS = 10_000, 200, 200_000  # the last over all the days
+_MOST_DAYS, _FEWEST_DAYS, _MOST_STOPS = 10_000, 200, 200_000  # the last over all the realisations
 
 
 def played_futures(
     instance: Instance, known: Known, most: int, seed: int, rows: int
 ) -> tuple[Shifts, Array, bool]:
-    """Days for the rules to play, their chances, and whether they are a sample."""
+    """Realisations for the rules to play, their chances, and whether they are a sample."""
     days, is_sampled = imagined_days(instance, known, most, seed)
     shifts, rng = (
         Shifts.of_rich(instance, days.at(slice(1, None)), rows),
@@ -94,7 +94,7 @@ def _order(outlook: RichOutlook, shifts: Shifts, table: _Table, places: Array) -
 
 @lean_kernel
 def _play(outlook: RichOutlook, shifts: Shifts, table: _Table, places: Array, into: Array) -> None:
-    """``into`` is by day: its cost, and then each vehicle's time."""
+    """``into`` is by realisation: its cost, and then each vehicle's time."""
     for future in range(len(into)):
         day = day_in(shifts, future, 0)
         rules.begin(day, len(day.vehicles))
@@ -141,14 +141,14 @@ class FixedRoutes:
         return _order(self.outlook, self._shifts, self._table, places)
 
     def price(self) -> tuple[float, float, float]:
-        """The expected cost, half its interval if days were sampled, and the longest mean shift."""
+        """The expected cost, half its interval if it was sampled, and the longest mean shift."""
         instance, known = self._instance, Known.of(self._instance)
         most = max(_FEWEST_DAYS, min(_MOST_DAYS, _MOST_STOPS // instance.num_customers))
         shifts, chances, is_sampled = played_futures(instance, known, most, seed=2**20, rows=1)
         played = np.zeros((len(chances), 1 + instance.num_vehicles))
         _play(self.outlook, shifts, self._table, self.at_dawn(), played)
         cost, *times = (chances @ played).tolist()
-        # Days with unequal chances are strata, so this margin is on the safe side.
+        # Realisations with unequal chances are strata, so this margin is on the safe side.
         margin = (
             mean_and_margin(len(chances) * chances * (played[:, 0] - cost))[1]
             if is_sampled

@@ -1,4 +1,4 @@
-"""The days that a planner imagines under the rich rules, given what is known."""
+"""The realisations that a planner samples under the rich rules, given what is known."""
 
 from typing import NamedTuple
 
@@ -42,7 +42,7 @@ def has_random_times(instance: Instance) -> bool:
 def imagined_days(
     instance: Instance, known: Known, most: int, seed: int
 ) -> tuple[Realisations, bool]:
-    """By node and in no order: every day that is possible, or else a sample. Also says which."""
+    """By node and in no order: every possible realisation, or else a sample. Also says which."""
     stops = np.flatnonzero(known.owed)
     is_sampled = count_days(instance, known, stops) > most
     days = days_on(instance, known, stops, most, seed)
@@ -58,6 +58,6 @@ def imagined_days(
 
 
 def call_times(known: Known, days: Realisations, shares: Array) -> Array:
-    """By day and node, when it is known whether it calls. ``shares`` place a call in its span."""
+    """By realisation and node, when its call is known. ``shares`` place a call in its span."""
     within = known.calls_from + shares * (known.calls_until - known.calls_from)
     return np.where(days.calls, within, known.calls_until)

@@ -1,4 +1,4 @@
-"""What a planner holds of an instance, of the fleet's state and of the days that it imagines."""
+"""What a planner holds of an instance, of the fleet's state and of its sampled realisations."""
 
 from typing import Any, NamedTuple
 
@@ -67,8 +67,8 @@ class RichOutlook(NamedTuple):
     shortfalls: Array  # by node and level of the largest load: the chance of a greater demand
     level: float  # those levels in a unit of demand
     starts: Array  # START records, by vehicle
-    futures: Array  # FUTURE records, by day and node
-    chances: Array  # by day
+    futures: Array  # FUTURE records, by realisation and node
+    chances: Array  # by realisation
     route: Array  # room for a route with its pinned stop, as are the next
     ahead: Array
 

@@ -117,7 +117,7 @@ def _begin(search: ShiftSearch) -> int:
 def iterate(search: ShiftSearch, temperature: float, effort: float, drafts: float) -> float:
     """Draft changes until the effort or their number is used up. Return the effort that is left.
 
-    Routes without a record are priced here, as a kernel for that would compile the recursion again.
+    Routes without a record are evaluated here, as another kernel would compile the recursion again.
     """
     state, draft = search.state, search.state.near.draft
     surpluses = search.surpluses[len(state.figures) :]  # the drafts'

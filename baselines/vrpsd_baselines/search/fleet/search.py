@@ -40,7 +40,7 @@ class _FleetSearch:
         self._tour = build_tour(instance.distances, callers, "2-opt")
         self._loads = instance.demand_mean[1:] * instance.presence / instance.capacity
         if len(callers) > MANY_CUSTOMERS and vehicles > 1 and not (limited or task.times_shifts):
-            # With no price on a long shift, nearly all would go to one route, too long to search.
+            # If long shifts were free, nearly all would go to one route, too long to search.
             heavier = max(self._loads[instance.pickup].sum(), self._loads[~instance.pickup].sum())
             self._most_loads = max(1, math.ceil(_SLACK * heavier / vehicles))
 

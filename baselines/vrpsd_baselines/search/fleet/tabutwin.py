@@ -19,14 +19,14 @@ from vrpsd_gym.fleet.rules import cost_of, lateness, overtime
 Route = tuple[int, ...]
 _NEIGHBOURS = 6  # beside which a customer may be put (the thesis's v)
 _SEEDS_PER_VEHICLE = 5  # customers that an iteration tries to move (u / m)
-_TEST = 5  # Twice this many moves are priced exactly, and the tabu ones only among the first half.
+_TEST = 5  # Twice this many moves are evaluated exactly, and tabu ones only in the first half.
 _UPDATE_EVERY = 10
 _MOST_EXAMINED = 60  # moves, in the order of their proxy, to find those that are allowed
 _SHIFT_FINE = 20  # per unit of time beyond the shift limit, where a route starts out late
 
 
 class _RouteFigures(NamedTuple):
-    cost: float  # the expected time, with overtime at its price
+    cost: float  # the expected time, with overtime at its rate
     excess: float  # the time beyond the shift limit
     recourse: float
 

@@ -14,7 +14,7 @@ from vrpsd_gym._util.types import Array
 EFFORT_PER_ITERATION = 250_000  # about a millisecond
 _REBUILDING_SHARE, _TRIPS_SHARE = 0.6, 0.04  # of the effort; small moves have the rest
 # How strictly `consider` screens small moves and large ones. A route of about one load is cheap
-# to price, and its recourse cost changes much with a single customer.
+# to evaluate, and its recourse cost changes much with a single customer.
 _FOR_LONG_ROUTES, _FOR_SHORT_ROUTES = (8, 3), (2, 0)
 _SHORT_ROUTE = 1.5  # vehicle loads
 

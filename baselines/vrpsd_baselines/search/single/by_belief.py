@@ -1,7 +1,7 @@
 """Finishing a search on days of several types, where restocking follows the belief.
 
-The search prices a route as if the day's type were told each morning. That is quick, and a lower
-bound. So of all the orders near a route, only those whose bound is below its cost need be priced.
+The search evaluates a route as if the day's type were told each morning. That is quick, and a lower
+bound. So of the orders near a route, only those whose bound is below its cost need their own cost.
 """
 
 from collections.abc import Iterator
@@ -14,8 +14,8 @@ from vrpsd_baselines.routes.beliefs import BeliefRestocking
 from vrpsd_baselines.search.single.pricer import Pricer, route_price
 from vrpsd_gym import Instance
 
-_ALL_ORDERS, _MOST_PRICED = 7, 400  # Up to so many stops, all orders are bounded, and some priced.
-_OPERATIONS = 2e7  # for one price
+_ALL_ORDERS, _MOST_PRICED = 7, 400  # Up to so many stops, all orders are bounded, and some tried.
+_OPERATIONS = 2e7  # for one expected cost
 _LONGEST_MOVED = 3
 _BOUNDS_PER_ITERATION, _STOPS_PER_ITERATION = 60, 3
 Route = tuple[int, ...]

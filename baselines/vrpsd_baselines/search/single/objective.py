@@ -1,6 +1,6 @@
 """What the annealing minimises where only distance counts: the routes' expected cost.
 
-Pricing a route exactly costs far more than drafting one, so each draft must first pass a cheap
+Evaluating a route exactly costs far more than drafting one, so each draft must first pass a cheap
 estimate: its length, plus the detours to the depot that the present routes are likely to make.
 The estimate is forgiven a random part of the present recourse cost. Forgiving all of it gives a
 true bound, so no improving move is ruled out for good.

@@ -27,17 +27,17 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 class Pricer(NamedTuple):
     """Effort is counted, and not timed, so that a search repeats. A unit is a few nanoseconds.
 
-    With day types, optimal restocking is priced as if the type were told each morning.
+    With day types, optimal restocking is evaluated as if the type were told each morning.
     """
 
     model: Model  # as from `models_by_type`
     chances: Array  # by day type
-    known: Array  # by node and type, the demands, if a route is priced by driving it on each day
+    known: Array  # by node and type, the demands, if a route is driven on each realisation
     recourse: int
     origin: int
     carried: int
     memory: Array  # _REMEMBERED records, each at the place that its key's low bits name
-    step_effort: float  # of pricing one stop
+    step_effort: float  # of evaluating one stop
     work: Array
     refills: Array
     loads: Array
@@ -79,7 +79,7 @@ class Pricer(NamedTuple):
 
 @lean_kernel
 def _driven(pricer: Pricer, route: Array) -> float:
-    """The cost over days with known demands, less the trips for whole loads."""
+    """The cost over realisations with known demands, less the trips for whole loads."""
     distances, capacity = pricer.model.distances, float(pricer.model.capacity)
     loads, costs, here, total = pricer.loads[0], pricer.loads[1], 0, 0.0
     for day in range(len(loads)):

@@ -1,8 +1,8 @@
 """Ruin and recreate: take a few nearby strings of customers out, and put each back greedily.
 
-The scheme is that of Christiaens and Vanden Berghe (2020). Pricing every place exactly would be
+The scheme is that of Christiaens and Vanden Berghe (2020). Evaluating every place exactly would be
 slow, so a customer is put where it adds least to the trips' length and to their risk of running
-short. Only the finished routes are priced.
+short. Only the finished routes are evaluated.
 """
 
 import math
@@ -19,7 +19,7 @@ from vrpsd_gym._util.types import Array
 
 _MOST_STRINGS, _LONGEST_STRING = 4, 10
 _BLINK = 0.03  # the chance of overlooking the best place so far
-# Of a trip's demand, in vehicle loads; and what the customer in hand would add to its price.
+# Of a trip's demand, in vehicle loads; and what the customer in hand would add to its cost.
 _LOAD = np.dtype([("mean", float), ("variance", float), ("surcharge", float)])
 
 
@@ -196,7 +196,7 @@ def propose_rebuilt(search: DistanceSearch, shop: Workshop, stream: Array) -> tu
     count = _ruin(search, shop, stream)
     _sort_taken(search, shop, count, stream)
     trips, size = _lay_out(search, shop, stream)
-    caution = fraction(stream)  # the share of a round trip at which a route failure is priced
+    caution = fraction(stream)  # the share of a round trip that a route failure is charged
     for customer in shop.taken[:count]:
         _set_surcharges(search, shop, trips, customer, caution)
         _insert(search, shop, size, customer, stream)

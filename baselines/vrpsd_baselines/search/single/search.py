@@ -45,7 +45,7 @@ _FEWEST_EXACT_PRICES = 30  # of a whole plan; with no time for these, the larger
 
 
 class _Searcher:
-    """One thread's work. It prices routes on ``priced``: the instance, perhaps in a larger unit."""
+    """One thread's work. It sees the instance as ``priced``, which may be in a larger unit."""
 
     def __init__(self, task: PlanningTask, priced: Instance, seed: int) -> None:
         self._task, self._stream, self.pool = task, new_stream(seed), RoutePool()
