@@ -176,9 +176,13 @@ def test_stages_give_the_weights_of_runs_that_go_on_from_each_other(
     torch.testing.assert_close(together, apart, rtol=0, atol=0)
 
 
-def test_a_mistake_in_a_later_stage_is_refused_before_the_first_trains(tmp_path):
-    with pytest.raises(InputError, match="step_sise"):
-        loop.train(staged(tmp_path, "", "step_sise = 0.1"), tmp_path / "run")
+@pytest.mark.parametrize(
+    ("stage", "message"),
+    [("step_sise = 0.1", "step_sise"), ("agent = 'ndp-rl'", "Stage 2 has another agent")],
+)
+def test_a_mistake_in_a_later_stage_is_refused_before_the_first_trains(stage, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        loop.train(staged(tmp_path, "", stage), tmp_path / "run")
     assert not (tmp_path / "run").exists()
 
 

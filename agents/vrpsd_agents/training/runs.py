@@ -59,6 +59,9 @@ def stages_left(recipe: PathLike, folder: Path, overrides: dict[str, Any]) -> li
     for index, table in enumerate(tables):
         plan = _checked(settings | table | overrides)
         if stages:
+            for name in ("agent", "start_from", *plan.SHAPE):
+                if getattr(plan, name) != getattr(stages[0].recipe, name):
+                    raise InputError(f"Stage {index + 1} has another {name}; all must share one.")
             start = str(stages[-1].folder)
             plan = dataclasses.replace(plan, seed=plan.seed + index, start_from=start)
         if plan.start_share and not plan.start_from:

@@ -21,6 +21,8 @@ from vrpsd_agents.training.recipe import bounded
 from vrpsd_agents.training.sources import OwnInstances
 from vrpsd_agents.training.trainer import Weights
 
+_MOST_IDLE = 600  # seconds, after which a worker ends. A killed run would leave it waiting forever.
+
 
 def _label(
     recipe: "ImitationRecipe",
@@ -56,7 +58,7 @@ class ImitationTrainer(AttentionTrainer["ImitationRecipe"]):
     @contextmanager
     def working_in(self, folder: Path, parallel: bool) -> Iterator[None]:
         self._replay = ReplayBuffer(folder / "replay", self.recipe.replays)
-        self._pool = ProcessPoolExecutor(2) if parallel else None
+        self._pool = ProcessPoolExecutor(2, timeout=_MOST_IDLE) if parallel else None
         self._under_way: dict[int, Future[float]] = {}  # by round
         try:
             yield
