@@ -116,7 +116,7 @@ def mark_open(route_of: Array, owed: Array, starts: Array) -> None:
 
 @inline_kernel
 def keep_open(routes: Routes, route_of: Array, starts: Array, index: int) -> bool:
-    """Leave only open customers on a route, or none once it has ended. Return whether any left."""
+    """Leave only open customers on a route, or none once it has ended. Return if it shrank."""
     before, size = routes.sizes[index], 0
     for stop in stops_of(routes, index):
         if route_of[stop] == MISSING and not starts[index].has_ended:
