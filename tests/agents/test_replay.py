@@ -41,6 +41,14 @@ def test_each_example_returns_whole_as_often_as_asked_and_rounds_apart(count, tm
     assert len(list(tmp_path.iterdir())) == (2 * SPACING + 1) * SPACING
 
 
+def test_no_example_outlasts_a_restart(tmp_path):
+    replay = ReplayBuffer(tmp_path, times=2, restart=3)
+    for index in range(6):
+        replay.keep(index, [example(100 * index + each) for each in range(SPACING)])
+        rounds = sorted(int(each.view.unit) // 100 for each in replay.due(index)[1])
+        assert rounds == [*range(3 * (index >= 3), index)]
+
+
 def test_a_round_that_is_run_again_meets_the_same_examples(tmp_path):
     replay = ReplayBuffer(tmp_path, times=1)
     for index in range(2 * SPACING):

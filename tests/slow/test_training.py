@@ -7,6 +7,8 @@ import torch
 from reference import ROOT
 from vrpsd_agents.checkpoint import Checkpoint
 from vrpsd_agents.inference import torch_threads
+from vrpsd_agents.ndp.learning.fitting import imitation_loss
+from vrpsd_agents.ndp.learning.two_phases import TwoPhaseTrainer
 from vrpsd_agents.training import loop
 from vrpsd_agents.training.sources import training_seed
 from vrpsd_baselines import evaluate, make_policy
@@ -35,8 +37,13 @@ BRIEF = {
     },
     "ndp-rl": {"rounds": 2, "sizes": [7], "updates_per_round": 8, "days_per_update": 4, **NETWORK},
     "ndp-fleet": {
-        "rounds": 2,
+        "rounds": 3,
+        "reward_share": 0.34,
         "tokens_per_round": 2500,
+        "exact_tokens": 100,
+        "updates_per_round": 3,
+        "days_per_update": 2,
+        "tries": 2,
         "exact_sizes": [4],
         "fleets": [2],
         "rich_fleets": [2],
@@ -48,6 +55,13 @@ BRIEF = {
     "ppo": {"rounds": 3, **PPO},
     "ppo-fleet": {"rounds": 3, **PPO},
 }
+FLEET_REWARDS = {
+    "reward_share": 1,
+    "reward_learning_rate": 0.005,
+    "exact_tokens": 0,
+    "days_per_update": 6,
+    "tries": 6,
+}
 
 
 def train(recipe, folder, **changes):
@@ -58,6 +72,7 @@ def train(recipe, folder, **changes):
     ("recipe", "changes"),
     [
         *((name, {}) for name in BRIEF),
+        ("ndp-fleet", FLEET_REWARDS),
         ("ndp", {"exact_share": 0}),
         ("ndp", {"exact_share": 1, "matrix_share": 1}),
         ("ndp", {"exact_share": 1, "free_share": 0, "morning_share": 1, "morning_sizes": [5, 7]}),
@@ -98,11 +113,14 @@ def test_an_interrupted_run_resumes_to_the_same_weights(recipe, tmp_path, monkey
     assert len(files) == 3 + 1 + 2  # The first round was not trained again.
 
 
-@pytest.mark.parametrize("parallel", [False, True])
-def test_a_run_resumes_to_the_same_weights_without_its_replay_folder(parallel, tmp_path):
+@pytest.mark.parametrize(("parallel", "reward_share"), [(False, 0.2), (True, 0.2), (True, 0.7)])
+def test_a_run_resumes_to_the_same_weights_without_its_replay_folder(
+    parallel, reward_share, tmp_path
+):
     least = {"rounds": 6, "validate_every": 3, "validation_instances": 1, "tokens_per_round": 200}
-    least |= {"reward_share": 0.2, "updates_per_round": 1, "days_per_update": 2, "tries": 2}
-    options = COMMON | BRIEF["ndp-fleet"] | least | {"days_per_plan": 1}
+    options = (
+        COMMON | BRIEF["ndp-fleet"] | least | {"days_per_plan": 1, "reward_share": reward_share}
+    )
 
     def dying(line):
         if line.startswith("Round 3"):
@@ -129,11 +147,26 @@ def test_the_number_of_cores_changes_no_weight(tmp_path):
 
 def test_a_fleet_network_without_the_rich_features_is_fine_tuned_as_it_is(tmp_path):
     stored = ROOT / "tests/data/formats/ndp-fleet-1.json"
-    least = {"rounds": 1, "validation_instances": 1, "tokens_per_round": 200, "fleets": [2]}
+    least = {"rounds": 1, "validation_instances": 1, "exact_tokens": 100, "fleets": [2]}
+    least |= {"updates_per_round": 2, "days_per_update": 2}
     loop.train("ndp-fleet", tmp_path, report=str, start_from=stored, **COMMON | least)
     before, after = (Checkpoint.load(each, "ndp-fleet") for each in (stored, tmp_path))
     assert after.architecture == before.architecture
     assert not torch.equal(after.tensors["head.weight"], before.tensors["head.weight"])
+
+
+def test_only_the_exact_solver_teaches_beside_the_rewards(tmp_path, monkeypatch):
+    fit, sizes = TwoPhaseTrainer._fit, {False: [], True: []}
+
+    def noting(trainer, examples, loss, mirrored, span, rng):
+        if loss is imitation_loss:
+            sizes[span[0] >= 1] += [len(each.view.token_of) - 1 for each in examples]
+        return fit(trainer, examples, loss, mirrored, span, rng)
+
+    monkeypatch.setattr(TwoPhaseTrainer, "_fit", noting)
+    least = {"validation_instances": 1, "tokens_per_round": 400, "days_per_plan": 1}
+    train("ndp-fleet", tmp_path, reward_share=0.7, **least)
+    assert max(sizes[True]) <= 4 < max(sizes[False])
 
 
 def test_ndp_fleet_trains_on_a_users_rich_instances(tmp_path):

@@ -13,6 +13,7 @@ from vrpsd_baselines.suites.catalogue import solvable_fleets
 from vrpsd_gym import Demand, Instance, VehicleType, generate_fleet, generate_rich
 from vrpsd_gym.fleet.generator import PICKUP_SHARE
 
+_VOLATILE_SHARE, _SHORT_SHARE = 0.3, 0.2
 _TIMES = ("cutoff", "overtime_limit", "shift_limit", "handling_time", "shuffle_time")
 
 
@@ -20,11 +21,12 @@ def fleet_instance(
     vehicles: int, deliveries: int, unusual_share: float, rng: np.random.Generator
 ) -> Instance:
     """Mostly like those of the fleet envs, with about this many ``deliveries`` for each vehicle."""
-    is_volatile = rng.random() < 0.2
+    is_volatile = rng.random() < _VOLATILE_SHARE
     pickup_share = rng.choice(
         [0, 2 / 7, 0.5], p=[0.15, 0.25, 0.6] if is_volatile else [0.2, 0.72, 0.08]
     )
-    size = vehicles * deliveries * rng.uniform(0.85, 1.1) / (1 - min(pickup_share, 2 / 7))
+    scale = rng.uniform(0.25, 0.85) if rng.random() < _SHORT_SHARE else rng.uniform(0.85, 1.1)
+    size = vehicles * deliveries * scale / (1 - min(pickup_share, 2 / 7))
     options: dict[str, Any] = {
         "num_customers": max(2, round(size)),
         "num_vehicles": vehicles,

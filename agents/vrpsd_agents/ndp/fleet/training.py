@@ -1,7 +1,7 @@
 """What `ndp-fleet` learns on: the states that teachers label, and the episodes that it tries."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -42,7 +42,7 @@ class FleetRewardRecipe(RewardRecipe):
     Attributes:
         exact_share: The part with so few customers that the exact solver can label them.
         rich_share: The part in RichVRPSD-v0.
-        exact_sizes: Numbers of customers.
+        exact_sizes: Numbers of customers. An episode for rewards is not solved, and has one more.
         fleets: Numbers of vehicles, as are ``rich_fleets``.
         unusual_share: The instances with other times, costs or demands than the generators' own.
     """
@@ -63,11 +63,13 @@ class FleetRewardRecipe(RewardRecipe):
         shares = {"exact": exact, "rich": rich, "plain": max(1 - exact - rich, 0)}
         return {"own": 1} if own else {kind: s / sum(shares.values()) for kind, s in shares.items()}
 
-    def _drawn(self, kind: str, own: OwnInstances | None, rng: np.random.Generator) -> Instance:
+    def _drawn(
+        self, kind: str, own: OwnInstances | None, rng: np.random.Generator, beyond_exact: int = 0
+    ) -> Instance:
         if own is not None:
             return own.for_training(rng)
         if kind == "exact":
-            size = int(rng.choice(self.exact_sizes))
+            size = int(rng.choice(self.exact_sizes)) + beyond_exact
             return curriculum.solvable_instance(size, self.unusual_share, rng)
         if kind == "rich":
             vehicles = int(rng.choice(self.rich_fleets))
@@ -79,7 +81,8 @@ class FleetRewardRecipe(RewardRecipe):
         self, network: AttentionNetwork, own: OwnInstances | None, rng: np.random.Generator
     ) -> Callable[[], Episode]:
         shares = self._shares(network, own)
-        instance = self._drawn(str(rng.choice([*shares], p=[*shares.values()])), own, rng)
+        kind = str(rng.choice([*shares], p=[*shares.values()]))
+        instance = self._drawn(kind, own, rng, beyond_exact=1)
         return partial(new_day, instance, training_seed(rng), is_narrow(network))
 
 
@@ -88,12 +91,18 @@ class FleetRecipe(TwoPhaseRecipe, FleetRewardRecipe):
     """The routes that `dispatch` starts from have ``planning`` times their usual budget.
 
     An exact search that outgrows ``exact_megabytes`` is given up, and one that has taken a quarter
-    of that is asked for no more Q-values.
+    of that is asked for no more Q-values. A round of rewards has ``exact_tokens`` labelled by the
+    exact solver, and none by `dispatch`.
     """
 
     exact_megabytes: int = 80
+    exact_tokens: int = bounded(0, 0, 1e12)
     planning: float = 0.1
     days_per_plan: int = 1
+
+    def beside_rewards(self) -> "FleetRecipe":
+        tokens = 0 if self.suite or self.instances else self.exact_tokens
+        return replace(self, tokens_per_round=tokens, exact_share=1.0, rich_share=0.0)
 
     def examples(
         self, network: AttentionNetwork, own: OwnInstances | None, rng: np.random.Generator

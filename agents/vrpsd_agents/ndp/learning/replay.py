@@ -25,15 +25,17 @@ _FIELDS = (*View._fields, "labels", "future")
 class ReplayBuffer:
     """Brings each example back ``times`` times. A round's examples are dealt into `SPACING` parts.
 
-    The folder only saves time: what is missing from it can be labelled again.
+    No example from before the round ``restart`` returns in that round or later. The folder only
+    saves time: what is missing from it can be labelled again.
     """
 
-    def __init__(self, folder: Path, times: int) -> None:
-        self._folder, self._rounds = folder, times * SPACING
+    def __init__(self, folder: Path, times: int, restart: int = 0) -> None:
+        self._folder, self._rounds, self._restart = folder, times * SPACING, restart
 
     def rounds_in(self, index: int) -> range:
         """Those whose examples round ``index`` learns from. The last is its own."""
-        return range(max(index - self._rounds, 0), index + 1)
+        first = self._restart if index >= self._restart else 0
+        return range(max(index - self._rounds, first), index + 1)
 
     def has(self, index: int) -> bool:
         return all(self._path(index, part).exists() for part in range(SPACING))

@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -22,6 +22,7 @@ from vrpsd_agents.training.recipe import bounded
 from vrpsd_agents.training.sources import OwnInstances
 
 _SURE = 0.98  # An action that was this likely has next to no gradient.
+_LEAST_SPREAD, _USUAL_SPREAD = 0.005, 0.05  # of an episode's tries, as shares of their mean cost
 
 
 @dataclass
@@ -31,7 +32,7 @@ class _SampledAction:
     steps_before: int
 
 
-def _reward_loss(costs: Tensor, advantages: Tensor, entropy: float) -> Tensor:
+def reward_loss(costs: Tensor, advantages: Tensor, entropy: float) -> Tensor:
     """``advantages`` are 0 but for the action taken, and inf for padding."""
     logs = (-costs).log_softmax(1)
     return (logs * (entropy * logs.exp() - advantages.nan_to_num(posinf=0))).sum()
@@ -51,9 +52,13 @@ def _play(
     return made
 
 
-def _examples(tries: Sequence[Episode], made: Sequence[list[_SampledAction]]) -> list[Example]:
+def _examples(
+    tries: Sequence[Episode], made: Sequence[list[_SampledAction]], fixed_scale: float
+) -> list[Example]:
     costs, examples = np.array([day.cost for day in tries]), []
-    advantages = (costs.mean() - costs) / (costs.std() + 0.005 * costs.mean() + 1e-12)
+    spread = costs.std() + _LEAST_SPREAD * costs.mean()
+    scale = (1 - fixed_scale) * spread + fixed_scale * _USUAL_SPREAD * costs.mean()
+    advantages = (costs.mean() - costs) / (scale + 1e-12)
     for day, choices_made, advantage in zip(tries, made, advantages, strict=True):
         for choice in choices_made:
             labels = np.zeros(choice.view.actions.shape)
@@ -66,33 +71,51 @@ def _examples(tries: Sequence[Episode], made: Sequence[list[_SampledAction]]) ->
     return examples
 
 
+class Tries(NamedTuple):
+    """What one update learns from."""
+
+    examples: list[Example]
+    steps: int
+    cost: float  # of an episode, on average
+
+
+def tried(
+    recipe: "RewardRecipe",
+    network: AttentionNetwork,
+    own: OwnInstances | None,
+    rng: np.random.Generator,
+) -> Tries:
+    starts = [recipe.fresh_day(network, own, rng) for _ in range(recipe.days_per_update)]
+    days = [start() for start in starts for _ in range(recipe.tries)]
+    made, examples = _play(network, days, rng), []
+    for first in range(0, len(days), recipe.tries):
+        same = slice(first, first + recipe.tries)
+        examples += _examples(days[same], made[same], recipe.fixed_scale)
+    steps = sum(len(day.actions) for day in days)
+    return Tries(examples, steps, float(np.mean([day.cost for day in days])))
+
+
 class RewardTrainer(AttentionTrainer["RewardRecipe"]):
     def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
-        recipe, steps, figures = self.recipe, 0, []
-        loss = partial(_reward_loss, entropy=recipe.entropy)
-        for update in range(recipe.updates_per_round):
-            starts = [
-                recipe.fresh_day(self.network, self._own, rng)
-                for _ in range(recipe.days_per_update)
-            ]
-            days = [start() for start in starts for _ in range(recipe.tries)]
-            made, examples = _play(self.network, days, rng), []
-            for first in range(0, len(days), recipe.tries):
-                same = slice(first, first + recipe.tries)
-                examples += _examples(days[same], made[same])
-            span = (
-                index + update / recipe.updates_per_round,
-                index + (update + 1) / recipe.updates_per_round,
-            )
-            self._fit(examples, loss, [False], span, rng)
-            steps += sum(len(day.actions) for day in days)
-            figures.append(np.mean([day.cost for day in days]))
-        return {"cost": float(np.mean(figures)), "steps": steps}
+        recipe, steps, costs = self.recipe, 0, []
+        loss, count = partial(reward_loss, entropy=recipe.entropy), recipe.updates_per_round
+        for update in range(count):
+            tries = tried(recipe, self.network, self._own, rng)
+            span = index + update / count, index + (update + 1) / count
+            self._fit(tries.examples, loss, [False], span, rng)
+            steps += tries.steps
+            costs.append(tries.cost)
+        return {"cost": float(np.mean(costs)), "steps": steps}
 
 
 @dataclass(frozen=True)
 class RewardRecipe(AttentionRecipe):
-    """An update plays ``days_per_update`` episodes, each ``tries`` times."""
+    """An update plays ``days_per_update`` episodes, each ``tries`` times.
+
+    Attributes:
+        fixed_scale: With 0, a try's advantage is measured in the spread of its episode's tries, so
+            that a rare disaster counts no more than a slip. With 1 it is measured in their cost.
+    """
 
     TRAINER: ClassVar[Any] = RewardTrainer
 
@@ -100,6 +123,7 @@ class RewardRecipe(AttentionRecipe):
     days_per_update: int = 8
     tries: int = bounded(8, 2, 1000)
     entropy: float = bounded(0.01, 0, 1)
+    fixed_scale: float = bounded(0.0, 0, 1)
 
     @abstractmethod
     def fresh_day(
