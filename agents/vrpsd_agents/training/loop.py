@@ -100,8 +100,8 @@ def train(
         output: Receives agent.json, which the agent's ``checkpoint`` option takes, the state to
             resume from, and TensorBoard logs.
         device: A torch device; by default a GPU where there is one.
-        parallel: Let teachers label the next rounds' states in two more processes, while this
-            round's are fitted. That changes no weight.
+        parallel: Let two more processes label or play what comes next, while this one fits. That
+            changes no weight.
         report: Is given a line after each validation.
         overrides: Settings that replace the recipe's. Every recipe takes ``suite`` or ``instances``
             to train on, their ``discipline``, and a checkpoint to ``start_from``.
