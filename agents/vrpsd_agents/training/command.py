@@ -24,7 +24,7 @@ def train_command(
     ] = None,
     device: Annotated[str | None, Option(help="Default: a GPU where there is one.")] = None,
     parallel: Annotated[
-        bool, Option("--parallel", help="Let the teachers work in two more processes.")
+        bool, Option("--parallel", help="Label and play in two more processes.")
     ] = False,
     instances: Annotated[
         list[Path] | None,
