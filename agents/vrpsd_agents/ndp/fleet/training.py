@@ -10,7 +10,7 @@ import numpy as np
 from vrpsd_agents.ndp.fleet import curriculum
 from vrpsd_agents.ndp.fleet.policy import NdpFleetPolicy
 from vrpsd_agents.ndp.fleet.scene import fleet_scene_of
-from vrpsd_agents.ndp.fleet.teachers import DispatchTeacher, ExactFleetTeacher
+from vrpsd_agents.ndp.fleet.teachers import LOADING_BIAS, DispatchTeacher, ExactFleetTeacher
 from vrpsd_agents.ndp.fleet.view import SIZES, is_narrow, see
 from vrpsd_agents.ndp.learning.fitting import Example
 from vrpsd_agents.ndp.learning.lessons import Episode, Lesson, gathered
@@ -92,11 +92,13 @@ class FleetRecipe(TwoPhaseRecipe, FleetRewardRecipe):
 
     An exact search that outgrows ``exact_megabytes`` is given up, and one that has taken a quarter
     of that is asked for no more Q-values. A round of rewards has ``exact_tokens`` labelled by the
-    exact solver, and none by `dispatch`.
+    exact solver, and none by `dispatch`. Exact labels count ``loading_bias`` against taking less
+    than a full load, in the network's unit, which suits a network that still makes many mistakes.
     """
 
     exact_megabytes: int = 80
     exact_tokens: int = bounded(0, 0, 1e12)
+    loading_bias: float = bounded(LOADING_BIAS, 0, 100)
     planning: float = 0.1
     days_per_plan: int = 1
 
@@ -130,7 +132,8 @@ class FleetRecipe(TwoPhaseRecipe, FleetRewardRecipe):
             assert isinstance(solution, FleetSolution)
             count = max(1, round((solution.bytes / _BYTES_PER_DAY) ** 0.5))
             days = [new_day(instance, training_seed(rng), narrow) for _ in range(count)]
-            return [(day, ExactFleetTeacher(solution, most_bytes / 4)) for day in days]
+            teacher = partial(ExactFleetTeacher, solution, most_bytes / 4, self.loading_bias)
+            return [(day, teacher()) for day in days]
         instance = instance if instance.features & RICH else coarsened(instance)
         routes = first_routes(instance, self.planning, int(rng.integers(2**31)))
         days = [new_day(instance, training_seed(rng), narrow) for _ in range(self.days_per_plan)]

@@ -47,6 +47,8 @@ class NdpRecipe(ImitationRecipe):
         unusual_share: The instances with other places, distances or demands than the suites' own.
         matrix_share: The exactly solved instances that are unusual and get a matrix besides, which
             mostly breaks the triangle inequality. A user's own instances never do.
+        puzzle_share: The part of the exact labels under snp that is of small instances, all with
+            such a matrix. These have ``puzzle_sizes``, and are quick to solve but hard to learn.
         window: Where a plan is an a priori route, its labels allow for serving any of this many
             next customers. That sees most of what adapting gains.
     """
@@ -65,6 +67,8 @@ class NdpRecipe(ImitationRecipe):
     free_rollout_sizes: tuple[int, ...] = (12, 20)
     unusual_share: float = bounded(0.3, 0, 1)
     matrix_share: float = bounded(0.0, 0, 1)
+    puzzle_share: float = bounded(0.0, 0, 1)
+    puzzle_sizes: tuple[int, ...] = (8, 10, 12)
     window: int = bounded(1, 1, MOST_WINDOW)
 
     def examples(
@@ -135,10 +139,12 @@ class _Lessons:
             instance, discipline = curriculum.snp_instance(size, unusual_share, self.rng), "snp"
         return with_matrix(instance, self.rng) if has_matrix else instance, discipline
 
-    def _solved(self, sizes: tuple[int, ...], is_free: bool) -> tuple[ExactSolution, int]:
+    def _solved(
+        self, sizes: tuple[int, ...], is_free: bool, matrix_share: float
+    ) -> tuple[ExactSolution, int]:
         """A new instance's solution, and for how many episodes to use it: more if it was slow."""
         size, most_bytes = int(self.rng.choice(sizes)), 1e6 * self.recipe.exact_megabytes
-        whole, discipline = self._problem(size, is_free, self.recipe.matrix_share)
+        whole, discipline = self._problem(size, is_free, matrix_share)
         instance = _some_customers(whole, size, self.rng).without("num_vehicles")
         while instance.num_customers > 2 and exact_memory(instance, discipline) > most_bytes:
             instance = _some_customers(instance, instance.num_customers - 1, self.rng)
@@ -146,10 +152,9 @@ class _Lessons:
         episodes = self.recipe.reuse * (solution.bytes / 1e6) ** 0.5 * (1 + is_free)
         return solution, max(1, round(episodes))
 
-    def _exact_lesson(self, is_free: bool) -> Lesson:
+    def _exact_lesson(self, sizes: tuple[int, ...], is_free: bool, matrix_share: float) -> Lesson:
         """Episodes on one solved instance. Their random openings make each a new problem."""
-        sizes = self.recipe.free_exact_sizes if is_free else self.recipe.exact_sizes
-        solution, count = self._solved(sizes, is_free)
+        solution, count = self._solved(sizes, is_free, matrix_share)
         instance, discipline = solution.instance, solution.discipline
         openings = self.rng.integers(
             1 + instance.num_customers // (6 if is_free else 4), size=count
@@ -166,7 +171,7 @@ class _Lessons:
 
     def _morning_lesson(self) -> Lesson:
         """Mornings on one solved instance. All but one lack up to a fifth of its customers."""
-        solution, count = self._solved(self.recipe.morning_sizes, False)
+        solution, count = self._solved(self.recipe.morning_sizes, False, self.recipe.matrix_share)
         instance = solution.instance
         most = instance.num_customers // 5
         left_out = [0, *self.rng.integers(min(1, most), most + 1, size=count - 1).tolist()]
@@ -209,11 +214,15 @@ class _Lessons:
         free_share = recipe.free_share if self.own is None else float(self.own.discipline != "snp")
         for is_free, share in {False: 1 - free_share, True: free_share}.items():
             tokens = share * recipe.tokens_per_round
-            exact = partial(self._exact_lesson, is_free)
+            sizes = recipe.free_exact_sizes if is_free else recipe.exact_sizes
+            exact = partial(self._exact_lesson, sizes, is_free, recipe.matrix_share)
+            puzzle = partial(self._exact_lesson, recipe.puzzle_sizes, False, 1.0)
             planned = partial(self._planned_lesson, is_free)
             solved = recipe.exact_share * tokens
             early = 0 if is_free else recipe.morning_share * solved
-            examples += self._gather(exact, solved - early, _DAYS_AT_ONCE)
+            small = 0 if is_free else recipe.puzzle_share * solved
+            examples += self._gather(exact, solved - early - small, _DAYS_AT_ONCE)
+            examples += self._gather(puzzle, small, _DAYS_AT_ONCE)
             examples += self._gather(self._morning_lesson, early, _DAYS_AT_ONCE)
             examples += self._gather(
                 planned, (1 - recipe.exact_share) * tokens, _PLANNED_DAYS_AT_ONCE
