@@ -11,7 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vrpsd_baselines._util.random_stream import fraction
-from vrpsd_baselines.search.moves import Neighbourhood, Routes, copy_route, locate, propose
+from vrpsd_baselines.search.moves import (
+    Neighbourhood,
+    Routes,
+    copy_route,
+    copy_routes,
+    locate,
+    propose,
+)
 from vrpsd_gym._jit import inline_kernel, lean_kernel, macro
 from vrpsd_gym._util.types import Array
 
@@ -94,8 +101,7 @@ def _keep_if_best(state: Annealing) -> None:
     )
     if is_cheaper or excess < record.excess - state.ties[0]:
         record.excess, record.cost = excess, cost
-        for index in range(len(state.figures)):
-            copy_route(state.routes, index, state.best, index)
+        copy_routes(state.routes, state.best)
 
 
 @lean_kernel
@@ -114,16 +120,21 @@ def draft_move(state: Annealing) -> int:
 
 
 @inline_kernel
+def is_same(one: Array, other: Array) -> bool:
+    """Whether two routes have the same stops, in the same order."""
+    if len(one) != len(other):
+        return False
+    for place in range(len(one)):
+        if one[place] != other[place]:
+            return False
+    return True
+
+
+@inline_kernel
 def drafted(state: Annealing, row: int, index: int) -> int:
     """Let a draft stand for route ``index``. Return 1, or 0 where it is that route already."""
-    new, old = stops_of(state.near.draft, row), stops_of(state.routes, index)
     state.replaced[row] = index
-    if len(new) != len(old):
-        return 1
-    for place in range(len(new)):
-        if new[place] != old[place]:
-            return 1
-    return 0
+    return 0 if is_same(stops_of(state.near.draft, row), stops_of(state.routes, index)) else 1
 
 
 @inline_kernel

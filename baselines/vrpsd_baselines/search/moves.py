@@ -224,3 +224,9 @@ def locate(routes: Routes, near: Neighbourhood, route: int) -> None:
 def copy_route(source: Routes, row: int, target: Routes, route: int) -> None:
     size = source.sizes[row]
     target.sizes[route] = append_stretch(target.stops[route], 0, source.stops[row], 0, size, False)
+
+
+@inline_kernel
+def copy_routes(source: Routes, target: Routes) -> None:
+    for route in range(len(source.sizes)):
+        copy_route(source, route, target, route)

@@ -18,9 +18,9 @@ from vrpsd_baselines.routes.rich.fixed import played_futures
 from vrpsd_baselines.routes.rich.futures import Known
 from vrpsd_baselines.routes.rich.orders import give, int64, take_up
 from vrpsd_baselines.routes.rich.outlook import RichOutlook
-from vrpsd_baselines.search.annealing import stops_of
+from vrpsd_baselines.search.annealing import is_same, stops_of
 from vrpsd_baselines.search.fleet.annealing import UNPRICED, ShiftSearch, anneal_fleet
-from vrpsd_baselines.search.moves import Routes, copy_route
+from vrpsd_baselines.search.moves import Routes, copy_routes
 from vrpsd_baselines.search.planning import default_iterations
 from vrpsd_baselines.search.rich.search import search_rich_routes
 from vrpsd_baselines.search.task import PlanningTask
@@ -58,20 +58,6 @@ class _Drafts(NamedTuple):
 
 
 @inline_kernel
-def _copy_routes(source: Routes, target: Routes) -> None:
-    for vehicle in range(len(source.sizes)):
-        copy_route(source, vehicle, target, vehicle)
-
-
-@inline_kernel
-def _is_same(one: Array, other: Array) -> bool:
-    same = len(one) == len(other)
-    for place in range(len(one) * same):
-        same &= one[place] == other[place]
-    return same
-
-
-@inline_kernel
 def _begin(futures: Shifts, drafts: _Drafts, row: int, routes: Routes) -> None:
     """Give a draft's order in a copy of the observed state, and take up its routes."""
     copy_row(futures.states, OBSERVED, PLAYED)
@@ -79,7 +65,7 @@ def _begin(futures: Shifts, drafts: _Drafts, row: int, routes: Routes) -> None:
     take_up(day)
     if drafts.actions[row] != PLANNED:
         give(futures, day, drafts.actions[row], drafts.loads[row])
-    _copy_routes(Routes(drafts.stops[row], drafts.sizes[row]), routes)
+    copy_routes(Routes(drafts.stops[row], drafts.sizes[row]), routes)
 
 
 @lean_kernel
@@ -90,7 +76,7 @@ def _price(
     for row in range(len(drafts.costs)):
         routes = Routes(drafts.stops[row], drafts.sizes[row])
         for vehicle in range(len(routes.sizes)):
-            if not _is_same(stops_of(routes, vehicle), stops_of(search.state.routes, vehicle)):
+            if not is_same(stops_of(routes, vehicle), stops_of(search.state.routes, vehicle)):
                 search.surpluses[vehicle] = UNPRICED
         _begin(futures, drafts, row, search.state.routes)
         for turn in range(1 + (iterations > 0)):
@@ -101,7 +87,7 @@ def _price(
         if drafts.actions[row] == PLANNED:
             order = replanning.planned_order(search, int64(day.ledger.active))
             drafts.actions[row], drafts.loads[row] = order
-        _copy_routes(search.state.routes, routes)
+        copy_routes(search.state.routes, routes)
 
 
 @lean_kernel
@@ -128,7 +114,7 @@ def _price_rich(
             drafts.costs[row] += state.figures[vehicle].cost
         if drafts.actions[row] == PLANNED:
             drafts.actions[row], drafts.loads[row] = rich_rollouts.planned_order(dispatcher, day)
-        _copy_routes(state.routes, Routes(drafts.stops[row], drafts.sizes[row]))
+        copy_routes(state.routes, Routes(drafts.stops[row], drafts.sizes[row]))
 
 
 def first_routes(instance: Instance, effort: float, seed: int) -> list[list[int]]:

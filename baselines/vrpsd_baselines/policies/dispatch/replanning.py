@@ -18,7 +18,7 @@ from vrpsd_baselines.search.fleet.annealing import (
     ShiftSearch,
     iterate,
 )
-from vrpsd_baselines.search.moves import Routes, append_stretch, copy_route
+from vrpsd_baselines.search.moves import Routes, append_stretch, copy_routes
 from vrpsd_gym import Instance
 from vrpsd_gym._jit import inline_kernel, lean_kernel
 from vrpsd_gym._util.types import Array
@@ -177,8 +177,8 @@ def anneal(search: ShiftSearch, iterations: int) -> None:
     for done in range(iterations):
         heat = _HEAT * 0.03 ** (done / iterations)
         iterate(search, heat * state.edge, EFFORT_PER_ITERATION, np.inf)
-    for index in range(len(search.starts) * (iterations > 0)):
-        copy_route(state.best, index, state.routes, index)
+    if iterations > 0:
+        copy_routes(state.best, state.routes)
 
 
 @inline_kernel

@@ -12,7 +12,7 @@ from vrpsd_baselines.routes.fleet.shifts import Shifts, copy_row, day_in
 from vrpsd_baselines.routes.rich.orders import give, int64, next_order, play_on, take_up
 from vrpsd_baselines.routes.rich.outlook import observe
 from vrpsd_baselines.search.annealing import stops_of
-from vrpsd_baselines.search.moves import Routes, copy_route
+from vrpsd_baselines.search.moves import Routes, copy_routes
 from vrpsd_baselines.search.rich.annealing import RichSearch, improve
 from vrpsd_gym._jit import inline_kernel, lean_kernel
 from vrpsd_gym._util.types import Array
@@ -96,8 +96,7 @@ def roll_out(
     copy_row(futures.states, ROWS + future, PLAYED)
     day = day_in(futures, future, PLAYED)
     search.state.stream[0] = 0  # The same states then lead to the same orders.
-    for vehicle in range(len(first.sizes)):
-        copy_route(first, vehicle, search.state.routes, vehicle)
+    copy_routes(first, search.state.routes)
     load = day.capacity
     while day.ledger.working:
         if action == PLANNED:

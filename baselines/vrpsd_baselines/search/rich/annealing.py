@@ -19,7 +19,7 @@ from vrpsd_baselines.search.annealing import (
     stops_of,
     threshold,
 )
-from vrpsd_baselines.search.moves import copy_route
+from vrpsd_baselines.search.moves import copy_route, copy_routes
 from vrpsd_gym._jit import inline_kernel, lean_kernel
 from vrpsd_gym._util.types import Array
 
@@ -152,6 +152,5 @@ def improve(search: RichSearch, drafts: int, heat: float) -> None:
     price_all(search)
     anneal(search, int64(drafts), heat, COOLING)
     if heat > 0:
-        for vehicle in range(len(search.state.figures)):
-            copy_route(search.state.best, vehicle, search.state.routes, vehicle)
+        copy_routes(search.state.best, search.state.routes)
         price_all(search)
