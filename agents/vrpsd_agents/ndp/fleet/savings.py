@@ -51,6 +51,7 @@ class RoughPlan(NamedTuple):
     ends: Array  # by trip, its two outermost nodes. A vehicle's place is the first.
     ways: Array  # by trip and end: the `Stretch` from there
     open_end: Array  # by node: the trip that may go on from it, or NONE
+    open_loads: Array  # by node: that trip's goods and pickups, or inf
     neighbours: Array  # by node: those before and after it in its trip, or NONE
     finishes: Array  # by vehicle: when it has driven all its trips
 
@@ -98,7 +99,14 @@ def _cost(limits: _Limits, whole: Stretch) -> float:
     return whole.duration + _LATENESS_WEIGHT * whole.lateness + NEVER * is_overloaded
 
 
-@lean_kernel
+@inline_kernel
+def _set_end(plan: RoughPlan, node: int, trip: int) -> None:
+    plan.open_end[node] = trip
+    plan.open_loads[node, 0] = np.inf if trip == NONE else plan.trips[trip].goods
+    plan.open_loads[node, 1] = np.inf if trip == NONE else plan.trips[trip].picked
+
+
+@inline_kernel
 def _offer(
     times: Array,
     limits: _Limits,
@@ -145,7 +153,7 @@ def _begin(
     for node in customers:
         alone = _stop(sight, node)
         _offer(times, limits, plan, node, (node, node), (alone, alone), np.inf)
-        plan.open_end[node] = node
+        _set_end(plan, node, node)
     for vehicle, here in enumerate(state.positions):
         now, goods, trip = state.times[vehicle], state.goods[vehicle], len(times) + vehicle
         picked = max(capacity - state.room[vehicle] - goods, 0.0)
@@ -155,39 +163,40 @@ def _begin(
         _offer(times, limits, plan, trip, (here, here), (way, way), np.inf)
         plan.trips[trip].vehicle = vehicle
         if here and plan.open_end[here] == NONE:
-            plan.open_end[here] = trip
+            _set_end(plan, here, trip)
 
 
 @inline_kernel
 def _join(times: Array, limits: _Limits, plan: RoughPlan, one: int, other: int) -> None:
     """Where it pays, let one trip go on from its end ``one`` into another at its end ``other``."""
     head, tail = plan.open_end[one], plan.open_end[other]
-    if min(head, tail) >= len(times):
+    if head == tail or min(head, tail) >= len(times):
         return
     inner, outer = int(plan.ends[head, 1] == one), int(plan.ends[tail, 0] == other)
     onward = _joined(_way(plan, head, 1 - inner), _way(plan, tail, 1 - outer), times[one, other])
-    if max(onward.goods, onward.picked) > limits.load:
-        return
     back = _joined(_way(plan, tail, outer), _way(plan, head, inner), times[other, one])
     ends = plan.ends[head, 1 - inner], plan.ends[tail, outer]
     most = min(plan.trips[head].cost + plan.trips[tail].cost, NEVER / 2)
     if _offer(times, limits, plan, head, ends, (onward, back), most):
-        plan.trips[tail].parent, plan.open_end[one], plan.open_end[other] = head, NONE, NONE
-        plan.open_end[ends[1]] = head
+        plan.trips[tail].parent = head
+        _set_end(plan, one, NONE)
+        _set_end(plan, other, NONE)
+        _set_end(plan, ends[1], head)
         if head < len(times):
-            plan.open_end[ends[0]] = head
+            _set_end(plan, ends[0], head)
         plan.neighbours[one, int(plan.neighbours[one, 0] != NONE)] = other
         plan.neighbours[other, int(plan.neighbours[other, 0] != NONE)] = one
 
 
 @lean_kernel
 def _join_all(times: Array, limits: _Limits, plan: RoughPlan, pairs: Array) -> None:
-    for index in range(len(pairs)):
-        one, other = int(pairs[index, 0]), int(pairs[index, 1])
-        head, tail = plan.open_end[np.uint64(one)], plan.open_end[np.uint64(other)]
-        if ((head | tail) >= 0) & (head != tail):
-            one, other = (one, other) if head > tail else (other, one)
-            _join(times, limits, plan, one, other)
+    """Few pairs can be joined, and one test of their loads rules out nearly all the others."""
+    loads = plan.open_loads
+    for index in range(np.uint64(len(pairs))):
+        one, other = np.uint64(pairs[index, 0]), np.uint64(pairs[index, 1])
+        if max(loads[one, 0] + loads[other, 0], loads[one, 1] + loads[other, 1]) <= limits.load:
+            head, tail = (one, other) if plan.open_end[one] > plan.open_end[other] else (other, one)
+            _join(times, limits, plan, np.int64(head), np.int64(tail))
 
 
 @lean_kernel
@@ -228,6 +237,7 @@ def rough_plan(sight: Sight, customers: Array, variant: int) -> RoughPlan:
         np.empty((nodes + vehicles, 2), np.int64),
         np.empty((nodes + vehicles, 2, _FIGURES)),
         np.full(nodes, NONE),
+        np.full((nodes, 2), np.inf),
         np.full((nodes, 2), NONE),
         np.empty(vehicles),
     )
