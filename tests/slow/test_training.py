@@ -75,6 +75,7 @@ def train(recipe, folder, **changes):
         ("ndp-fleet", FLEET_REWARDS),
         ("ndp", {"exact_share": 0}),
         ("ndp", {"exact_share": 1, "matrix_share": 1}),
+        ("ndp", {"exact_share": 1, "morning_share": 0, "puzzle_share": 1, "puzzle_sizes": [7]}),
         ("ndp", {"exact_share": 1, "free_share": 0, "morning_share": 1, "morning_sizes": [5, 7]}),
     ],
 )

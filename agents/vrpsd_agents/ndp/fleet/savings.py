@@ -8,6 +8,7 @@ first, each to the vehicle that is back soonest.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from vrpsd_agents.ndp.fleet.scene import VARIANTS, Sight, opening, stop_time
 from vrpsd_agents.networks.scene import Shape
@@ -196,7 +197,7 @@ def _join_all(times: Array, limits: _Limits, plan: RoughPlan, pairs: Array) -> N
         one, other = np.uint64(pairs[index, 0]), np.uint64(pairs[index, 1])
         if max(loads[one, 0] + loads[other, 0], loads[one, 1] + loads[other, 1]) <= limits.load:
             head, tail = (one, other) if plan.open_end[one] > plan.open_end[other] else (other, one)
-            _join(times, limits, plan, np.int64(head), np.int64(tail))
+            _join(times, limits, plan, int64(head), int64(tail))
 
 
 @lean_kernel

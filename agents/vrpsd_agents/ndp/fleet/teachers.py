@@ -23,36 +23,29 @@ from vrpsd_gym._util.types import Array, Observation
 from vrpsd_gym.fleet.rules import FINISH, TAKE, WAIT
 from vrpsd_gym.problem.clock import FINISHED
 
-LOADING_BIAS = 0.7  # in the network's unit
-_EXACT_MARGIN = 3.0  # in that unit. To evaluate worse actions would take far longer.
+_EXACT_MARGIN = 3.0  # in the network's unit. To evaluate worse actions would take far longer.
 _MOST_ITERATIONS, _NEWS_ITERATIONS = 2, 14  # Up to the most, a search has one for each order.
 _POLISHED, _TRIES = 2, 5  # the cheapest orders' plans; and the changes for each of their stops
+_LOADING_BIAS = 0.7  # in that unit, against a lesser load, which leaves less room for mistakes
 
 
-def _biased(costs: Array, obs: Observation, bias: float) -> Array:
-    """Against a lesser load, which leaves less room for mistakes."""
-    costs[len(obs["delta"]) + TAKE :] += bias
+def _biased(costs: Array, obs: Observation, view: View) -> Array:
+    costs[len(obs["delta"]) + TAKE :] += _LOADING_BIAS * view.unit
     return costs
 
 
 class ExactFleetTeacher:
     """Gives the optimal Q-values, until the searches for them have taken ``most_bytes``."""
 
-    def __init__(
-        self,
-        solution: FleetSolution,
-        most_bytes: float = np.inf,
-        loading_bias: float = LOADING_BIAS,
-    ) -> None:
+    def __init__(self, solution: FleetSolution, most_bytes: float = np.inf) -> None:
         self._solution, self._most_bytes, self._priced = solution, most_bytes, 0
-        self._loading_bias = loading_bias
 
     def costs(self, obs: Observation, view: View, favourites: Sequence[int]) -> Array:
         costs, actions = np.full(len(obs["action_mask"]), np.nan), view.legal_actions()
         if self._solution.bytes <= self._most_bytes:
             costs[actions] = self._solution.nearly_best(obs, actions, _EXACT_MARGIN * view.unit)
         self._priced += 1
-        return _biased(costs, obs, self._loading_bias * view.unit)
+        return _biased(costs, obs, view)
 
     def follow(self, obs: Observation, action: int) -> None:
         """The optimum needs no memory."""
@@ -93,7 +86,7 @@ class DispatchTeacher:
         costs[list(options)] = [each.cost for each in options.values()]
         self._options = options
         self._futures.append(self._future(obs))
-        return _biased(costs, obs, LOADING_BIAS * view.unit)
+        return _biased(costs, obs, view)
 
     def follow(self, obs: Observation, action: int) -> None:
         options, self._options, self._orders = self._options, {}, self._orders + 1

@@ -10,8 +10,8 @@ import numpy as np
 from vrpsd_agents.ndp.fleet import curriculum
 from vrpsd_agents.ndp.fleet.policy import NdpFleetPolicy
 from vrpsd_agents.ndp.fleet.scene import fleet_scene_of
-from vrpsd_agents.ndp.fleet.teachers import LOADING_BIAS, DispatchTeacher, ExactFleetTeacher
-from vrpsd_agents.ndp.fleet.view import SIZES, is_narrow, see
+from vrpsd_agents.ndp.fleet.teachers import DispatchTeacher, ExactFleetTeacher
+from vrpsd_agents.ndp.fleet.view import ONLY_LOADS, SIZES, is_narrow, see
 from vrpsd_agents.ndp.learning.fitting import Example
 from vrpsd_agents.ndp.learning.lessons import Episode, Lesson, gathered
 from vrpsd_agents.ndp.learning.rewards import RewardRecipe
@@ -24,6 +24,7 @@ from vrpsd_baselines.exact.solving import solve_exact
 from vrpsd_baselines.policies.dispatch.advice import first_routes
 from vrpsd_baselines.routes.units import coarsened
 from vrpsd_gym import Instance
+from vrpsd_gym._util.types import Array
 from vrpsd_gym.fleet.env import VrpscdbV1Env
 from vrpsd_gym.ids import CALLS_ID
 from vrpsd_gym.problem.features import RICH
@@ -45,6 +46,10 @@ class FleetRewardRecipe(RewardRecipe):
         exact_sizes: Numbers of customers. An episode for rewards is not solved, and has one more.
         fleets: Numbers of vehicles, as are ``rich_fleets``.
         unusual_share: The instances with other times, costs or demands than the generators' own.
+        load_handicap: Is added to each load's cost when actions are sampled. The loads are many,
+            and would otherwise crowd out the other orders.
+        load_degree: Keeps the loads' costs on a polynomial of this degree, so that what is learned
+            of one load holds for its neighbours. With 0 they are independent.
     """
 
     POLICY: ClassVar[Any] = NdpFleetPolicy
@@ -57,6 +62,19 @@ class FleetRewardRecipe(RewardRecipe):
     rich_fleets: tuple[int, ...] = (2, 3, 4)
     deliveries_per_vehicle: int = 10
     unusual_share: float = bounded(0.1, 0, 1)
+    load_handicap: float = bounded(0.0, 0, 100)
+    load_degree: int = bounded(0, 0, 10)
+
+    def handicaps(self, network: AttentionNetwork) -> Array:
+        handicaps = super().handicaps(network)
+        handicaps[ONLY_LOADS] = self.load_handicap
+        return handicaps
+
+    def constrain(self, network: AttentionNetwork) -> None:
+        for weights in network.head.parameters() if self.load_degree else ():
+            rows = weights.data[ONLY_LOADS]
+            basis = np.linalg.qr(np.vander(np.linspace(-1, 1, len(rows)), self.load_degree + 1)).Q
+            rows.copy_(rows.new_tensor(basis @ basis.T) @ rows)
 
     def _shares(self, network: AttentionNetwork, own: OwnInstances | None) -> dict[str, float]:
         exact, rich = self.exact_share, self.rich_share * (not is_narrow(network))
@@ -92,13 +110,11 @@ class FleetRecipe(TwoPhaseRecipe, FleetRewardRecipe):
 
     An exact search that outgrows ``exact_megabytes`` is given up, and one that has taken a quarter
     of that is asked for no more Q-values. A round of rewards has ``exact_tokens`` labelled by the
-    exact solver, and none by `dispatch`. Exact labels count ``loading_bias`` against taking less
-    than a full load, in the network's unit, which suits a network that still makes many mistakes.
+    exact solver, and none by `dispatch`.
     """
 
     exact_megabytes: int = 80
     exact_tokens: int = bounded(0, 0, 1e12)
-    loading_bias: float = bounded(LOADING_BIAS, 0, 100)
     planning: float = 0.1
     days_per_plan: int = 1
 
@@ -132,8 +148,7 @@ class FleetRecipe(TwoPhaseRecipe, FleetRewardRecipe):
             assert isinstance(solution, FleetSolution)
             count = max(1, round((solution.bytes / _BYTES_PER_DAY) ** 0.5))
             days = [new_day(instance, training_seed(rng), narrow) for _ in range(count)]
-            teacher = partial(ExactFleetTeacher, solution, most_bytes / 4, self.loading_bias)
-            return [(day, teacher()) for day in days]
+            return [(day, ExactFleetTeacher(solution, most_bytes / 4)) for day in days]
         instance = instance if instance.features & RICH else coarsened(instance)
         routes = first_routes(instance, self.planning, int(rng.integers(2**31)))
         days = [new_day(instance, training_seed(rng), narrow) for _ in range(self.days_per_plan)]

@@ -38,6 +38,7 @@ from vrpsd_gym.fleet.rules import FINISH, TAKE, WAIT
 from vrpsd_gym.problem.clock import HANDLING
 
 LOADS = 24  # the outputs of a token; load k is k / LOADS of the vehicle's capacity
+ONLY_LOADS = slice(2, None)  # the outputs that stand for no other order in any token
 _FEATURES, _PAIRS = max(Rich) + 1, max(RichPair) + 1
 SIZES = {"features": _FEATURES, "pair_features": _PAIRS, "outputs": LOADS}
 _NARROW_FEATURES, _NARROW_LOADS = features.FEATURES, 5

@@ -13,13 +13,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from torch import Tensor
 
-from vrpsd_agents.ndp.learning.fitting import Example, future_of
+from vrpsd_agents.ndp.learning.fitting import Example, Loss, future_of
 from vrpsd_agents.ndp.learning.lessons import Episode, choices
 from vrpsd_agents.ndp.learning.trainer import AttentionRecipe, AttentionTrainer
 from vrpsd_agents.networks.attention import AttentionNetwork
 from vrpsd_agents.networks.views import View
 from vrpsd_agents.training.recipe import bounded
 from vrpsd_agents.training.sources import OwnInstances
+from vrpsd_gym._util.types import Array
 
 _SURE = 0.98  # An action that was this likely has next to no gradient.
 _LEAST_SPREAD, _USUAL_SPREAD = 0.005, 0.05  # of an episode's tries, as shares of their mean cost
@@ -32,18 +33,23 @@ class _SampledAction:
     steps_before: int
 
 
-def reward_loss(costs: Tensor, advantages: Tensor, entropy: float) -> Tensor:
-    """``advantages`` are 0 but for the action taken, and inf for padding."""
-    logs = (-costs).log_softmax(1)
-    return (logs * (entropy * logs.exp() - advantages.nan_to_num(posinf=0))).sum()
+def reward_loss(costs: Tensor, advantages: Tensor, entropy: float, handicaps: Array) -> Tensor:
+    """``advantages`` are 0 but for the action taken, and inf for padding.
+
+    The entropy is relative to the ``handicaps``, so it draws all the costs towards one level.
+    """
+    handicap = costs.new_tensor(handicaps).repeat(costs.shape[1] // len(handicaps))
+    logs = (-costs - handicap).log_softmax(1)
+    return (entropy * logs.exp() * (logs + handicap) - logs * advantages.nan_to_num(posinf=0)).sum()
 
 
 def _play(
-    network: AttentionNetwork, days: Sequence[Episode], rng: np.random.Generator
+    network: AttentionNetwork, days: Sequence[Episode], handicaps: Array, rng: np.random.Generator
 ) -> list[list[_SampledAction]]:
     """By episode, the choices that could well have gone another way."""
     made: list[list[_SampledAction]] = [[] for _ in days]
-    for index, outputs in choices(network, days):
+    for index, costs in choices(network, days):
+        outputs = costs + handicaps
         day, weights = days[index], np.exp(outputs.min() - outputs)
         output = int((outputs - rng.gumbel(size=outputs.shape)).argmin())
         if weights.flat[output] < _SURE * weights.sum():
@@ -87,7 +93,7 @@ def tried(
 ) -> Tries:
     starts = [recipe.fresh_day(network, own, rng) for _ in range(recipe.days_per_update)]
     days = [start() for start in starts for _ in range(recipe.tries)]
-    made, examples = _play(network, days, rng), []
+    made, examples = _play(network, days, recipe.handicaps(network), rng), []
     for first in range(0, len(days), recipe.tries):
         same = slice(first, first + recipe.tries)
         examples += _examples(days[same], made[same], recipe.fixed_scale)
@@ -98,7 +104,7 @@ def tried(
 class RewardTrainer(AttentionTrainer["RewardRecipe"]):
     def train_round(self, index: int, rng: np.random.Generator) -> dict[str, float]:
         recipe, steps, costs = self.recipe, 0, []
-        loss, count = partial(reward_loss, entropy=recipe.entropy), recipe.updates_per_round
+        loss, count = recipe.loss(self.network), recipe.updates_per_round
         for update in range(count):
             tries = tried(recipe, self.network, self._own, rng)
             span = index + update / count, index + (update + 1) / count
@@ -124,6 +130,13 @@ class RewardRecipe(AttentionRecipe):
     tries: int = bounded(8, 2, 1000)
     entropy: float = bounded(0.01, 0, 1)
     fixed_scale: float = bounded(0.0, 0, 1)
+
+    def handicaps(self, network: AttentionNetwork) -> Array:
+        """By a token's output, what is added to its cost when actions are sampled."""
+        return np.zeros(network.head.out_features, np.float32)
+
+    def loss(self, network: AttentionNetwork) -> Loss:
+        return partial(reward_loss, entropy=self.entropy, handicaps=self.handicaps(network))
 
     @abstractmethod
     def fresh_day(

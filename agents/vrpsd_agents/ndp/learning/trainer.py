@@ -32,6 +32,9 @@ class AttentionRecipe(Recipe):
     tokens_per_batch: int = 1400
     learning_rate: float = 0.002
 
+    def constrain(self, network: AttentionNetwork) -> None:
+        """Is called after each fit, and may change the weights."""
+
 
 R = TypeVar("R", bound=AttentionRecipe)
 
@@ -68,5 +71,6 @@ class AttentionTrainer(Trainer[R]):
         for done, step in zip(np.linspace(*span, len(steps) + 1)[1:], steps, strict=True):
             self.set_learning_rate(self._learning_rate(float(done)))
             losses += self._fitter.step(step, loss)
+        self.recipe.constrain(self.network)
         on_costs, on_forecast = np.mean(losses, axis=0).tolist() if losses else (0.0, 0.0)
         return {"loss": on_costs, "forecast_loss": on_forecast}

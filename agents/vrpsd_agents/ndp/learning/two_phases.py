@@ -9,7 +9,7 @@ import numpy as np
 
 from vrpsd_agents.ndp.learning.fitting import imitation_loss
 from vrpsd_agents.ndp.learning.imitation import ImitationRecipe, ImitationTrainer
-from vrpsd_agents.ndp.learning.rewards import RewardRecipe, Tries, reward_loss, tried
+from vrpsd_agents.ndp.learning.rewards import RewardRecipe, Tries, tried
 from vrpsd_agents.ndp.learning.trainer import rate_share
 from vrpsd_agents.training.recipe import bounded
 
@@ -45,7 +45,7 @@ class TwoPhaseTrainer(ImitationTrainer):
             return super().train_round(index, rng)
         upcoming, count = self._trying(index, 0), self.recipe.updates_per_round
         new, earlier = self._examples_for(index)
-        labelled, loss = new + earlier, partial(reward_loss, entropy=self.recipe.entropy)
+        labelled, loss = new + earlier, self.recipe.loss(self.network)
         steps, costs = len(new), []
         for update in range(count):
             tries = upcoming()
