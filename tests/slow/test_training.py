@@ -10,6 +10,7 @@ from vrpsd_agents.inference import torch_threads
 from vrpsd_agents.ndp.learning.fitting import imitation_loss
 from vrpsd_agents.ndp.learning.two_phases import TwoPhaseTrainer
 from vrpsd_agents.training import loop
+from vrpsd_agents.training.runs import stages_left
 from vrpsd_agents.training.sources import training_seed
 from vrpsd_baselines import evaluate, make_policy
 from vrpsd_baselines._util.seeds import derived_seed
@@ -174,6 +175,11 @@ def test_ndp_fleet_trains_on_a_users_rich_instances(tmp_path):
     own = [generate_rich(seed, num_customers=7, num_vehicles=2) for seed in range(3)]
     first, *_, last = train("ndp-fleet", tmp_path, instances=own)["validation"]
     assert last["cost"] < 0.97 * first["cost"]
+
+
+def test_the_long_fleet_recipe_begins_with_the_default_one(tmp_path):
+    default, long = (stages_left(name, tmp_path, {}) for name in ("ndp-fleet", "ndp-fleet-long"))
+    assert long[0].recipe == default[0].recipe != long[1].recipe
 
 
 QUICK = {"rounds": 2, "validation_instances": 2, "episodes_per_round": 5}
