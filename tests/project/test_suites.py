@@ -2,6 +2,7 @@ import itertools
 
 import pytest
 
+from vrpsd_baselines._util.statistics import percent_above
 from vrpsd_baselines.suites import SUITES, evaluate_suite, reference_results, with_references
 from vrpsd_baselines.suites.plot import gap_against_time
 
@@ -66,8 +67,10 @@ def test_a_suite_with_headroom_tells_lookahead_from_apriori(name):
 def test_the_price_of_lateness_does_not_decide_the_fleets_ranking():
     scores = reference_results("chapter6-v2").scores("fleet-apriori").drop("hindsight-cw")
     plain = scores["cost"] - 5 * scores["lateness"]
-    ranked = plain[scores["cost"].sort_values().index]
-    assert (ranked >= 0.995 * ranked.cummax()).all()  # Only policies that are then level swap.
+    costs = reference_results("chapter6-v2").to_frame().set_index("policy")["cost"]
+    for better, worse in itertools.combinations(scores["cost"].sort_values().index, 2):
+        excess, margin = percent_above(costs[worse], costs[better])
+        assert plain[better] < plain[worse] or excess < margin  # Only level policies may swap.
     dispatch = scores.loc["dispatch"]
     assert dispatch["difference"] <= -3
     assert dispatch["shift_ratio"] < 1.05
